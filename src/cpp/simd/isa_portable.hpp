@@ -1,0 +1,74 @@
+// The vector functions in plain C++, which also defines them for the other back ends.
+// Included by vec.hpp.
+#pragma once
+
+namespace cfma::portable {
+
+template <class V>
+CFMA_INLINE V saturating_sum(V a, V b, V sum, Lane<V> largest) {
+  const V overflowed = ((sum ^ a) & (sum ^ b)) < 0;
+  return overflowed ? (a < 0) ^ largest : sum;
+}
+
+// Saturating sums and differences.
+CFMA_INLINE I8 adds(I8 a, I8 b) { return saturating_sum(a, b, wrap_add(a, b), INT8_MAX); }
+CFMA_INLINE I8 subs(I8 a, I8 b) { return saturating_sum(a, ~b, wrap_sub(a, b), INT8_MAX); }
+CFMA_INLINE I16 adds(I16 a, I16 b) { return saturating_sum(a, b, wrap_add(a, b), INT16_MAX); }
+CFMA_INLINE I16 subs(I16 a, I16 b) { return saturating_sum(a, ~b, wrap_sub(a, b), INT16_MAX); }
+
+// The most negative value maps to itself.
+CFMA_INLINE I8 abs(I8 a) { return a < 0 ? wrap_sub(I8{}, a) : a; }
+CFMA_INLINE I16 abs(I16 a) { return a < 0 ? wrap_sub(I16{}, a) : a; }
+
+// (a·b + 2^14) >> 15. The two must not both be -32768.
+CFMA_INLINE I16 mulhrs(I16 a, I16 b) {
+  I16 out{};
+  for (int i = 0; i < 8; ++i) out[i] = static_cast<std::int16_t>((a[i] * b[i] + 0x4000) >> 15);
+  return out;
+}
+
+// (a·b) >> 16.
+CFMA_INLINE U16 mulhi(U16 a, U16 b) {
+  U16 out{};
+  for (int i = 0; i < 8; ++i) out[i] = static_cast<std::uint16_t>(std::uint32_t{a[i]} * b[i] >> 16);
+  return out;
+}
+
+template <class Narrow, class Wide>
+CFMA_INLINE Narrow pack_clamped(Wide a, Wide b, int largest) {
+  const Wide top = splat<Wide>(largest);
+  a = min(max(a, ~top), top);
+  b = min(max(b, ~top), top);
+  Narrow out{};
+  for (std::size_t i = 0; i < kLanesOf<Wide>; ++i) {
+    out[i] = static_cast<Lane<Narrow>>(a[i]);
+    out[i + kLanesOf<Wide>] = static_cast<Lane<Narrow>>(b[i]);
+  }
+  return out;
+}
+
+// Each chunk of the result is a's chunk and then b's, narrowed with saturation.
+CFMA_INLINE I8 pack(I16 a, I16 b) { return pack_clamped<I8>(a, b, INT8_MAX); }
+CFMA_INLINE I16 pack(I32 a, I32 b) { return pack_clamped<I16>(a, b, INT16_MAX); }
+
+// table[index] inside each chunk, for indices 0 to 15.
+CFMA_INLINE I8 lookup(I8 table, I8 index) {
+  I8 out{};
+  for (int i = 0; i < 16; ++i) out[i] = table[index[i] & 15];
+  return out;
+}
+
+// ~a where `flag` is odd, a elsewhere.
+CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) { return a ^ -(flag & 1); }
+
+// a + 1 where a is negative, a elsewhere.
+CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
+
+// Whether any bit is set.
+CFMA_INLINE bool any(I8 a) { return (as<U64>(a)[0] | as<U64>(a)[1]) != 0; }
+
+// Chunk c of the vector lies `c * stride` bytes after the address.
+CFMA_INLINE I8 load_chunks(const void* from, std::size_t /*stride*/) { return load<I8>(from); }
+CFMA_INLINE void store_chunks(void* to, std::size_t /*stride*/, I8 v) { store(to, v); }
+
+}  // namespace cfma::portable

@@ -1,0 +1,96 @@
+// The functions of isa_portable.hpp in AVX2 and AVX-512BW. Included by vec.hpp.
+#pragma once
+
+// GCC 12 warns of the deliberately undefined registers in its own intrinsics.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#if !defined(__clang__)
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+#include <immintrin.h>
+#pragma GCC diagnostic pop
+
+namespace cfma::CFMA_ISA {
+
+#if defined(CFMA_ISA_AVX512)
+#define CFMA_MM(name) _mm512_##name
+using Raw = __m512i;
+#else
+#define CFMA_MM(name) _mm256_##name
+using Raw = __m256i;
+#endif
+
+template <class V>
+CFMA_INLINE Raw raw(V v) {
+  return reinterpret_cast<Raw>(v);
+}
+
+CFMA_INLINE I8 adds(I8 a, I8 b) { return as<I8>(CFMA_MM(adds_epi8)(raw(a), raw(b))); }
+CFMA_INLINE I8 subs(I8 a, I8 b) { return as<I8>(CFMA_MM(subs_epi8)(raw(a), raw(b))); }
+CFMA_INLINE I16 adds(I16 a, I16 b) { return as<I16>(CFMA_MM(adds_epi16)(raw(a), raw(b))); }
+CFMA_INLINE I16 subs(I16 a, I16 b) { return as<I16>(CFMA_MM(subs_epi16)(raw(a), raw(b))); }
+CFMA_INLINE I8 abs(I8 a) { return as<I8>(CFMA_MM(abs_epi8)(raw(a))); }
+CFMA_INLINE I16 abs(I16 a) { return as<I16>(CFMA_MM(abs_epi16)(raw(a))); }
+CFMA_INLINE I16 mulhrs(I16 a, I16 b) { return as<I16>(CFMA_MM(mulhrs_epi16)(raw(a), raw(b))); }
+CFMA_INLINE U16 mulhi(U16 a, U16 b) { return as<U16>(CFMA_MM(mulhi_epu16)(raw(a), raw(b))); }
+CFMA_INLINE I8 pack(I16 a, I16 b) { return as<I8>(CFMA_MM(packs_epi16)(raw(a), raw(b))); }
+CFMA_INLINE I16 pack(I32 a, I32 b) { return as<I16>(CFMA_MM(packs_epi32)(raw(a), raw(b))); }
+
+CFMA_INLINE I8 lookup(I8 table, I8 index) {
+  return as<I8>(CFMA_MM(shuffle_epi8)(raw(table), raw(index)));
+}
+
+CFMA_INLINE __m128i load_chunk(const void* from, std::size_t offset) {
+  return _mm_loadu_si128(reinterpret_cast<const __m128i*>(static_cast<const char*>(from) + offset));
+}
+
+CFMA_INLINE void store_chunk(void* to, std::size_t offset, __m128i chunk) {
+  _mm_storeu_si128(reinterpret_cast<__m128i*>(static_cast<char*>(to) + offset), chunk);
+}
+
+#if defined(CFMA_ISA_AVX512)
+
+CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) {
+  const __mmask64 odd = _mm512_test_epi8_mask(raw(flag), _mm512_set1_epi8(1));
+  return as<I8>(_mm512_mask_sub_epi8(raw(a), odd, _mm512_set1_epi8(-1), raw(a)));
+}
+
+CFMA_INLINE I8 raise_negative(I8 a) {
+  const __mmask64 negative = _mm512_cmplt_epi8_mask(raw(a), _mm512_setzero_si512());
+  return as<I8>(_mm512_mask_sub_epi8(raw(a), negative, raw(a), _mm512_set1_epi8(-1)));
+}
+
+CFMA_INLINE bool any(I8 a) { return _mm512_test_epi64_mask(raw(a), raw(a)) != 0; }
+
+CFMA_INLINE I8 load_chunks(const void* from, std::size_t stride) {
+  Raw v = _mm512_castsi128_si512(load_chunk(from, 0));
+  v = _mm512_inserti32x4(v, load_chunk(from, stride), 1);
+  v = _mm512_inserti32x4(v, load_chunk(from, 2 * stride), 2);
+  return as<I8>(_mm512_inserti32x4(v, load_chunk(from, 3 * stride), 3));
+}
+
+CFMA_INLINE void store_chunks(void* to, std::size_t stride, I8 v) {
+  store_chunk(to, 0, _mm512_castsi512_si128(raw(v)));
+  store_chunk(to, stride, _mm512_extracti32x4_epi32(raw(v), 1));
+  store_chunk(to, 2 * stride, _mm512_extracti32x4_epi32(raw(v), 2));
+  store_chunk(to, 3 * stride, _mm512_extracti32x4_epi32(raw(v), 3));
+}
+
+#else
+
+CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) { return a ^ -(flag & 1); }
+CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
+CFMA_INLINE bool any(I8 a) { return _mm256_testz_si256(raw(a), raw(a)) == 0; }
+
+CFMA_INLINE I8 load_chunks(const void* from, std::size_t stride) {
+  return as<I8>(_mm256_set_m128i(load_chunk(from, stride), load_chunk(from, 0)));
+}
+
+CFMA_INLINE void store_chunks(void* to, std::size_t stride, I8 v) {
+  store_chunk(to, 0, _mm256_castsi256_si128(raw(v)));
+  store_chunk(to, stride, _mm256_extracti128_si256(raw(v), 1));
+}
+
+#endif
+
+}  // namespace cfma::CFMA_ISA
