@@ -1,0 +1,70 @@
+"""What the commands print: results on standard output, notes and progress on standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from rich.progress import Progress, ProgressColumn
+
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class JobFailedError(Exception):
+    """The input was good and the job failed. The command prints the message and exits with 1."""
+
+
+def note(message: str) -> None:
+    """Print a line on standard error."""
+    print(f"cfma: {message}", file=sys.stderr)
+
+
+def print_json(value: object) -> None:
+    """Print strict JSON: arrays become lists, and numbers that are not finite become null."""
+    print(json.dumps(_plain(value), indent=2))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 0) -> None:
+    """Print a table, with the first ``left`` columns flush left and the others flush right.
+
+    It is never wrapped or cut to the terminal's width, so no digit is lost in a pipe.
+    """
+    lines = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(width) if i < left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def progress_display(*columns: "str | ProgressColumn") -> "Progress":
+    """Make a Rich progress display that shows only if standard error is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    return Progress(
+        *columns,
+        console=Console(stderr=True),
+        disable=not sys.stderr.isatty(),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+    )
