@@ -1,0 +1,169 @@
+"""Successive decoding of integer sums: the filters and rates of Theorems 2, 4 and 5."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfma._checks import FloatArray
+from cfma.theory import _args
+from cfma.theory._args import IntArray
+
+TOLERANCE = 1e-9  # Bits. Rates that differ by less count as equal.
+_LEAST_POWER = 1e-100  # Stands in for P = 0, where the rates are limits of 0/0.
+
+
+@dataclass(frozen=True, eq=False)
+class Filters:
+    """The MMSE receiver for L sums. Leading axes are those of the arguments, broadcast.
+
+    With v_k = β_k·x_k + γ_k·s_k, stage l estimates its sum A_l·v in either of two equal ways::
+
+        alpha[l]·y − Σ_{m<l} lam[l, m]·(A_m·v)          from the sums already decoded
+        feedforward[l]·y − Σ_{m<l} feedback[l, m]·e_m   from their errors e = estimate − sum
+
+    Attributes:
+        alpha: ``(..., L)``, the paper's α₁, α₂, ….
+        lam: ``(..., L, L)``, strictly lower triangular. The paper's λ is ``lam[1, 0]``.
+        feedforward: ``(..., L)``, the paper's F.
+        feedback: ``(..., L, L)``, the Cholesky factor L with its columns scaled to a unit diagonal.
+        stage_noise: ``(..., L)``, the variances N_l = P·L_ll² of the errors.
+        stage_rates: ``(..., L, K)``, ½·log₂(β_k²·P / N_l): the limit that stage l puts on user k.
+            It is infinite where A_lk = 0, and negative where the sum cannot be decoded at all.
+    """
+
+    alpha: FloatArray
+    lam: FloatArray
+    feedforward: FloatArray
+    feedback: FloatArray
+    stage_noise: FloatArray
+    stage_rates: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """A channel and the sums decoded from it, as checked arrays whose leading axes broadcast."""
+
+    gains: FloatArray
+    power: FloatArray
+    coefficients: IntArray
+    beta: FloatArray
+    interference: FloatArray | None = None
+    gamma: FloatArray | None = None
+
+    def factor(self) -> FloatArray:
+        """The lower triangular square root of the covariance of (y, A·v/√P).
+
+        Each is a row of weights on the independent unit sources (x/√P, s/√Q, z), and a QR
+        factorisation of the rows gives the root directly. Forming the covariance first would
+        square its condition number, which grows as P.
+        """
+        amplitude = np.sqrt(np.maximum(self.power, _LEAST_POWER))[..., None]
+        sources = [(self.gains * amplitude, self.beta)]
+        if self.interference is not None:
+            level = np.sqrt(self.interference)
+            gamma = 0.0 if self.gamma is None else self.gamma
+            sources.append((level, gamma * level / amplitude))
+        sums, users = self.coefficients.shape[-2:]
+        batch = np.broadcast_shapes(
+            self.coefficients.shape[:-2], *(w.shape[:-1] for pair in sources for w in pair)
+        )
+        rows = np.zeros((*batch, 1 + sums, len(sources) * users + 1))
+        rows[..., 0, -1] = 1
+        for i, (in_y, in_v) in enumerate(sources):
+            columns = slice(i * users, (i + 1) * users)
+            rows[..., 0, columns] = in_y
+            rows[..., 1:, columns] = self.coefficients * in_v[..., None, :]
+        return np.linalg.qr(rows.swapaxes(-1, -2), mode="r").swapaxes(-1, -2)
+
+    def limits(self, factor: FloatArray) -> FloatArray:
+        """`Filters.stage_rates`, from `factor`."""
+        deviation = np.maximum(np.abs(np.diagonal(factor, axis1=-2, axis2=-1)[..., 1:]), 1e-300)
+        rates = np.log2(np.abs(self.beta))[..., None, :] - np.log2(deviation)[..., None]
+        return np.where(self.coefficients != 0, rates, np.inf)
+
+    def rates(self) -> FloatArray:
+        """Each user's least limit; all zeros where any sum cannot be decoded."""
+        rates = self.limits(self.factor()).min(axis=-2)
+        decodable = rates.min(axis=-1, keepdims=True) >= -TOLERANCE
+        return np.where(decodable, np.maximum(rates, 0), 0.0)
+
+
+def _checked(
+    gains: ArrayLike,
+    power: ArrayLike,
+    coefficients: ArrayLike,
+    beta: ArrayLike,
+    interference: ArrayLike | None,
+    gamma: ArrayLike | None,
+    *,
+    square: bool,
+) -> Stages:
+    h = _args.gains(gains)
+    p = _args.power(power, h)
+    a = _args.matrix(coefficients, h.size, square=square)
+    b = _args.beta(beta, h.size)
+    q = None if interference is None else _args.interference(interference, h.size)
+    g = None if gamma is None else _args.per_user("gamma", gamma, h.size)
+    by_user = {"beta": b, "interference": q, "gamma": g}
+    batch = _args.batch_shape(
+        power=p.shape, **{name: x.shape[:-1] for name, x in by_user.items() if x is not None}
+    )
+    return Stages(h, np.broadcast_to(p, batch), a, b, q, g)
+
+
+def message_rates(
+    gains: ArrayLike,
+    power: ArrayLike,
+    coefficients: ArrayLike,
+    beta: ArrayLike,
+    interference: ArrayLike | None = None,
+    gamma: ArrayLike | None = None,
+) -> FloatArray:
+    """The message rates of Theorems 2 and 4, and with interference those of Theorem 5.
+
+    R_k is the least of ½·log₂(β_k²·P / N_l) over the sums l that user k takes part in. Where one
+    of these is negative, that sum cannot be decoded, and **every** user's rate is returned as 0.
+
+    Args:
+        gains: h, ``(K,)``, for 1 to 64 users.
+        power: P, linear, of any shape.
+        coefficients: A, ``(K, K)`` integers of full rank. Its rows are decoded in order.
+        beta: β, ``(..., K)``, nonzero.
+        interference: The powers Q_k as received, ``(..., K)``.
+        gamma: γ, ``(..., K)``. The default, 0, treats the interference as noise.
+
+    Returns:
+        ``(..., K)`` rates in bits per real sample.
+    """
+    return _checked(gains, power, coefficients, beta, interference, gamma, square=True).rates()
+
+
+def filters(
+    gains: ArrayLike,
+    power: ArrayLike,
+    coefficients: ArrayLike,
+    beta: ArrayLike,
+    interference: ArrayLike | None = None,
+    gamma: ArrayLike | None = None,
+) -> Filters:
+    """The filters and noises behind `message_rates`, which takes the same arguments.
+
+    Here ``coefficients`` may also have fewer rows than there are users.
+    """
+    stages = _checked(gains, power, coefficients, beta, interference, gamma, square=False)
+    factor = stages.factor()
+    diagonal = np.diagonal(factor, axis1=-2, axis2=-1)
+    if not diagonal.all():
+        raise _args.refuse("beta", beta, "its entries are too far apart to resolve every sum")
+    unit = factor / diagonal[..., None, :]
+    innovation = np.linalg.inv(unit)
+    amplitude = np.sqrt(stages.power)[..., None]
+    return Filters(
+        alpha=-innovation[..., 1:, 0] * amplitude,
+        lam=np.tril(innovation[..., 1:, 1:], -1),
+        feedforward=unit[..., 1:, 0] * amplitude,
+        feedback=unit[..., 1:, 1:],
+        stage_noise=(diagonal[..., 1:] * amplitude) ** 2,
+        stage_rates=stages.limits(factor),
+    )
