@@ -3,16 +3,57 @@
 Power is linear, noise has variance 1, rates are bits per real sample, and users count from 0.
 """
 
-from cfma.theory.capacity import min_power, sum_capacity
-from cfma.theory.solve import Solution, solve_beta
+from cfma.theory.capacity import capacity_region, min_power, sum_capacity
+from cfma.theory.computation import best_coefficients, computation_rates
+from cfma.theory.dirty import (
+    DirtySolution,
+    dirty_outer_bound,
+    dirty_region,
+    optimize_dirty,
+    single_sum_rate,
+)
+from cfma.theory.rivals import (
+    RateSplitting,
+    TimeSharing,
+    cancellation_rates,
+    orthogonal_min_power,
+    orthogonal_rates,
+    rate_splitting,
+    time_sharing,
+)
+from cfma.theory.solve import Solution, reachable, solve_beta
 from cfma.theory.stages import Filters, filters, message_rates
+from cfma.theory.symmetric import solve_symmetric, symmetric_threshold
+from cfma.theory.two_users import TwoUserCase, computation_region, message_region, two_user_case
 
 __all__ = [
+    "DirtySolution",
     "Filters",
+    "RateSplitting",
     "Solution",
+    "TimeSharing",
+    "TwoUserCase",
+    "best_coefficients",
+    "cancellation_rates",
+    "capacity_region",
+    "computation_rates",
+    "computation_region",
+    "dirty_outer_bound",
+    "dirty_region",
     "filters",
     "message_rates",
+    "message_region",
     "min_power",
+    "optimize_dirty",
+    "orthogonal_min_power",
+    "orthogonal_rates",
+    "rate_splitting",
+    "reachable",
+    "single_sum_rate",
     "solve_beta",
+    "solve_symmetric",
     "sum_capacity",
+    "symmetric_threshold",
+    "time_sharing",
+    "two_user_case",
 ]

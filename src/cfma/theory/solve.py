@@ -16,21 +16,20 @@ order of S, and a larger c only helps the users to come. Keeping the larger root
 for each set therefore covers all K! orders and all roots exactly, in K·2^K steps.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cfma._checks import FloatArray
-from cfma._errors import InfeasibleError
 from cfma.theory import _args
 from cfma.theory._args import IntArray
-from cfma.theory.capacity import LN4
-from cfma.theory.stages import TOLERANCE, Stages
+from cfma.theory.capacity import Polymatroid, unreachable
+from cfma.theory.stages import TOLERANCE, Stages, resolution
 
-MAX_USERS = 8
 _ROUNDING = 1e-11  # Relative. Values of ρ or c that are closer count as equal.
 _BACKOFF_STEP = 1e-5  # Bits: how closely the back-off is maximised off the dominant face.
 
@@ -69,20 +68,13 @@ def next_beta(
     return centre + offset, noise + ratio * offset * offset
 
 
-def _subset_sums(values: list[float]) -> list[float]:
-    """The sum over each set of users, indexed by its bit mask."""
-    sums = [0.0]
-    for value in values:
-        sums += [total + value for total in sums]
-    return sums
-
-
 class _Search:
     """The search over groups and orders on one channel. Sets of users are bit masks."""
 
-    def __init__(self, amplitudes: list[float]) -> None:
-        self.amplitudes = amplitudes  # |h_k|·√P
-        self.snr = _subset_sums([g * g for g in amplitudes])
+    def __init__(self, h: FloatArray, power: float) -> None:
+        self.amplitudes: list[float] = (np.abs(h) * math.sqrt(power)).tolist()
+        self.region = Polymatroid(h, power)
+        self.snr = self.region.snr
 
     def groups(self, later: int, growth: list[float]) -> dict[int, _Group]:
         """Every group that can be decoded with the users ``later`` as noise."""
@@ -133,25 +125,6 @@ class _Search:
                 return plans[everyone]
         return None
 
-    def headroom(self, rates: list[float]) -> list[float]:
-        """The max-min fair additions that take ``rates`` to the dominant face."""
-        room = [
-            math.log1p(snr) / LN4 - total
-            for snr, total in zip(self.snr, _subset_sums(rates), strict=True)
-        ]
-        added = [0.0] * len(rates)
-        rising = len(room) - 1
-        while rising:
-            step, tight = min(
-                (left / (mask & rising).bit_count(), mask)
-                for mask, left in enumerate(room)
-                if mask & rising
-            )
-            added = [x + step * (rising >> k & 1) for k, x in enumerate(added)]
-            room = [left - step * (mask & rising).bit_count() for mask, left in enumerate(room)]
-            rising &= ~tight
-        return added
-
     def farthest(self, start: list[float], room: list[float]) -> tuple[_Group, ...] | None:
         """The plan with the largest equal addition to ``start``, each capped by ``room``."""
 
@@ -174,15 +147,7 @@ class _Search:
 
     def fraction(self, rates: list[float]) -> float:
         """A fraction of ``rates`` that is reachable, within 0.1% of the largest."""
-        low = 0.0
-        high = min(
-            1.0,
-            *(
-                math.log1p(snr) / LN4 / total
-                for snr, total in zip(self.snr, _subset_sums(rates), strict=True)
-                if total > 0
-            ),
-        )
+        low, high = 0.0, self.region.fraction(rates)
         if self.plan([high * r for r in rates]):
             return high
         for _ in range(12):
@@ -206,10 +171,6 @@ def _assemble(h: FloatArray, power: float, plan: tuple[_Group, ...]) -> Solution
     return Solution(coefficients, beta, Stages(h, np.asarray(power), coefficients, beta).rates())
 
 
-def _listed(rates: list[float]) -> str:
-    return "(" + ", ".join(f"{rate:.6g}" for rate in rates) + ")"
-
-
 def solve_beta(gains: ArrayLike, power: float, rates: ArrayLike) -> Solution:
     """A matrix and β whose message rates are at least ``rates`` (to within 1e-9 bit).
 
@@ -228,25 +189,29 @@ def solve_beta(gains: ArrayLike, power: float, rates: ArrayLike) -> Solution:
     Raises:
         InfeasibleError: No such matrix reaches the rates. The message gives rates that one does.
     """
-    h = _args.gains(gains, most=MAX_USERS)
+    h = _args.gains(gains, most=Polymatroid.MAX_USERS)
     p = _args.one_power(power, h)
     wanted: list[float] = _args.rates(rates, h.size, batch=False).tolist()
-    search = _Search((np.abs(h) * math.sqrt(p)).tolist())
-    room = search.headroom(wanted)
-    inside = min(room) >= -TOLERANCE / 2
-    if inside and (plan := search.farthest(wanted, room)):
+    search = _Search(h, p)
+    room = search.region.headroom(wanted)
+    if min(room) < -TOLERANCE / 2:
+        raise unreachable(wanted, p, search.fraction(wanted))
+    if plan := search.farthest(wanted, room):
         solution = _assemble(h, p, plan)
-        if (solution.rates - wanted).min() >= -TOLERANCE:
+        if (solution.rates - wanted).min() >= -resolution(p * (h @ h)):
             return solution
-    # Rounded down, so that the rates in the message can be asked for as they stand.
-    fraction = search.fraction(wanted)
-    reachable = [math.floor(fraction * rate * 1e4) / 1e4 for rate in wanted]
-    reason = (
-        "are inside the capacity region, but no matrix of sums and cancellations reaches them"
-        if inside
-        else "are outside the capacity region"
-    )
-    raise InfeasibleError(
-        f"rates {_listed(wanted)} {reason} at power {p:g}; "
-        f"in the same proportion, {_listed(reachable)} is reachable"
-    )
+    reason = "inside the capacity region, but no matrix of sums and cancellations reaches them"
+    raise unreachable(wanted, p, search.fraction(wanted), reason)
+
+
+def reachable(gains: ArrayLike, power: ArrayLike, rates: ArrayLike) -> NDArray[np.bool_]:
+    """Whether `solve_beta` reaches each of ``rates``, ``(..., K)``. ``power`` broadcasts."""
+    h = _args.gains(gains, most=Polymatroid.MAX_USERS)
+    p = _args.power(power, h)
+    wanted = _args.rates(rates, h.size)
+    batch = _args.batch_shape(power=p.shape, rates=wanted.shape[:-1])
+    rows = np.broadcast_to(np.maximum(wanted - TOLERANCE / 2, 0), (*batch, h.size))
+    search = functools.lru_cache(maxsize=1)(functools.partial(_Search, h))
+    cases = zip(np.broadcast_to(p, batch).flat, rows.reshape(-1, h.size).tolist(), strict=True)
+    found = [search(float(each)).plan(row) is not None for each, row in cases]
+    return np.array(found, bool).reshape(batch)[()]

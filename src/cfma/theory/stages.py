@@ -13,6 +13,11 @@ TOLERANCE = 1e-9  # Bits. Rates that differ by less count as equal.
 _LEAST_POWER = 1e-100  # Stands in for P = 0, where the rates are limits of 0/0.
 
 
+def resolution(snr: FloatArray) -> FloatArray:
+    """`TOLERANCE`, widened at a total SNR so high that the last bit of β moves the rates more."""
+    return np.asarray(np.maximum(TOLERANCE, 2e-15 * np.sqrt(snr)))
+
+
 @dataclass(frozen=True, eq=False)
 class Filters:
     """The MMSE receiver for L sums. Leading axes are those of the arguments, broadcast.
@@ -74,7 +79,7 @@ class Stages:
             columns = slice(i * users, (i + 1) * users)
             rows[..., 0, columns] = in_y
             rows[..., 1:, columns] = self.coefficients * in_v[..., None, :]
-        return np.linalg.qr(rows.swapaxes(-1, -2), mode="r").swapaxes(-1, -2)
+        return np.asarray(np.linalg.qr(rows.swapaxes(-1, -2), mode="r")).swapaxes(-1, -2)
 
     def limits(self, factor: FloatArray) -> FloatArray:
         """`Filters.stage_rates`, from `factor`."""
