@@ -1,0 +1,10 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def quantize(
+    windows: NDArray[np.int8],
+    digit: NDArray[np.uint8],
+    list_size: int,
+    check: NDArray[np.uint16] | None,
+    backend: str,
+) -> tuple[NDArray[np.int8], NDArray[np.bool_]]: ...

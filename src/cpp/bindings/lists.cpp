@@ -1,0 +1,45 @@
+#include <algorithm>
+#include <optional>
+#include <stdexcept>
+#include <string>
+
+#include "bindings/bindings.hpp"
+#include "lattice/polar_list.hpp"
+
+namespace cfma::bindings {
+namespace {
+
+py::tuple quantize(const Array<std::int8_t>& windows, const Array<std::uint8_t>& digit,
+                   std::size_t list_size, const std::optional<Array<std::uint16_t>>& check,
+                   const std::string& backend) {
+  if (windows.ndim() != 2 || windows.shape(1) != digit.size() ||
+      (check && check->size() != digit.size())) {
+    throw std::invalid_argument("windows must be (frames, n), and digit and check (n,)");
+  }
+  const auto frames = static_cast<std::size_t>(windows.shape(0));
+  const auto n = static_cast<std::size_t>(digit.size());
+  const auto quantizer = make_list_quantizer(
+      backend_from_name(backend), {n, digit.data(), check ? check->data() : nullptr}, list_size);
+  Array<std::int8_t> residuals({windows.shape(0), windows.shape(1)}, windows.data());
+  Array<bool> passed(windows.shape(0));
+  std::vector<std::int8_t*> rows(frames);
+  for (std::size_t f = 0; f < frames; ++f) rows[f] = residuals.mutable_data() + f * n;
+  bool* const flags = passed.mutable_data();
+  {
+    const py::gil_scoped_release unlocked;
+    constexpr std::size_t kBatch = 256;
+    for (std::size_t f = 0; f < frames; f += kBatch) {
+      quantizer->quantize(&rows[f], std::min(kBatch, frames - f), 1, flags + f);
+      check_signals();
+    }
+  }
+  return py::make_tuple(residuals, passed);
+}
+
+const Submodule kLists("lists", [](py::module_& module) {
+  module.def("quantize", &quantize, py::arg("windows"), py::arg("digit"), py::arg("list_size"),
+             py::arg("check"), py::arg("backend"));
+});
+
+}  // namespace
+}  // namespace cfma::bindings

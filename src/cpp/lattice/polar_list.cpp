@@ -1,0 +1,37 @@
+#include "lattice/polar_list.hpp"
+
+#include <bit>
+#include <stdexcept>
+#include <string>
+
+namespace cfma {
+
+// Out of line, so that no back end's copy of them can be chosen for the others.
+ListQuantizer::ListQuantizer() = default;
+ListQuantizer::~ListQuantizer() = default;
+
+std::unique_ptr<ListQuantizer> make_list_quantizer(Backend backend, const ListLattice& lattice,
+                                                   std::size_t list_size) {
+  if (list_size < 1 || list_size > kMaxListSize) {
+    throw std::invalid_argument("list_size is " + std::to_string(list_size) +
+                                "; it must be from 1 to 32");
+  }
+  if (!std::has_single_bit(lattice.n) || lattice.n > kMaxListLength) {
+    throw std::invalid_argument("n is " + std::to_string(lattice.n) +
+                                "; it must be a power of two up to " +
+                                std::to_string(kMaxListLength));
+  }
+  for (std::size_t i = 0; i < lattice.n; ++i) {
+    const int highest = lattice.check != nullptr && lattice.check[i] != 0 ? 7 : 8;
+    if (lattice.digit[i] < 1 || lattice.digit[i] > highest) {
+      throw std::invalid_argument("the digit of coordinate " + std::to_string(i) + " is bit " +
+                                  std::to_string(lattice.digit[i]) +
+                                  " of the window; it must be from 1 to " +
+                                  std::to_string(highest));
+    }
+  }
+  return std::unique_ptr<ListQuantizer>(
+      CFMA_KERNEL(backend, new_list_quantizer)(lattice, list_size));
+}
+
+}  // namespace cfma

@@ -1,0 +1,49 @@
+// The list quantizer of a polar lattice: successive cancellation with up to 32 paths, carried
+// across the lattice's levels. docs/lists.md states its arithmetic.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "simd/backend.hpp"
+
+namespace cfma {
+
+inline constexpr std::size_t kMaxListSize = 32;
+inline constexpr std::size_t kMaxListLength = 1 << 17;  // squared distances fit 32 bits
+
+// A polar lattice as an 8-bit window sees it, with an optional check that picks a sublattice.
+struct ListLattice {
+  std::size_t n = 0;
+  // Coordinate i of a point is a multiple of 2^digit[i] counts of the window, 1 <= digit[i] <= 8.
+  const std::uint8_t* digit = nullptr;
+  // A point passes if the XOR of check[i], over the i whose multiple is odd, is 0. Null for no
+  // check. check[i] must be 0 where digit[i] is 8, because the window does not hold that digit.
+  const std::uint16_t* check = nullptr;
+};
+
+// Holds working memory, so each thread needs its own.
+class ListQuantizer {
+ public:
+  ListQuantizer();
+  ListQuantizer(const ListQuantizer&) = delete;
+  ListQuantizer& operator=(const ListQuantizer&) = delete;
+  virtual ~ListQuantizer();
+
+  // Replaces each of `count` windows by its residual: the least among the paths that pass the
+  // check, or among all if none does. Sample j of window f is windows[f][j * stride].
+  // `passed` may be null.
+  virtual void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,
+                        bool* passed) = 0;
+};
+
+// Copies what it needs of `lattice`. Throws std::invalid_argument if that breaks the rules above.
+std::unique_ptr<ListQuantizer> make_list_quantizer(Backend backend, const ListLattice& lattice,
+                                                   std::size_t list_size);
+
+// The same without validation. The caller owns the result.
+CFMA_DECLARE_KERNEL(ListQuantizer* new_list_quantizer(const ListLattice& lattice,
+                                                      std::size_t list_size))
+
+}  // namespace cfma

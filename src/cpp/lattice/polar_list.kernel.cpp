@@ -1,0 +1,279 @@
+// Successive-cancellation list decoding of a polar lattice, level by level.
+//
+// A row holds one position for every path of a few frames (polar_list_paths.hpp). Paths are never
+// copied. Each node of the tree returns the lanes that its surviving paths came from, and its
+// parent applies that as it reads its own LLRs and bits.
+//
+// A stored value v stands for v + 1/2, so that ~v negates it and no LLR is 0. LLRs are distances in
+// counts of the window. At a level whose step is s counts, going against an LLR v adds
+// s·|2v + 1| to the squared distance, so a metric is a squared distance in units of s.
+#include "lattice/polar_list.hpp"
+
+#include "lattice/polar_check.hpp"
+#include "lattice/polar_list_paths.hpp"
+#include "simd/buffer.hpp"
+
+namespace cfma::CFMA_ISA {
+namespace {
+
+// The LLR of the sum of two bits.
+CFMA_INLINE I8 llr_of_sum(I8 a, I8 b) { return max(min(a, b), ~max(a, b)); }
+
+// The LLR of the second bit, given the sum. b + 1/2 is rounded to the nearest odd number, which is
+// symmetric under negation and biases no metric.
+CFMA_INLINE I8 llr_given_sum(I8 a, I8 b, I8 sum) { return adds(b | 1, invert_where_odd(a, sum)); }
+
+// The magnitude of w wrapped into a period of `mask` + 1 counts.
+CFMA_INLINE I8 wrapped_magnitude(I8 w, I8 mask) {
+  return as<I8>(min(as<U8>(w & mask), as<U8>(~w & mask)));
+}
+
+// Rows that are moved to or from the windows at a time, so that they stay in the L1 cache.
+constexpr std::size_t kCopyRows = 128;
+
+[[gnu::noinline]] void copy_bytes(const std::int8_t* from, std::size_t from_stride, std::int8_t* to,
+                                  std::size_t to_stride, std::size_t count) {
+#pragma GCC unroll 4
+  for (std::size_t j = 0; j < count; ++j) to[j * to_stride] = from[j * from_stride];
+}
+
+template <std::size_t kWidth>
+class ListSearch final : public ListQuantizer {
+  using Row = PathRow<kWidth>;
+  using List = Paths<kWidth>;
+  using Words = typename List::Words;
+
+  // Rows whose penalties are summed at a time, which keeps the sum within an int16.
+  static constexpr std::size_t kPenaltyRows = 64;
+
+ public:
+  ListSearch(const ListLattice& lattice, std::size_t list_size)
+      : paths_(list_size),
+        n_(lattice.n),
+        list_size_(list_size),
+        lowest_(2 * n_),
+        highest_(2 * n_),
+        check_(lattice.check != nullptr ? n_ : 0),
+        residual_(n_),
+        llr_(2 * n_),
+        bits_(n_) {
+    for (std::size_t i = 0; i < n_; ++i) lowest_[n_ + i] = highest_[n_ + i] = lattice.digit[i];
+    for (std::size_t node = n_ - 1; node > 0; --node) {
+      lowest_[node] = min(lowest_[2 * node], lowest_[2 * node + 1]);
+      highest_[node] = max(highest_[2 * node], highest_[2 * node + 1]);
+    }
+    for (std::size_t i = 0; i < check_.size(); ++i) check_[i] = lattice.check[i];
+  }
+
+  void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,
+                bool* passed) override {
+    for (std::size_t first = 0; first < count; first += Row::kFrames) {
+      const std::size_t frames = min(count - first, Row::kFrames);
+      gather(windows + first, frames, stride, residual_.data());
+      paths_ = List(list_size_);
+      for (level_ = lowest_[1]; level_ < 8; ++level_) decode_level();
+      const Row failed = test_paths(windows + first, frames, stride);
+      std::size_t lanes[Row::kFrames];
+      for (std::size_t f = 0; f < frames; ++f) {
+        lanes[f] = Row::offset(f, best_path(f, failed));
+        if (passed != nullptr) passed[first + f] = bytes(failed)[lanes[f]] == 0;
+      }
+      for (std::size_t j = 0; j < n_; j += kCopyRows) {
+        for (std::size_t f = 0; f < frames; ++f) {
+          copy_bytes(bytes(residual_[j]) + lanes[f], sizeof(Row), windows[first + f] + j * stride,
+                     stride, min(n_, kCopyRows));
+        }
+      }
+    }
+  }
+
+ private:
+  static const std::int8_t* bytes(const Row& row) {
+    return reinterpret_cast<const std::int8_t*>(&row);
+  }
+
+  // Copies each window to every path of its frame. Spare frames repeat the last window, so that
+  // they cause no forks of their own.
+  [[gnu::noinline]] void gather(std::int8_t* const* windows, std::size_t frames, std::size_t stride,
+                                Row* rows) {
+    constexpr std::size_t kRun = kWidth / Row::kParts;
+    const I8 first_lane = lanes_in_chunk<I8>() & splat<I8>(~(kRun - 1));
+    const std::size_t count = min(n_, kCopyRows);
+    for (std::size_t start = 0; start < n_; start += count) {
+      auto* const to = reinterpret_cast<std::int8_t*>(rows + start);
+      for (std::size_t f = 0; f < Row::kFrames; ++f) {
+        copy_bytes(windows[min(f, frames - 1)] + start * stride, stride, to + f * kRun, sizeof(Row),
+                   count);
+      }
+      for (std::size_t j = start; j < start + count; ++j) {
+        const I8 spread = permute(rows[j].part[0], first_lane);
+        for (I8& part : rows[j].part) part = spread;
+      }
+    }
+  }
+
+  void decode_level() {
+    const std::size_t n = n_;
+    Row* const residual = residual_.data();
+    Row* const llr = llr_.data() + n;
+    Row* const bits = bits_.data();
+    const int level = level_;
+    const I8 period_mask = splat<I8>((2 << level) - 1);
+    const I8 surest = splat<I8>((1 << level) / 2 - 1);
+    for (std::size_t j = 0; j < n; ++j) {
+      llr[j] = each([&](I8 w) { return surest - wrapped_magnitude(w, period_mask); }, residual[j]);
+    }
+    const Row origin = decode(1, n, bits);
+    for (std::size_t j = 0; j < n; ++j) {
+      residual[j] = each([&](I8 w, I8 x) { return wrap_sub(w, as<I8>(as<U8>(x) << level)); },
+                         follow(residual[j], origin), bits[j]);
+    }
+    measure_paths(period_mask);
+  }
+
+  // Measures each path's squared distance from its coset exactly, and restarts the metrics from
+  // that, so that the rounding and saturation of LLRs does not carry into the next level.
+  void measure_paths(I8 period_mask) {
+    U32 even[List::kWords] = {};
+    U32 odd[List::kWords] = {};
+    for (std::size_t j = 0; j < n_; ++j) {
+      const Words t =
+          List::widen(each([&](I8 w) { return wrapped_magnitude(w, period_mask); }, residual_[j]));
+      for (std::size_t h = 0; h < List::kWords; ++h) {
+        // (t + 1/2)² less a constant. `even` also collects the odd lanes in its high half.
+        const U32 squares = as<U32>(t.word[h] * (t.word[h] + 1));
+        even[h] += squares;
+        odd[h] += squares >> 16;
+      }
+    }
+    for (std::size_t h = 0; h < List::kWords; ++h) {
+      for (std::size_t i = 0; i < kLanesOf<U32>; ++i) {
+        distance_[h * kLanesOf<I16> + 2 * i] = even[h][i] - (odd[h][i] << 16);
+        distance_[h * kLanesOf<I16> + 2 * i + 1] = odd[h][i];
+      }
+    }
+    std::int16_t metrics[sizeof(Row)] = {};
+    for (std::size_t f = 0; f < Row::kFrames; ++f) {
+      const std::uint32_t least = distance_[List::word_offset(f, best_path(f, Row{}))];
+      for (std::size_t path = 0; path < paths_.live(); ++path) {
+        const std::size_t at = List::word_offset(f, path);
+        const std::uint32_t behind = (distance_[at] - least) >> (level_ + 1);
+        metrics[at] = static_cast<std::int16_t>(min<std::uint32_t>(behind, List::kWorstMetric));
+      }
+    }
+    paths_.set_metrics(load<Words>(metrics));
+  }
+
+  // The first of the nearest paths that pass, or of the nearest if none does.
+  [[gnu::noinline]] std::size_t best_path(std::size_t frame, const Row& failed) const {
+    const auto rank = [&](std::size_t path) {
+      const std::uint64_t fails = bytes(failed)[Row::offset(frame, path)] != 0;
+      return fails << 32 | distance_[List::word_offset(frame, path)];
+    };
+    std::size_t best = 0;
+    for (std::size_t path = 1; path < paths_.live(); ++path) {
+      if (rank(path) < rank(best)) best = path;
+    }
+    return best;
+  }
+
+  // Returns 0 for each path whose lattice point, the window less the residual, passes the check.
+  Row test_paths(std::int8_t* const* windows, std::size_t frames, std::size_t stride) {
+    Row failed{};
+    if (check_.size() == 0) return failed;
+    Row* const points = bits_.data();
+    gather(windows, frames, stride, points);
+    for (std::size_t j = 0; j < n_; ++j) {
+      points[j] = each([](I8 w, I8 e) { return wrap_sub(w, e); }, points[j], residual_[j]);
+    }
+    for (std::size_t p = 0; p < Row::kParts; ++p) {
+      failed.part[p] = failed_checks(reinterpret_cast<I8*>(points) + p, Row::kParts, n_,
+                                     lowest_.data() + n_, check_.data());
+    }
+    return failed;
+  }
+
+  // Decodes a node of `size` positions, numbered as in a binary heap, from the LLRs at
+  // llr_[size]. Writes its part of u·G, summed over the integers, and returns the paths' origins.
+  CFMA_INLINE Row decode(std::size_t node, std::size_t size, Row* x) {
+    const Row* const llr = llr_.data() + size;
+    if (lowest_[node] > level_) {
+      freeze(llr, size, x);
+      return List::unmoved();
+    }
+    if (highest_[node] <= level_ && decide(llr, size, x)) return List::unmoved();
+    return size == 1 ? fork(llr, x) : split(node, size / 2, x);
+  }
+
+  [[gnu::noinline]] Row fork(const Row* llr, Row* x) { return paths_.fork(*llr, *x); }
+
+  [[gnu::noinline]] Row split(std::size_t node, std::size_t half, Row* x) {
+    Row* const child = llr_.data() + half;
+    const Row* const a = child + half;
+    const Row* const b = a + half;
+    for (std::size_t j = 0; j < half; ++j) {
+      child[j] = each([](I8 u, I8 v) { return llr_of_sum(u, v); }, a[j], b[j]);
+    }
+    const Row left = decode(2 * node, half, x);
+    for (std::size_t j = 0; j < half; ++j) {
+      child[j] = each([](I8 u, I8 v, I8 sum) { return llr_given_sum(u, v, sum); },
+                      follow(a[j], left), follow(b[j], left), x[j]);
+    }
+    const Row right = decode(2 * node + 1, half, x + half);
+    for (std::size_t j = 0; j < half; ++j) {
+      x[j] = each([](I8 u, I8 v) { return wrap_add(u, v); }, follow(x[j], right), x[half + j]);
+    }
+    return follow(left, right);
+  }
+
+  // A node without free positions: each path pays for the LLRs that disagree with 0.
+  [[gnu::noinline]] void freeze(const Row* llr, std::size_t size, Row* x) {
+    for (std::size_t start = 0; start < size; start += kPenaltyRows) {
+      Words penalty{};
+      for (std::size_t j = start; j < min(size, start + kPenaltyRows); ++j) {
+        const Words cost =
+            List::widen(each([](I8 v) { return (v < 0) & ~wrap_add(v, v); }, llr[j]));
+        for (std::size_t h = 0; h < List::kWords; ++h) penalty.word[h] += cost.word[h];
+        x[j] = Row{};
+      }
+      paths_.penalize(penalty);
+    }
+  }
+
+  // A node without frozen positions. No LLR inside it is smaller than the smallest at its root, so
+  // if that one cannot change the list, the signs are the answer. They differ from the full
+  // recursion's sums by even numbers, which the next level absorbs: whether this shortcut is
+  // taken depends on the other frames of the row, but the residual does not.
+  CFMA_INLINE bool decide(const Row* llr, std::size_t size, Row* x) {
+    Row least = each([](I8 v) { return magnitude(v); }, llr[0]);
+    for (std::size_t j = 1; j < size; ++j) {
+      least = each([](I8 m, I8 v) { return min(m, magnitude(v)); }, least, llr[j]);
+    }
+    if (!paths_.unaffected_by(least)) return false;
+    for (std::size_t j = 0; j < size; ++j) x[j] = each([](I8 v) { return v < 0; }, llr[j]);
+    return true;
+  }
+
+  List paths_;
+  std::size_t n_;
+  std::size_t list_size_;
+  int level_ = 0;                 // the bit of the window that is being decoded
+  Buffer<std::uint8_t> lowest_;   // of the digits under each node
+  Buffer<std::uint8_t> highest_;  // likewise
+  Buffer<std::uint16_t> check_;
+  Buffer<Row> residual_;
+  Buffer<Row> llr_;
+  Buffer<Row> bits_;
+  std::uint32_t distance_[sizeof(Row)] = {};  // in the order of Words
+};
+
+}  // namespace
+
+ListQuantizer* new_list_quantizer(const ListLattice& lattice, std::size_t list_size) {
+  if (list_size <= 4) return new ListSearch<4>(lattice, list_size);
+  if (list_size <= 8) return new ListSearch<8>(lattice, list_size);
+  if (list_size <= 16) return new ListSearch<16>(lattice, list_size);
+  return new ListSearch<32>(lattice, list_size);
+}
+
+}  // namespace cfma::CFMA_ISA

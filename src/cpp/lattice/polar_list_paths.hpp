@@ -1,0 +1,286 @@
+// The paths of a list decoder: their layout in a vector, their metrics, and which survive a fork.
+//
+// A frame's paths lie in kWidth neighbouring byte lanes, a power of two, so one `lookup` moves the
+// paths of every frame in a vector at once. With 32 paths a row is two vectors, whose chunks hold
+// paths 0 to 15 and 16 to 31 of the same frames. Lanes beyond the live paths hold rubbish that
+// sorts last.
+#pragma once
+
+#include "simd/vec.hpp"
+
+namespace cfma::CFMA_ISA {
+
+// One byte for each path.
+template <std::size_t kWidth>
+struct PathRow {
+  static constexpr std::size_t kParts = kWidth > 16 ? 2 : 1;
+  static constexpr std::size_t kFrames = kParts * kBytes / kWidth;
+
+  // Where a path of a frame lies among the row's bytes.
+  static constexpr std::size_t offset(std::size_t frame, std::size_t path) {
+    return path / 16 * kBytes + frame * (kWidth / kParts) + path % 16;
+  }
+
+  I8 part[kParts];
+};
+
+// Applies `op` to each vector of the rows.
+template <class Op, class Row, class... Rows>
+CFMA_INLINE Row each(Op op, const Row& row, const Rows&... rows) {
+  Row out;
+  for (std::size_t p = 0; p < Row::kParts; ++p) out.part[p] = op(row.part[p], rows.part[p]...);
+  return out;
+}
+
+// The portable `lookup` is a loop of sixteen loads. Inlining each use triples the build time.
+#if defined(CFMA_ISA_PORTABLE)
+[[gnu::noinline]] inline I8 permute(I8 table, I8 index) { return lookup(table, index); }
+#else
+CFMA_INLINE I8 permute(I8 table, I8 index) { return lookup(table, index); }
+#endif
+
+// Lane i takes the value of lane i XOR kXor.
+template <std::size_t kXor, std::size_t... kI>
+CFMA_INLINE I16 exchange(I16 v, std::index_sequence<kI...> /*lanes*/) {
+#if defined(__clang__)
+  return __builtin_shufflevector(v, v, (kI ^ kXor)...);
+#else
+  return __builtin_shuffle(v, I16{(kI ^ kXor)...});
+#endif
+}
+
+// Each lane takes the value of the lane that `origin` names.
+template <std::size_t kWidth>
+CFMA_INLINE PathRow<kWidth> follow(const PathRow<kWidth>& row, const PathRow<kWidth>& origin) {
+  return each(
+      [&](I8 from) {
+        if constexpr (kWidth > 16) {
+          return from > 15 ? permute(row.part[1], from & 15) : permute(row.part[0], from & 15);
+        } else {
+          return permute(row.part[0], from);
+        }
+      },
+      origin);
+}
+
+template <class V, std::size_t... kI>
+CFMA_INLINE V lanes_in_chunk(std::index_sequence<kI...> /*lanes*/) {
+  return V{static_cast<Lane<V>>(kI % (16 / sizeof(Lane<V>)))...};
+}
+
+// 0, 1, 2, ... in each chunk.
+template <class V>
+CFMA_INLINE V lanes_in_chunk() {
+  return lanes_in_chunk<V>(std::make_index_sequence<kLanesOf<V>>{});
+}
+
+// The distance of a stored value v, which stands for v + 1/2, from zero, less that half.
+CFMA_INLINE I8 magnitude(I8 v) { return max(v, ~v); }
+
+template <std::size_t kWidth>
+class Paths {
+ public:
+  using Row = PathRow<kWidth>;
+
+  // One int16 for each path: word[h] has lanes 8h to 8h + 7 of each chunk, as zip and pack do.
+  static constexpr std::size_t kWords = 2 * Row::kParts;
+  struct Words {
+    I16 word[kWords];
+  };
+
+  // Metrics count from the best path's and stop here, which leaves six bits of a sorting key for
+  // the candidate's name.
+  static constexpr int kWorstMetric = 1023;
+
+  // Where a path of a frame lies among the values of Words.
+  static constexpr std::size_t word_offset(std::size_t frame, std::size_t path) {
+    const std::size_t byte = Row::offset(frame, path);
+    const std::size_t word = byte / kBytes * 2 + byte / 8 % 2;
+    return word * kLanesOf<I16> + byte % kBytes / 16 * 8 + byte % 8;
+  }
+
+  CFMA_INLINE static Words widen(const Row& unsigned_bytes) {
+    Words out;
+    for (std::size_t p = 0; p < Row::kParts; ++p) {
+      out.word[2 * p] = as<I16>(zip_low(unsigned_bytes.part[p], I8{}));
+      out.word[2 * p + 1] = as<I16>(zip_high(unsigned_bytes.part[p], I8{}));
+    }
+    return out;
+  }
+
+  // The origin of paths that stayed in their lanes.
+  CFMA_INLINE static Row unmoved() {
+    Row out;
+    for (std::size_t p = 0; p < Row::kParts; ++p) {
+      out.part[p] = lanes_in_chunk<I8>() + splat<I8>(16 * p);
+    }
+    return out;
+  }
+
+  // Starts with one path a frame.
+  explicit Paths(std::size_t list_size) : list_size_(list_size) {
+    set_live(1);
+    const std::size_t last = list_size - 1;
+    last_word_ = last / 8;
+    last_lane_ = (lanes_in_chunk<I8>() & splat<I8>(~(2 * kWidth - 2))) | splat<I8>(last % 8 * 2);
+  }
+
+  std::size_t live() const { return live_; }
+
+  // Takes metrics from 0 to kWorstMetric.
+  void set_metrics(const Words& metrics) {
+    metric_ = metrics;
+    settled_ = false;
+  }
+
+  // Adds penalties of at most 2^14.
+  CFMA_INLINE void penalize(const Words& penalty) {
+    Words least;
+    for (std::size_t h = 0; h < kWords; ++h) {
+      metric_.word[h] += penalty.word[h];
+      least.word[h] = max(metric_.word[h], dead_.word[h]);
+    }
+    spread_least<kWidth / 2>(least);
+    for (std::size_t h = 0; h < kWords; ++h) {
+      const I16 behind = max(metric_.word[h] - least.word[h], I16{});
+      metric_.word[h] = min(behind, splat<I16>(kWorstMetric));
+    }
+    settled_ = false;
+  }
+
+  // Whether a fork at an LLR of this magnitude would leave every frame's list exactly as it is.
+  CFMA_INLINE bool unaffected_by(const Row& magnitudes) const {
+    if (!settled_) return false;
+    I8 enters{};
+    for (std::size_t p = 0; p < Row::kParts; ++p) enters |= magnitudes.part[p] <= reach_.part[p];
+    return !any(enters);
+  }
+
+  // Each path either follows the sign of its LLR or pays to go against it, and the best list_size
+  // candidates survive, in order. Returns their origins, and writes their bits.
+  CFMA_INLINE Row fork(const Row& llr, Row& bits) {
+    const Words cost = widen(each([](I8 v) { return magnitude(v); }, llr));
+    Words with;
+    Words against;
+    for (std::size_t h = 0; h < kWords; ++h) {
+      const I16 paid = min(metric_.word[h] + 2 * cost.word[h] + 1, splat<I16>(kWorstMetric));
+      with.word[h] = key(metric_.word[h], h, 0);
+      against.word[h] = key(paid, h, kAgainst);
+    }
+    if (!settled_) sort<kWidth>(with);
+    sort<kWidth>(against);
+    // The lesser of a rising and a falling sequence are the better half of both, and bitonic.
+    against = partners<kWidth - 1>(against);
+    for (std::size_t h = 0; h < kWords; ++h) with.word[h] = min(with.word[h], against.word[h]);
+    merge<kWidth / 2>(with);
+
+    if (live_ < list_size_) set_live(2 * live_ < list_size_ ? 2 * live_ : list_size_);
+    for (std::size_t h = 0; h < kWords; ++h) metric_.word[h] = (with.word[h] >> 6) + 512;
+    settle();
+
+    Row name;
+    for (std::size_t p = 0; p < Row::kParts; ++p) {
+      name.part[p] = pack(with.word[2 * p] & 63, with.word[2 * p + 1] & 63);
+    }
+    const Row origin = each([](I8 v) { return v & (Row::kParts * 16 - 1); }, name);
+    bits = each([](I8 v, I8 who) { return ((v < 0) ^ (who >= kAgainst)) & 1; }, follow(llr, origin),
+                name);
+    return origin;
+  }
+
+ private:
+  static constexpr int kAgainst = 32;
+
+  CFMA_INLINE static I16 lane_numbers(std::size_t h) {
+    return lanes_in_chunk<I16>() + splat<I16>(8 * h);
+  }
+
+  // Orders candidates by metric, then those that follow their LLR first, then by lane. No tie
+  // depends on a bit's value, so adding a lattice point to the input changes no choice.
+  CFMA_INLINE I16 key(I16 metric, std::size_t h, int against) const {
+    const I16 live = (metric - 512) * 64 + lane_numbers(h) + splat<I16>(against);
+    return max(live, dead_.word[h]);
+  }
+
+  void set_live(std::size_t live) {
+    live_ = live;
+    for (std::size_t h = 0; h < kWords; ++h) {
+      const I16 path = lane_numbers(h) & splat<I16>(kWidth - 1);
+      dead_.word[h] = (path >= splat<I16>(live)) ^ splat<I16>(INT16_MIN);
+    }
+  }
+
+  // After a fork the paths are in order. If the list is also full, notes how small an LLR must be
+  // for a path's other branch to beat the worst path.
+  CFMA_INLINE void settle() {
+    settled_ = live_ == list_size_;
+    Words reach;
+    for (std::size_t h = 0; h < kWords; ++h) {
+      const I16 holder = metric_.word[kWidth > 8 ? last_word_ : h];
+      const I16 worst = as<I16>(permute(as<I8>(holder), last_lane_));
+      reach.word[h] = ((worst - metric_.word[h]) >> 1) - 1;
+    }
+    for (std::size_t p = 0; p < Row::kParts; ++p) {
+      reach_.part[p] = pack(reach.word[2 * p], reach.word[2 * p + 1]);
+    }
+  }
+
+  // Each lane takes the value of the lane whose number is its own XOR kXor.
+  template <std::size_t kXor>
+  CFMA_INLINE static Words partners(const Words& in) {
+    Words out;
+    for (std::size_t h = 0; h < kWords; ++h) {
+      out.word[h] =
+          exchange<kXor % 8>(in.word[h ^ (kXor / 8)], std::make_index_sequence<kLanesOf<I16>>{});
+    }
+    return out;
+  }
+
+  // Puts each lane and its partner in order. kBit is the highest bit of kXor.
+  template <std::size_t kXor, std::size_t kBit>
+  CFMA_INLINE static void order(Words& keys) {
+    const Words other = partners<kXor>(keys);
+    for (std::size_t h = 0; h < kWords; ++h) {
+      keys.word[h] = (lane_numbers(h) & splat<I16>(kBit)) != 0 ? max(keys.word[h], other.word[h])
+                                                               : min(keys.word[h], other.word[h]);
+    }
+  }
+
+  // Batcher's bitonic networks: merge sorts bitonic runs of 2·kDistance, sort any runs of kRun.
+  template <std::size_t kDistance>
+  CFMA_INLINE static void merge(Words& keys) {
+    if constexpr (kDistance > 0) {
+      order<kDistance, kDistance>(keys);
+      merge<kDistance / 2>(keys);
+    }
+  }
+
+  template <std::size_t kRun>
+  CFMA_INLINE static void sort(Words& keys) {
+    if constexpr (kRun > 1) {
+      sort<kRun / 2>(keys);
+      order<kRun - 1, kRun / 2>(keys);
+      merge<kRun / 4>(keys);
+    }
+  }
+
+  template <std::size_t kDistance>
+  CFMA_INLINE static void spread_least(Words& values) {
+    if constexpr (kDistance > 0) {
+      const Words other = partners<kDistance>(values);
+      for (std::size_t h = 0; h < kWords; ++h) values.word[h] = min(values.word[h], other.word[h]);
+      spread_least<kDistance / 2>(values);
+    }
+  }
+
+  Words metric_{};
+  Words dead_{};  // INT16_MAX in lanes without a path, INT16_MIN in the others
+  Row reach_{};
+  I8 last_lane_{};  // with last_word_, finds the last path of each frame in metric_
+  std::size_t last_word_ = 0;
+  std::size_t list_size_;
+  std::size_t live_ = 1;
+  bool settled_ = false;
+};
+
+}  // namespace cfma::CFMA_ISA

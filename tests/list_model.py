@@ -1,0 +1,75 @@
+"""The list quantizer's arithmetic, one frame at a time and without shortcuts."""
+
+import numpy as np
+
+WORST_METRIC = 1023
+PENALTY_ROWS = 64
+
+
+def wrap(values, period):
+    return (values + period // 2) % period - period // 2
+
+
+def coordinates(points):
+    """Return u such that points = u·G, over the integers."""
+    if points.shape[-1] == 1:
+        return points
+    left, right = np.split(points, 2, axis=-1)
+    return np.concatenate([coordinates(left - right), coordinates(right)], axis=-1)
+
+
+def points_of(u):
+    """Return u·G over the integers."""
+    if u.shape[-1] == 1:
+        return u
+    left, right = (points_of(half) for half in np.split(u, 2, axis=-1))
+    return np.concatenate([left + right, right], axis=-1)
+
+
+def syndrome(points, digit, check):
+    odd = coordinates(points.astype(np.int64)) >> digit & 1
+    return np.bitwise_xor.reduce(odd * check, axis=-1)
+
+
+def decode(llr, free, metric, list_size):
+    """Decode one node. ``llr`` has a row a path. Return (u·G, origins, metrics)."""
+    paths, size = llr.shape
+    if not free.any():
+        for start in range(0, size, PENALTY_ROWS):
+            metric = metric + np.maximum(-2 * llr[:, start : start + PENALTY_ROWS] - 1, 0).sum(1)
+            metric = np.minimum(metric - metric.min(), WORST_METRIC)
+        return np.zeros_like(llr), np.arange(paths), metric
+    if size == 1:
+        paid = np.minimum(metric + np.abs(2 * llr[:, 0] + 1), WORST_METRIC)
+        candidates = np.concatenate([metric, paid])
+        best = np.argsort(candidates, kind="stable")[:list_size]
+        against, origin = np.divmod(best, paths)
+        return (llr[origin] < 0) ^ against[:, None], origin, candidates[best]
+    half = size // 2
+    a, b = llr[:, :half], llr[:, half:]
+    f = np.maximum(np.minimum(a, b), ~np.maximum(a, b))
+    left, first, metric = decode(f, free[:half], metric, list_size)
+    a, b = a[first], b[first]
+    g = np.clip((b | 1) + np.where(left & 1, ~a, a), -128, 127)
+    right, second, metric = decode(g, free[half:], metric, list_size)
+    return np.hstack([left[second] + right, right]), first[second], metric
+
+
+def quantize(window, digit, list_size, check=None):
+    """Return one window's residual, and whether its lattice point passes the check."""
+    window = window.astype(np.int64)
+    residual, metric, distance = window[None], np.zeros(1, np.int64), np.zeros(1, np.int64)
+    for level in range(int(digit.min()), 8):
+        step = 1 << level
+        near = wrap(residual, 2 * step)
+        llr = step // 2 - 1 - np.maximum(near, ~near)
+        x, origin, _ = decode(llr, digit <= level, metric, list_size)
+        residual = wrap(residual[origin] - step * x, 256)
+        near = wrap(residual, 2 * step)
+        distance = (near * (near + 1)).sum(axis=1)
+        metric = np.minimum((distance - distance.min()) // (2 * step), WORST_METRIC)
+    failed = np.zeros(len(residual), bool)
+    if check is not None:
+        failed = syndrome(window - residual, digit, check) != 0
+    best = np.lexsort((distance, failed))[0]
+    return residual[best], not failed[best]

@@ -1,0 +1,99 @@
+"""The list kernel against the plain model and against exhaustive search."""
+
+import functools
+import itertools
+
+import list_model
+import numpy as np
+import pytest
+
+from cfma._core import lists
+
+
+def rough_digits(n, rng, levels=3):
+    """Return a profile like a polar lattice's: the lighter a row of G, the coarser."""
+    weight = np.array([i.bit_count() for i in range(n)])
+    finer = weight * levels // max(1, weight.max()) + rng.integers(0, 2, n)
+    return np.clip(8 - finer, 1, 8).astype(np.uint8)
+
+
+def windows(n, rng, frames):
+    """Return full-range windows, noisy ones, and the constant ones that tie everywhere."""
+    noise = np.floor(rng.normal(0, 14, (frames, n))).clip(-128, 127)
+    constant = np.repeat([[-128], [127], [0], [31]], n, axis=1)
+    return np.vstack([rng.integers(-128, 128, (frames, n)), noise, constant]).astype(np.int8)
+
+
+@functools.cache
+def modelled(n, list_size, levels):
+    rng = np.random.default_rng([n, list_size])
+    digit = rough_digits(n, rng, levels)
+    if n > 256:
+        digit[n // 2 : n // 2 + 128] = 8  # a long frozen node after the list has filled
+    check = (rng.choice([0, 1, 256, 0x8001], n) * (digit < 8)).astype(np.uint16)
+    w = windows(n, rng, 2)
+    residuals, passed = zip(
+        *(list_model.quantize(x, digit, list_size, check) for x in w), strict=True
+    )
+    return w, digit, check, np.array(residuals), np.array(passed)
+
+
+@pytest.mark.parametrize(
+    ("n", "list_size", "levels"),
+    [(1, 4, 3), (2, 8, 3), (16, 8, 7), (512, 8, 2)]
+    + [(64, size, 3) for size in (1, 2, 3, 4, 5, 8, 11, 16, 17, 31, 32)],
+)
+def test_matches_the_model(backend, n, list_size, levels):
+    w, digit, check, residuals, passed = modelled(n, list_size, levels)
+    got = lists.quantize(w, digit, list_size, check, backend)
+    np.testing.assert_array_equal(got[0], residuals)
+    np.testing.assert_array_equal(got[1], passed)
+
+
+@pytest.mark.parametrize("checked", [False, True])
+def test_a_list_that_holds_every_coset_finds_the_nearest_point(backend, checked):
+    digit = np.array([8, 8, 8, 7, 8, 7, 7, 6], np.uint8)  # 32 points mod 256
+    check = np.array([0, 0, 0, 1, 0, 2, 3, 1], np.uint16) * np.uint16(checked)
+    u = np.array(list(itertools.product(*(range(0, 256, 1 << int(d)) for d in digit))))
+    points = list_model.points_of(u)
+    points = points[list_model.syndrome(points, digit, check) == 0]
+    w = np.random.default_rng(1).integers(-128, 128, (200, 8)).astype(np.int8)
+    nearest = ((list_model.wrap(w[:, None] - points, 256) + 0.5) ** 2).sum(-1).min(-1)
+    residuals, passed = lists.quantize(w, digit, 32, check, backend)
+    np.testing.assert_array_equal(((residuals + 0.5) ** 2).sum(-1), nearest)
+    assert passed.all()
+
+
+@pytest.mark.parametrize("list_size", [2, 8, 13, 32])
+def test_residual_ignores_lattice_points_and_other_frames(backend, list_size):
+    rng = np.random.default_rng(list_size)
+    digit = rough_digits(256, rng)
+    w = windows(256, rng, 15)
+    residuals, _ = lists.quantize(w, digit, list_size, None, backend)
+    u = list_model.coordinates(w.astype(np.int64) - residuals)
+    assert not (u % (1 << digit.astype(np.int64))).any()
+
+    shifted = (w + list_model.points_of(rng.integers(0, 256, w.shape) << digit)).astype(np.int8)
+    order = rng.permutation(len(w))
+    again, _ = lists.quantize(shifted[order], digit, list_size, None, backend)
+    np.testing.assert_array_equal(again, residuals[order])
+
+
+@pytest.mark.parametrize(
+    ("digit", "list_size", "check", "message"),
+    [
+        ([7, 7], 0, None, "list_size is 0"),
+        ([7, 7], 33, None, "list_size is 33"),
+        ([7, 7, 7], 8, None, "n is 3"),
+        ([], 8, None, "n is 0"),
+        ([0, 7], 8, None, "coordinate 0"),
+        ([7, 9], 8, None, "coordinate 1"),
+        ([8, 7], 8, [1, 1], "from 1 to 7"),
+        ([7, 7], 8, [1], "check"),
+    ],
+)
+def test_bad_arguments_are_refused(digit, list_size, check, message):
+    w = np.zeros((1, len(digit)), np.int8)
+    check = None if check is None else np.array(check, np.uint16)
+    with pytest.raises(ValueError, match=message):
+        lists.quantize(w, np.array(digit, np.uint8), list_size, check, "portable")
