@@ -9,6 +9,7 @@ import typer
 
 import cfma
 from cfma._extras import MissingExtraError
+from cfma.cli import region
 from cfma.cli._output import BAD_INPUT, FAILED, JobFailedError, note
 
 app = typer.Typer(
@@ -20,6 +21,7 @@ app = typer.Typer(
 )
 
 # The commands, in the order of --help: app.command()(module.function)
+app.command()(region.region)
 
 _BAD_PATH = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError)
 

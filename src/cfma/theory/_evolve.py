@@ -4,6 +4,8 @@ A rate region is thousands of small searches. SciPy's optimiser runs them one at
 overhead for each generation would then be nearly all of the cost.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

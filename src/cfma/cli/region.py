@@ -1,0 +1,171 @@
+"""``cfma region``: what the theory promises on one channel."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from cfma._checks import FloatArray, real
+from cfma._errors import InfeasibleError
+from cfma.cli import _parse
+from cfma.cli._options import Json, check_writable
+from cfma.cli._output import note, print_json, print_table
+
+Report = dict[str, Any]
+
+_CASES = {
+    1: "I (no point of the dominant face)",
+    2: "II (part of the dominant face)",
+    3: "III (the dominant face up to its corners)",
+}
+_WORDS = {"case": _CASES, "reached": {0: "no", 1: "yes"}}
+_LABELS = {
+    "gains": "gains",
+    "snr_db": "SNR, dB",
+    "interference": "interference Q",
+    "sum_capacity": "sum capacity with no interference",
+    "corners": "corners, by successive cancellation",
+    "case": "case of Theorem 3",
+    "strength": "A of Theorem 3",
+    "beta_interval": "β₂′, β₂″",
+    "corner_beta": "β₂ at the corners",
+    "face": "R₁ on the face with b = (0, 1), then (1, 0)",
+    "single_sum_rate": "R₁ + R₂ from one sum (Theorem 6)",
+    "outer_bound": "bound on R₁ + R₂ as Q → ∞",
+    "rates": "marked rates",
+    "reached": "reached by ideal lattices",
+    "design_rates": "rates of the best design",
+    "design_coefficients": "its coefficients",
+    "design_beta": "its β",
+    "design_gamma": "its γ",
+}
+
+
+def _clean(
+    h: FloatArray, power: float, matrix: list[list[int]] | None, rates: FloatArray
+) -> Report:
+    from cfma import theory
+
+    orders = itertools.permutations(range(h.size))
+    report: Report = {"corners": [theory.cancellation_rates(h, power, order) for order in orders]}
+    a = matrix[0] if matrix else [1, 1]
+    if matrix and len(matrix) == 1:
+        report["boundary"] = theory.computation_region(h, power, a)
+    elif h.size == 2:
+        report["boundary"] = theory.message_region(h, power, matrix)
+        if all(a):
+            report |= vars(theory.two_user_case(h, power, a))
+    if matrix:
+        return report | {"reached": (report["boundary"] >= rates).all(axis=1).any()}
+    try:
+        return report | {"reached": True, **_design(theory.solve_beta(h, power, rates))}
+    except InfeasibleError as error:
+        note(str(error))
+        return report | {"reached": False}
+
+
+def _dirty(h: FloatArray, power: float, q: list[float], rates: FloatArray, seed: int) -> Report:
+    from cfma import theory
+
+    best = theory.optimize_dirty(
+        h, power, q, proportion=rates if rates.any() else (1, 1), seed=seed
+    )
+    single = theory.single_sum_rate(h, power)
+    return {
+        "interference": q,
+        "single_sum_rate": single,
+        "outer_bound": theory.dirty_outer_bound(h, power),
+        "reached": (best.rates >= rates).all() or rates.sum() <= single,
+        **_design(best),
+    }
+
+
+def _design(solution: object) -> Report:
+    return {f"design_{name}": value for name, value in vars(solution).items()}
+
+
+def _lines(report: Report) -> Iterator[tuple[str, str]]:
+    """The table: a label and a value, with a line for each further row of a matrix."""
+    for key, label in _LABELS.items():
+        if key not in report:
+            continue
+        if key in _WORDS:
+            yield label, _WORDS[key][int(report[key])]
+            continue
+        for i, row in enumerate(np.atleast_2d(report[key])):
+            text = "none" if np.isnan(row).all() else ", ".join(f"{x:.5g}" for x in row)
+            yield "" if i else label, text
+
+
+def region(
+    gains: Annotated[
+        str, typer.Option(metavar="H,H[,H]", help="The gains of two or three users.")
+    ] = "1,sqrt2",
+    snr_db: Annotated[str, typer.Option(metavar="DB", help="10·log10 P.")] = "6",
+    interference: Annotated[
+        str | None,
+        typer.Option(metavar="Q,Q", help="The dirty channel: each user's interference, linear."),
+    ] = None,
+    coefficients: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ROWS",
+            help="Two users: a matrix such as '1,2;0,1', or one row for its computation region.",
+        ),
+    ] = None,
+    rates: Annotated[
+        str | None,
+        typer.Option(metavar="R,R[,R]", help="Rates to mark and design for, in bits per sample."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The seed of the dirty channel's search.")] = 0,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the region: .png, .pdf or .svg.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Print and draw the rates that ideal lattices reach on a channel.
+
+    Example: `cfma region --gains 1,1.414 --snr-db 6 --plot region.png`
+    """
+    from cfma import plot as pictures
+    from cfma import theory
+    from cfma.plot import _figure
+    from cfma.theory import _args
+
+    h = np.array(_parse.numbers("--gains", gains))
+    level = real("--snr-db", _parse.number("--snr-db", snr_db), -100, 150)
+    q = None if interference is None else _parse.numbers("--interference", interference)
+    matrix = None if coefficients is None else _parse.integer_rows("--coefficients", coefficients)
+    point = None if rates is None else np.array(_parse.numbers("--rates", rates))
+    power = math.pow(10, level / 10)
+    pictures.regions.check_scene(h, power, matrix, q)
+    if point is not None:
+        _args.rates(point, h.size)
+    check_writable(plot)
+    if plot is not None:
+        _figure.file_format(plot)
+
+    report: Report = {"gains": h, "snr_db": level, "sum_capacity": theory.sum_capacity(h, power)}
+    wanted = np.zeros(h.size) if point is None else point
+    report |= _clean(h, power, matrix, wanted) if q is None else _dirty(h, power, q, wanted, seed)
+    if point is None:
+        del report["reached"]
+    else:
+        report["rates"] = point
+    if json:
+        if q is not None:
+            report["boundary"] = theory.dirty_region(h, power, q, seed=seed)
+        print_json(report)
+    else:
+        first, *others = _lines(report)
+        print_table(first, others, left=2)
+    if plot is not None:
+        ax = _figure.detached_axes("3d" if h.size == 3 else "rectilinear")
+        pictures.region(h, power, coefficients=matrix, interference=q, seed=seed, ax=ax)
+        if point is not None:
+            pictures.mark_rates(point, ax)
+        _figure.save(ax, plot)

@@ -1,0 +1,168 @@
+"""Pictures of rate regions."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfma import theory
+from cfma._checks import FloatArray, real, real_array
+from cfma.plot import _figure, _style, _three_users
+from cfma.theory import _args
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CASES = {1: "Case I", 2: "Case II", 3: "Case III"}
+
+
+def _two_users(ax: "Axes", h: FloatArray, power: float, matrix: ArrayLike | None) -> str:
+    a = np.array([1, 1]) if matrix is None else np.asarray(matrix)[0]
+    label = f"CFMA, a = {_style.listed(a)}"
+    if matrix is not None:
+        label += f", b = {_style.listed(np.asarray(matrix)[1])}"
+    _style.shade(ax, theory.message_region(h, power, matrix), label)
+    title = ""
+    if a.all():
+        ax.plot(*theory.computation_region(h, power, a).T, label="computation rates", **_style.SUM)
+        found = theory.two_user_case(h, power, a)
+        if matrix is None:
+            title, faces = f": {_CASES[int(found.case)]}", found.face
+        else:  # Row 0 of the face belongs to b = (0, ±1), and row 1 to b = (±1, 0).
+            faces = found.face[(np.abs(matrix)[1] == [[0, 1], [1, 0]]).all(axis=1)]
+        r1 = np.pad(faces, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+        if np.isfinite(r1).any():
+            ax.plot(r1, found.sum_capacity - r1, label="dominant face reached", **_style.FACE)
+    if matrix is None:
+        share = np.linspace(0, 1, 201)
+        slots = theory.orthogonal_rates(h, power, np.c_[share, 1 - share])
+        ax.plot(*slots.T, label="orthogonal access", **_style.RIVAL)
+        corners = theory.capacity_region(h, power)[1:3]
+        ax.plot(*corners.T, label="successive cancellation", **_style.CORNER)
+    return title
+
+
+def _dirty(ax: "Axes", h: FloatArray, power: float, q: FloatArray, seed: int) -> None:
+    _style.shade(ax, theory.dirty_region(h, power, q, seed=seed), "two sums (Theorem 5)")
+    rate = float(theory.single_sum_rate(h, power))
+    ax.plot([0, rate], [rate, 0], label="one sum, taking turns (Theorem 6)", **_style.SUM)
+
+
+def _receivers(ax: "Axes", gains: FloatArray, power: float) -> None:
+    pentagons = np.array([theory.capacity_region(h, power) for h in gains])
+    first, second = pentagons.max(axis=1).min(axis=0)
+    total = min(pentagons[:, 1].sum(axis=1).min(), first + second)
+    common = [(0, second), (total - second, second), (first, total - first), (first, 0)]
+    _style.shade(ax, np.array(common), "capacity region of all receivers")
+    styles = _style.CAPACITY, _style.SUM, _style.RIVAL
+    for i, pentagon in enumerate(pentagons):
+        ax.plot(*pentagon.T, label=f"receiver {i}", **styles[i % len(styles)])
+        ax.plot(*pentagon[1:3].T, label=None if i else "successive cancellation", **_style.CORNER)
+
+
+def _finish_plane(ax: "Axes") -> None:
+    ax.set(xlabel=_style.rate_label(0), ylabel=_style.rate_label(1))
+    right, top = np.maximum(ax.dataLim.max, 1e-9) * 1.06
+    ax.set(xlim=(0, right), ylim=(0, top))
+
+
+def check_scene(
+    gains: ArrayLike, power: float, coefficients: ArrayLike | None, interference: ArrayLike | None
+) -> tuple[FloatArray, float, _args.IntArray | None, FloatArray | None]:
+    """The arguments of `region` as arrays, or an error if no picture shows them."""
+    h = real_array("gains", gains)
+    if h.shape not in {(2,), (3,)} and not (h.ndim == 2 and h.shape[1] == 2 and 0 < len(h) <= 8):
+        rule = "a picture takes two or three users, or up to 8 receivers' rows of two"
+        raise _args.refuse("gains", gains, rule)
+    p = _args.one_power(power, _args.gains(h.ravel()))
+    if not p:
+        raise _args.refuse("power", power, "a picture needs a positive power")
+    for name, value in {"interference": interference, "coefficients": coefficients}.items():
+        if value is not None and h.shape != (2,):
+            raise _args.refuse(name, value, "it can be drawn only for two users and one receiver")
+    if coefficients is not None and interference is not None:
+        raise _args.refuse("coefficients", coefficients, "the dirty region chooses its own")
+    q = None if interference is None else _args.interference(interference, 2, batch=False)
+    matrix = None if coefficients is None else _args.matrix(coefficients, 2, square=False)
+    return h, p, matrix, q
+
+
+def region(
+    gains: ArrayLike,
+    power: float,
+    *,
+    coefficients: ArrayLike | None = None,
+    interference: ArrayLike | None = None,
+    seed: int = 0,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the rates that CFMA reaches without time sharing, against the capacity region.
+
+    Args:
+        gains: h, for two or three users. Rows of two, one for each receiver, draw the receivers'
+            capacity regions and their intersection.
+        power: P, linear and positive.
+        coefficients: For two users on a clean channel: a matrix in place of the paper's two, or
+            one row for the computation region of that sum.
+        interference: (Q₁, Q₂), for the two-user dirty channel.
+        seed: Of the dirty channel's search.
+        ax: Where to draw, with ``projection="3d"`` for three users. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
+    h, p, matrix, q = check_scene(gains, power, coefficients, interference)
+    ax = _figure.axes(ax, "3d" if h.shape == (3,) else "rectilinear")
+    title = _style.channel(h, p)
+    if h.shape == (3,):
+        _three_users.draw(ax, h, p)
+    elif h.ndim == 2:
+        _receivers(ax, h, p)
+    else:
+        label = "capacity region" if q is None else "capacity region with no interference"
+        ax.plot(*theory.capacity_region(h, p).T, label=label, **_style.CAPACITY)
+        if q is not None:
+            _dirty(ax, h, p, q, seed)
+            title += f", Q = {_style.listed(q)}"
+        elif matrix is not None and len(matrix) == 1:
+            label = f"computation region, a = {_style.listed(matrix[0])}"
+            _style.shade(ax, theory.computation_region(h, p, matrix[0]), label)
+        else:
+            title += _two_users(ax, h, p, matrix)
+    if h.shape != (3,):
+        _finish_plane(ax)
+    ax.set_title(title, fontsize=10)
+    _figure.legend_below(ax)
+    return ax
+
+
+def mark_rates(rates: ArrayLike, ax: "Axes", label: str = "rates") -> "Axes":
+    """Put a star at ``rates`` on a picture from `region`, and widen the axes if need be."""
+    users = 3 if getattr(ax, "name", None) == "3d" else 2
+    point = _args.rates(rates, users, batch=False)
+    drawn: Any = _figure.axes(ax, "3d" if users == 3 else "rectilinear")
+    drawn.plot(*point[:, None], label=f"{label} {_style.listed(point)}", **_style.MARK)
+    for name, rate in zip("xyz", point, strict=False):
+        top = getattr(drawn, f"get_{name}lim")()[1]
+        drawn.set(**{f"{name}lim": (0, max(top, 1.06 * rate))})
+    _figure.legend_below(drawn)
+    return ax
+
+
+def case_map(max_snr: float = 10.0, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the three cases of Theorem 3 in the plane of the received SNRs, up to ``max_snr``."""
+    top = real("max_snr", max_snr, 3, 1e6)
+    ax = _figure.axes(ax)
+    ax.fill([0, top, top, 0], [0, 0, top, top], color="white", ec="0.4", label="Case I: none")
+    for strength, colour, label in [
+        (0.75, _style.SHADE["facecolor"], "Case II: part"),
+        (1.0, "#6b9bc6", "Case III: all of the dominant face"),
+    ]:
+        # A² = x·y / (1 + x + y) is the hyperbola (x − A²)·(y − A²) = A²·(1 + A²).
+        centre, product = strength**2, strength**2 * (1 + strength**2)
+        x = np.geomspace(product / (top - centre), top - centre, 300)
+        ax.fill_between(centre + x, centre + product / x, top, fc=colour, ec="black", label=label)
+    ax.set(xlim=(0, top), xlabel="$h_1^2P$ (received SNR, linear)")
+    ax.set(ylim=(0, top), ylabel="$h_2^2P$ (received SNR, linear)")
+    _figure.legend_below(ax)
+    return ax
