@@ -5,9 +5,10 @@ from types import ModuleType
 
 from cfma._backend import backend, backends
 from cfma._errors import InfeasibleError
+from cfma.lattices import Lattice, lattice
 
 __version__ = "0.1.0"
-__all__ = ["InfeasibleError", "backend", "backends"]
+__all__ = ["InfeasibleError", "Lattice", "backend", "backends", "lattice"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,1 +1,3 @@
+from cfma._core import classical as classical
+
 def backends() -> list[str]: ...

@@ -1,5 +1,6 @@
 """Lattices and their quantizers."""
 
 from cfma.lattices.base import Lattice
+from cfma.lattices.classical import lattice
 
-__all__ = ["Lattice"]
+__all__ = ["Lattice", "lattice"]

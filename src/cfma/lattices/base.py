@@ -155,7 +155,7 @@ class Lattice(ABC):
                     f"x holds {extreme}; its values must be finite and at most {limit:g} in "
                     "magnitude"
                 )
-        return np.require(array, np.float64, "CA")
+        return np.require(array, np.float64, ("C", "A"))
 
     def _counts(self, q: ArrayLike) -> FixedArray:
         array = self._vectors("q", q)

@@ -1,0 +1,42 @@
+// Exact nearest-point search in Z, A2, D4, E8, BW16 and the Leech lattice.
+//
+// Arrays hold `count` vectors one after the other. Input and output may be the same array. Every
+// back end gives the same bits, and among equally near points the choice depends on the coset
+// alone.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+#include "simd/backend.hpp"
+
+namespace cfma {
+
+enum class Classical : std::uint8_t { z, a2, d4, e8, bw16, leech };
+
+struct ClassicalFacts {
+  const char* name;
+  std::size_t dim;
+  // The largest even scale at which the search fits in int16 lanes.
+  int max_unit;
+};
+
+// Indexed by Classical.
+inline constexpr ClassicalFacts kClassical[] = {{"Z", 1, 32766},    {"A2", 2, 16382},
+                                                {"D4", 4, 16384},   {"E8", 8, 6552},
+                                                {"BW16", 16, 4096}, {"Leech", 24, 1364}};
+
+// Throws std::invalid_argument unless `name` is in kClassical.
+Classical classical_from_name(std::string_view name);
+
+// The nearest lattice points. Coordinates must be finite and below 2^50 in magnitude.
+CFMA_DECLARE_KERNEL(void nearest_points(Classical lattice, const double* x, double* points,
+                                        std::size_t count))
+
+// q mod unit·Λ, rounded to whole counts, which must fit in an int16. The search runs in int16 lanes
+// for an even unit up to max_unit, except in A2, and in double lanes otherwise.
+CFMA_DECLARE_KERNEL(void mod_fixed(Classical lattice, double unit, const std::int16_t* q,
+                                   std::int16_t* residuals, std::size_t count))
+
+}  // namespace cfma
