@@ -35,6 +35,8 @@ CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) {
   return a ^ as<I8>(vtstq_s8(raw(flag), vdupq_n_s8(1)));
 }
 
+CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) { return a ^ as<I8>(vtstq_s8(raw(x), raw(bit))); }
+
 CFMA_INLINE I8 raise_negative(I8 a) {
   return as<I8>(vsraq_n_u8(as<uint8x16_t>(a), as<uint8x16_t>(a), 7));
 }

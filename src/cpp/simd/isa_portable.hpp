@@ -61,6 +61,9 @@ CFMA_INLINE I8 lookup(I8 table, I8 index) {
 // ~a where `flag` is odd, a elsewhere.
 CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) { return a ^ -(flag & 1); }
 
+// ~a where `x` has `bit` set, a elsewhere. Each lane of `bit` holds one bit.
+CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) { return a ^ ((x & bit) == bit); }
+
 // a + 1 where a is negative, a elsewhere.
 CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
 

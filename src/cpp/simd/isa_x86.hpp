@@ -55,6 +55,11 @@ CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) {
   return as<I8>(_mm512_mask_sub_epi8(raw(a), odd, _mm512_set1_epi8(-1), raw(a)));
 }
 
+CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) {
+  const __mmask64 set = _mm512_test_epi8_mask(raw(x), raw(bit));
+  return as<I8>(_mm512_mask_sub_epi8(raw(a), set, _mm512_set1_epi8(-1), raw(a)));
+}
+
 CFMA_INLINE I8 raise_negative(I8 a) {
   const __mmask64 negative = _mm512_cmplt_epi8_mask(raw(a), _mm512_setzero_si512());
   return as<I8>(_mm512_mask_sub_epi8(raw(a), negative, raw(a), _mm512_set1_epi8(-1)));
@@ -79,6 +84,7 @@ CFMA_INLINE void store_chunks(void* to, std::size_t stride, I8 v) {
 #else
 
 CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) { return a ^ -(flag & 1); }
+CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) { return a ^ ((x & bit) == bit); }
 CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
 CFMA_INLINE bool any(I8 a) { return _mm256_testz_si256(raw(a), raw(a)) == 0; }
 

@@ -1,0 +1,184 @@
+// cfma._core.codec: the encoder, the receiver, and the lattices that they take.
+#include <optional>
+#include <string>
+
+#include "bindings/bindings.hpp"
+#include "codec/encoder.hpp"
+#include "codec/frames.hpp"
+#include "codec/receiver.hpp"
+#include "lattice/reduce.hpp"
+
+namespace cfma::bindings {
+namespace {
+
+using Bytes = Array<std::uint8_t>;
+using Counts = Array<std::int16_t>;
+using Numbers = std::variant<std::uint64_t, Array<std::uint64_t>>;
+
+// The last line of defence: the Python layer gives users better messages before this.
+void check_shape(const py::array& array, std::initializer_list<std::size_t> shape) {
+  bool ok = static_cast<std::size_t>(array.ndim()) == shape.size();
+  py::ssize_t axis = 0;
+  for (const std::size_t size : shape) ok = ok && std::cmp_equal(array.shape(axis++), size);
+  if (!ok) throw py::value_error("an array has the wrong shape");
+  if (reinterpret_cast<std::uintptr_t>(array.data()) % array.itemsize() != 0 && array.size() > 0) {
+    throw py::value_error("an array is not aligned");
+  }
+}
+
+// The array's data, or null for None.
+template <class T>
+T* optional_output(std::optional<Array<T>>& array, std::initializer_list<std::size_t> shape) {
+  if (!array) return nullptr;
+  check_shape(*array, shape);
+  return array->mutable_data();
+}
+
+Batch make_batch(const py::array& input, const Numbers& numbers, std::size_t threads) {
+  Batch batch{static_cast<std::size_t>(input.shape(0)), 0, nullptr, threads, check_signals};
+  if (const auto* each = std::get_if<1>(&numbers)) {
+    check_shape(*each, {batch.frames});
+    batch.frame_numbers = each->data();
+  } else {
+    batch.first_frame = std::get<0>(numbers);
+  }
+  return batch;
+}
+
+std::size_t message_size(const Labeling& labeling, bool packed) {
+  return packed ? packed_size(message_bits(labeling)) : message_bits(labeling);
+}
+
+// pybind11 converts a variant only if it can default-construct one.
+template <class... Each>
+std::variant<Each...> to_variant(const py::handle& object, const std::variant<Each...>* /*type*/) {
+  std::optional<std::variant<Each...>> found;
+  ((py::isinstance<Each>(object) ? void(found.emplace(object.cast<const Each&>())) : void()), ...);
+  if (!found) throw py::type_error("not a lattice or labeling of the core");
+  return std::move(*found);
+}
+
+template <class Variant>
+Variant to(const py::handle& object) {
+  return to_variant(object, static_cast<const Variant*>(nullptr));
+}
+
+std::vector<std::uint8_t> to_vector(const Bytes& bytes) {
+  return {bytes.data(), bytes.data() + bytes.size()};
+}
+
+void encode(const Encoder& encoder, const Bytes& message, bool packed, const Numbers& numbers,
+            std::size_t threads, const std::optional<Counts>& offset, float step,
+            Array<float> samples, std::optional<Counts> points) {
+  const Batch batch = make_batch(message, numbers, threads);
+  const std::size_t n = encoder.spec().format.n;
+  check_shape(message, {batch.frames, message_size(encoder.spec().labeling, packed)});
+  check_shape(samples, {batch.frames, n});
+  if (offset) check_shape(*offset, {batch.frames, n});
+  const EncodeJob job{message.data(),
+                      packed,
+                      offset ? offset->data() : nullptr,
+                      step,
+                      samples.mutable_data(),
+                      optional_output(points, {batch.frames, n})};
+  const py::gil_scoped_release released;
+  encoder.encode(batch, job);
+}
+
+template <class Sample>
+bool take_samples(const py::array& samples, DecodeJob& job) {
+  if (!py::isinstance<Array<Sample>>(samples)) return false;
+  job.samples = static_cast<const Sample*>(samples.data());
+  return true;
+}
+
+void decode(const Receiver& receiver, const py::array& samples, double gain, const Numbers& numbers,
+            std::size_t threads, std::vector<Bytes> messages, bool packed,
+            std::optional<Counts> trace, std::optional<Array<double>> seconds) {
+  const ReceiverSpec& spec = receiver.spec();
+  const Batch batch = make_batch(samples, numbers, threads);
+  check_shape(samples, {batch.frames, spec.format.n});
+  DecodeJob job;
+  if (!take_samples<std::int16_t>(samples, job) && !take_samples<float>(samples, job) &&
+      !take_samples<double>(samples, job)) {
+    throw py::type_error("samples must be contiguous int16, float32 or float64");
+  }
+  if (messages.size() != spec.outputs.size()) throw py::value_error("wrong number of outputs");
+  for (std::size_t k = 0; k < messages.size(); ++k) {
+    check_shape(messages[k], {batch.frames, message_size(spec.outputs[k].labeling, packed)});
+    job.messages.push_back(messages[k].mutable_data());
+  }
+  const std::size_t planes = trace_planes(spec.format.dither_periods.size(), spec.stages.size());
+  job.gain = gain;
+  job.packed = packed;
+  job.trace = optional_output(trace, {planes, batch.frames, spec.format.n});
+  job.seconds = optional_output(seconds, {profile_steps(spec.stages.size())});
+  const py::gil_scoped_release released;
+  receiver.decode(batch, job);
+}
+
+Counts reduce(const py::handle& object, const Counts& samples, int frac_bits,
+              const std::string& backend) {
+  const auto lattice = to<Lattice>(object);
+  const auto frames = static_cast<std::size_t>(samples.shape(0));
+  const auto n = static_cast<std::size_t>(samples.shape(1));
+  check_shape(samples, {frames, n});
+  check_lattice(lattice, n, frac_bits);
+  const Backend chosen = backend_from_name(backend);
+  Counts out({frames, n});
+  std::int16_t* const to = out.mutable_data();
+  const py::gil_scoped_release released;
+  CFMA_KERNEL(chosen, reduce_frames)(lattice, n, frac_bits, samples.data(), frames, to);
+  return out;
+}
+
+void bind_specs(py::module_& module) {
+  py::class_<PolarLattice>(module, "PolarLattice").def(py::init([](const Bytes& profile) {
+    return PolarLattice(to_vector(profile));
+  }));
+  py::class_<PolarLabeling>(module, "PolarLabeling")
+      .def(py::init([](const Bytes& low, const Bytes& high) {
+        return PolarLabeling(to_vector(low), to_vector(high));
+      }));
+  py::class_<Format>(module, "Format")
+      .def(py::init<std::size_t, int, std::uint64_t, std::vector<std::uint16_t>>());
+  py::class_<Stage>(module, "Stage")
+      .def(py::init([](const py::handle& lattice, std::vector<std::int32_t> taps,
+                       std::vector<std::int16_t> dither_weights) {
+        return Stage{to<Lattice>(lattice), std::move(taps), std::move(dither_weights)};
+      }));
+  py::class_<Output>(module, "Output")
+      .def(py::init([](const py::handle& labeling, std::vector<std::int16_t> mix) {
+        return Output{to<Labeling>(labeling), std::move(mix)};
+      }));
+}
+
+void bind(py::module_& module) {
+  using py::arg;
+  bind_specs(module);
+  module.def("reduce", reduce);
+  py::class_<Encoder>(module, "Encoder")
+      .def(py::init([](const Format& format, std::size_t user, const py::handle& labeling,
+                       const py::handle& shaping, const std::string& backend) {
+        return std::make_unique<Encoder>(
+            EncoderSpec{format, user, to<Labeling>(labeling), to<Lattice>(shaping)},
+            backend_from_name(backend));
+      }))
+      .def("encode", encode, arg("message"), arg("packed"), arg("numbers"), arg("threads"),
+           arg("offset"), arg("step"), arg("samples").noconvert(), arg("points").noconvert());
+  py::class_<Receiver>(module, "Receiver")
+      .def(py::init([](const Format& format, std::vector<Stage> stages, std::vector<Output> outputs,
+                       int llr_bits, const std::string& backend) {
+        return std::make_unique<Receiver>(
+            ReceiverSpec{format, std::move(stages), std::move(outputs), llr_bits},
+            backend_from_name(backend));
+      }))
+      .def("decode", decode, arg("samples"), arg("gain"), arg("numbers"), arg("threads"),
+           arg("messages").noconvert(), arg("packed"), arg("trace").noconvert(),
+           arg("seconds").noconvert());
+}
+
+const Submodule registered("codec", bind);
+
+}  // namespace
+}  // namespace cfma::bindings

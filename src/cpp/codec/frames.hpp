@@ -1,0 +1,25 @@
+// Moves frames between the caller's arrays and a block's padded ones.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+
+namespace cfma {
+
+constexpr std::size_t packed_size(std::size_t bits) { return (bits + 7) / 8; }
+
+template <class T>
+void copy_frames(const T* from, std::size_t from_stride, T* to, std::size_t to_stride,
+                 std::size_t frames, std::size_t size) {
+  if (size == 0) return;
+  for (std::size_t f = 0; f < frames; ++f) {
+    std::memcpy(to + f * to_stride, from + f * from_stride, size * sizeof(T));
+  }
+}
+
+// One bit a byte to eight, the first in the highest place. False if a byte is neither 0 nor 1.
+bool pack_bits(const std::uint8_t* bits, std::size_t count, std::uint8_t* packed);
+void unpack_bits(const std::uint8_t* packed, std::size_t count, std::uint8_t* bits);
+
+}  // namespace cfma

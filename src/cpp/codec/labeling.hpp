@@ -1,0 +1,46 @@
+// How message bits name lattice points.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <variant>
+#include <vector>
+
+namespace cfma {
+
+// The message is the binary digits low[i] ... high[i] - 1 of each u_i, where the point is u·G.
+// Its order is by position, and within a position from the lowest digit up.
+class PolarLabeling {
+ public:
+  // The digits lie in bytes: u_i is one byte where `wide` is false, and else bytes 2i and 2i + 1.
+  struct Digit {
+    std::uint16_t byte;
+    std::uint16_t bit;
+  };
+
+  PolarLabeling(const std::vector<std::uint8_t>& low, const std::vector<std::uint8_t>& high);
+
+  std::size_t n() const { return n_; }
+  std::size_t bits() const { return digits_.size(); }
+  bool wide() const { return top_ > 8; }
+  const std::vector<Digit>& digits() const { return digits_; }
+  void check(std::size_t n, int frac_bits) const;
+
+ private:
+  std::size_t n_;
+  int top_ = 0;
+  std::vector<Digit> digits_;
+};
+
+using Labeling = std::variant<PolarLabeling>;
+
+inline std::size_t message_bits(const Labeling& labeling) {
+  return std::visit([](const auto& each) { return each.bits(); }, labeling);
+}
+
+// Throws std::invalid_argument unless the points fit n int16 samples with these fraction bits.
+inline void check_labeling(const Labeling& labeling, std::size_t n, int frac_bits) {
+  std::visit([&](const auto& each) { each.check(n, frac_bits); }, labeling);
+}
+
+}  // namespace cfma

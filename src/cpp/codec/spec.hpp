@@ -1,0 +1,56 @@
+// The numbers that define an encoder and a receiver. docs/arithmetic.md says what they compute.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "codec/labeling.hpp"
+#include "lattice/lattice.hpp"
+
+namespace cfma {
+
+inline constexpr std::size_t kMaxUsers = 8;
+
+// What the two ends of a link share.
+struct Format {
+  std::size_t n = 0;       // Samples in a frame.
+  int frac_bits = 0;       // A unit of the lattice grid is 2^frac_bits counts.
+  std::uint64_t seed = 0;  // Of the dither.
+  // For each user, the side in counts of the cube that its dither fills; 0 stands for 2^16.
+  std::vector<std::uint16_t> dither_periods;
+};
+
+struct EncoderSpec {
+  Format format;
+  std::size_t user = 0;
+  Labeling labeling;
+  Lattice shaping;
+};
+
+// One decoded sum. Taps are in Q15.
+struct Stage {
+  Lattice lattice;
+  // Stage l has l + 1 taps: for the samples, and for the dithered sum of each earlier stage.
+  std::vector<std::int32_t> taps;
+  std::vector<std::int16_t> dither_weights;  // For each user: its row of A.
+};
+
+// One message, read from an integer combination of the stages' sums.
+struct Output {
+  Labeling labeling;
+  std::vector<std::int16_t> mix;  // For each stage.
+};
+
+struct ReceiverSpec {
+  Format format;
+  std::vector<Stage> stages;
+  std::vector<Output> outputs;
+  int llr_bits = kLlrBits;
+};
+
+// These throw std::invalid_argument unless the kernels can run the numbers safely.
+void validate(const EncoderSpec& spec);
+void validate(const ReceiverSpec& spec);
+
+}  // namespace cfma

@@ -1,0 +1,18 @@
+// Any lattice that a link can use.
+#pragma once
+
+#include <variant>
+
+#include "lattice/polar.hpp"
+
+namespace cfma {
+
+using Lattice = std::variant<PolarLattice>;
+
+// Throws std::invalid_argument unless the lattice works on n int16 samples with these fraction
+// bits.
+inline void check_lattice(const Lattice& lattice, std::size_t n, int frac_bits) {
+  std::visit([&](const auto& each) { each.check(n, frac_bits); }, lattice);
+}
+
+}  // namespace cfma

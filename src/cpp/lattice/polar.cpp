@@ -1,0 +1,60 @@
+#include "lattice/polar.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <stdexcept>
+#include <string>
+#include <utility>
+
+namespace cfma {
+namespace {
+
+PolarCode level_code(const std::vector<std::uint8_t>& profile, int level) {
+  const std::size_t leaves = profile.size() / PolarCode::kLeaf;
+  PolarCode code{std::vector<PolarCode::Kind>(2 * leaves), std::vector<std::uint16_t>(leaves)};
+  for (std::size_t i = 0; i < profile.size(); ++i) {
+    if (profile[i] <= level) code.pattern[i / PolarCode::kLeaf] |= 1U << (i % PolarCode::kLeaf);
+  }
+  for (std::size_t leaf = 0; leaf < leaves; ++leaf) {
+    const unsigned pattern = code.pattern[leaf];
+    const auto open = pattern == 0xFFFF ? PolarCode::free : PolarCode::mixed;
+    code.kind[leaves + leaf] = pattern == 0 ? PolarCode::frozen : open;
+  }
+  for (std::size_t node = leaves - 1; node > 0; --node) {
+    const auto left = code.kind[2 * node];
+    code.kind[node] = left == code.kind[2 * node + 1] ? left : PolarCode::mixed;
+  }
+  return code;
+}
+
+}  // namespace
+
+void check_polar_length(std::size_t n) {
+  if (n < kMinPolarLength || n > kMaxLength || !std::has_single_bit(n)) {
+    throw std::invalid_argument("n is " + std::to_string(n) +
+                                "; a polar lattice needs a power of two from 32 to 16384");
+  }
+}
+
+PolarLattice::PolarLattice(std::vector<std::uint8_t> profile) : profile_(std::move(profile)) {
+  check_polar_length(profile_.size());
+  const auto [low, high] = std::minmax_element(profile_.begin(), profile_.end());
+  bottom_ = *low;
+  top_ = *high;
+  if (top_ - bottom_ > kMaxLevels) {
+    throw std::invalid_argument("the profile spans " + std::to_string(top_ - bottom_) +
+                                " levels; at most 7 are allowed");
+  }
+  for (int level = bottom_; level < top_; ++level) codes_.push_back(level_code(profile_, level));
+}
+
+void PolarLattice::check(std::size_t n, int frac_bits) const {
+  if (n != profile_.size()) throw std::invalid_argument("a profile's length is not n");
+  if (frac_bits < 0 || frac_bits > 16 - top_ || frac_bits + top_ < 1) {
+    throw std::invalid_argument(
+        "frac_bits is " + std::to_string(frac_bits) + "; with this profile it must be from " +
+        std::to_string(std::max(0, 1 - top_)) + " to " + std::to_string(16 - top_));
+  }
+}
+
+}  // namespace cfma

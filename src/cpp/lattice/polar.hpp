@@ -1,0 +1,51 @@
+// Polar lattices: Λ(ℓ) = { u·G : u_i ∈ 2^ℓ_i Z }, with G the Kronecker power of [[1,0],[1,1]].
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace cfma {
+
+inline constexpr std::size_t kMinPolarLength = 32;
+inline constexpr std::size_t kMaxLength = 16384;
+inline constexpr int kMaxLevels = 7;  // What a window of 8 bits resolves.
+inline constexpr int kLlrBits = 6;
+
+// Throws std::invalid_argument unless n is a power of two from kMinPolarLength to kMaxLength.
+void check_polar_length(std::size_t n);
+
+// The binary polar code of one level, as the tree that successive cancellation walks.
+struct PolarCode {
+  static constexpr std::size_t kLeaf = 16;  // Nodes of this size are decoded in registers.
+  enum Kind : std::uint8_t { frozen, mixed, free };
+
+  // Node 1 is the root and node i has the children 2i and 2i + 1, down to the leaves.
+  std::vector<Kind> kind;
+  // For each leaf, bit i says whether its position i is free.
+  std::vector<std::uint16_t> pattern;
+};
+
+class PolarLattice {
+ public:
+  // Throws std::invalid_argument for a bad length, or a profile that spans over kMaxLevels.
+  explicit PolarLattice(std::vector<std::uint8_t> profile);
+
+  std::size_t n() const { return profile_.size(); }
+  const std::vector<std::uint8_t>& profile() const { return profile_; }
+  int bottom() const { return bottom_; }  // min ℓ
+  int top() const { return top_; }        // max ℓ
+  // The code of level p, for bottom() <= p < top(): position i is free where ℓ_i <= p.
+  const PolarCode& code(int p) const { return codes_[p - bottom_]; }
+
+  // Throws std::invalid_argument unless the lattice's period 2^top fits in int16.
+  void check(std::size_t n, int frac_bits) const;
+
+ private:
+  std::vector<std::uint8_t> profile_;
+  int bottom_ = 0;
+  int top_ = 0;
+  std::vector<PolarCode> codes_;
+};
+
+}  // namespace cfma
