@@ -2,7 +2,8 @@
 
 import numpy as np
 
-WORST_METRIC = 1023
+DROPPED = 1023
+SATURATED = 255
 PENALTY_ROWS = 64
 
 
@@ -35,14 +36,17 @@ def decode(llr, free, metric, list_size):
     """Decode one node. ``llr`` has a row a path. Return (u·G, origins, metrics)."""
     paths, size = llr.shape
     if not free.any():
+        kept = np.arange(paths)
         for start in range(0, size, PENALTY_ROWS):
-            metric = metric + np.maximum(-2 * llr[:, start : start + PENALTY_ROWS] - 1, 0).sum(1)
-            metric = np.minimum(metric - metric.min(), WORST_METRIC)
-        return np.zeros_like(llr), np.arange(paths), metric
+            metric = metric + np.maximum(-2 * llr[kept, start : start + PENALTY_ROWS] - 1, 0).sum(1)
+            metric -= metric.min()
+            kept, metric = kept[metric < DROPPED], metric[metric < DROPPED]
+        return np.zeros_like(llr[kept]), kept, metric
     if size == 1:
-        paid = np.minimum(metric + np.abs(2 * llr[:, 0] + 1), WORST_METRIC)
-        candidates = np.concatenate([metric, paid])
+        price = np.abs(2 * llr[:, 0] + 1)
+        candidates = np.concatenate([metric, np.where(price < SATURATED, metric + price, DROPPED)])
         best = np.argsort(candidates, kind="stable")[:list_size]
+        best = best[candidates[best] < DROPPED]
         against, origin = np.divmod(best, paths)
         return (llr[origin] < 0) ^ against[:, None], origin, candidates[best]
     half = size // 2
@@ -61,13 +65,14 @@ def quantize(window, digit, list_size, check=None):
     residual, metric, distance = window[None], np.zeros(1, np.int64), np.zeros(1, np.int64)
     for level in range(int(digit.min()), 8):
         step = 1 << level
+        residual, metric = residual[metric < DROPPED], metric[metric < DROPPED]
         near = wrap(residual, 2 * step)
         llr = step // 2 - 1 - np.maximum(near, ~near)
         x, origin, _ = decode(llr, digit <= level, metric, list_size)
         residual = wrap(residual[origin] - step * x, 256)
         near = wrap(residual, 2 * step)
         distance = (near * (near + 1)).sum(axis=1)
-        metric = np.minimum((distance - distance.min()) // (2 * step), WORST_METRIC)
+        metric = (distance - distance.min()) // (2 * step)
     failed = np.zeros(len(residual), bool)
     if check is not None:
         failed = syndrome(window - residual, digit, check) != 0

@@ -45,12 +45,12 @@ class ListSearch final : public ListQuantizer {
 
   // Rows whose penalties are summed at a time, which keeps the sum within an int16.
   static constexpr std::size_t kPenaltyRows = 64;
+  static constexpr std::uint32_t kNoPath = UINT32_MAX;
 
  public:
   ListSearch(const ListLattice& lattice, std::size_t list_size)
       : paths_(list_size),
         n_(lattice.n),
-        list_size_(list_size),
         lowest_(2 * n_),
         highest_(2 * n_),
         check_(lattice.check != nullptr ? n_ : 0),
@@ -70,7 +70,7 @@ class ListSearch final : public ListQuantizer {
     for (std::size_t first = 0; first < count; first += Row::kFrames) {
       const std::size_t frames = min(count - first, Row::kFrames);
       gather(windows + first, frames, stride, residual_.data());
-      paths_ = List(list_size_);
+      paths_.restart();
       for (level_ = lowest_[1]; level_ < 8; ++level_) decode_level();
       const Row failed = test_paths(windows + first, frames, stride);
       std::size_t lanes[Row::kFrames];
@@ -124,9 +124,11 @@ class ListSearch final : public ListQuantizer {
       llr[j] = each([&](I8 w) { return surest - wrapped_magnitude(w, period_mask); }, residual[j]);
     }
     const Row origin = decode(1, n, bits);
+    const I8 kept_bits = splat<I8>(0xff >> level);  // x86 cannot shift bytes, so shift pairs
     for (std::size_t j = 0; j < n; ++j) {
-      residual[j] = each([&](I8 w, I8 x) { return wrap_sub(w, as<I8>(as<U8>(x) << level)); },
-                         follow(residual[j], origin), bits[j]);
+      residual[j] =
+          each([&](I8 w, I8 x) { return wrap_sub(w, as<I8>(as<U16>(x & kept_bits) << level)); },
+               follow(residual[j], origin), bits[j]);
     }
     measure_paths(period_mask);
   }
@@ -152,13 +154,18 @@ class ListSearch final : public ListQuantizer {
         distance_[h * kLanesOf<I16> + 2 * i + 1] = odd[h][i];
       }
     }
-    std::int16_t metrics[sizeof(Row)] = {};
+    std::int16_t metrics[sizeof(Row)];
     for (std::size_t f = 0; f < Row::kFrames; ++f) {
-      const std::uint32_t least = distance_[List::word_offset(f, best_path(f, Row{}))];
-      for (std::size_t path = 0; path < paths_.live(); ++path) {
+      std::uint32_t least = kNoPath;
+      for (std::size_t path = 0; path < kWidth; ++path) {
+        std::uint32_t& distance = distance_[List::word_offset(f, path)];
+        if (paths_.metric(f, path) == List::kDropped) distance = kNoPath;
+        least = min(least, distance);
+      }
+      for (std::size_t path = 0; path < kWidth; ++path) {
         const std::size_t at = List::word_offset(f, path);
         const std::uint32_t behind = (distance_[at] - least) >> (level_ + 1);
-        metrics[at] = static_cast<std::int16_t>(min<std::uint32_t>(behind, List::kWorstMetric));
+        metrics[at] = static_cast<std::int16_t>(min<std::uint32_t>(behind, List::kDropped));
       }
     }
     paths_.set_metrics(load<Words>(metrics));
@@ -168,10 +175,11 @@ class ListSearch final : public ListQuantizer {
   [[gnu::noinline]] std::size_t best_path(std::size_t frame, const Row& failed) const {
     const auto rank = [&](std::size_t path) {
       const std::uint64_t fails = bytes(failed)[Row::offset(frame, path)] != 0;
-      return fails << 32 | distance_[List::word_offset(frame, path)];
+      const std::uint32_t distance = distance_[List::word_offset(frame, path)];
+      return distance == kNoPath ? UINT64_MAX : fails << 32 | distance;
     };
     std::size_t best = 0;
-    for (std::size_t path = 1; path < paths_.live(); ++path) {
+    for (std::size_t path = 1; path < kWidth; ++path) {
       if (rank(path) < rank(best)) best = path;
     }
     return best;
@@ -256,7 +264,6 @@ class ListSearch final : public ListQuantizer {
 
   List paths_;
   std::size_t n_;
-  std::size_t list_size_;
   int level_ = 0;                 // the bit of the window that is being decoded
   Buffer<std::uint8_t> lowest_;   // of the digits under each node
   Buffer<std::uint8_t> highest_;  // likewise

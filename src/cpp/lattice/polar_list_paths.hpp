@@ -2,8 +2,8 @@
 //
 // A frame's paths lie in kWidth neighbouring byte lanes, a power of two, so one `lookup` moves the
 // paths of every frame in a vector at once. With 32 paths a row is two vectors, whose chunks hold
-// paths 0 to 15 and 16 to 31 of the same frames. Lanes beyond the live paths hold rubbish that
-// sorts last.
+// paths 0 to 15 and 16 to 31 of the same frames. A lane without a path holds rubbish and the
+// metric kDropped.
 #pragma once
 
 #include "simd/vec.hpp"
@@ -88,9 +88,11 @@ class Paths {
     I16 word[kWords];
   };
 
-  // Metrics count from the best path's and stop here, which leaves six bits of a sorting key for
-  // the candidate's name.
-  static constexpr int kWorstMetric = 1023;
+  // Metrics count from the best path's. Ten bits leave six of a sorting key for the candidate's
+  // name. A path whose metric does not fit is dropped, and so is one that goes against a saturated
+  // LLR. Undercharging them instead would be ruinous: a wrong path has small LLRs, so it pays less
+  // for frozen positions than the right one does, and overtakes it.
+  static constexpr int kDropped = 1023;
 
   // Where a path of a frame lies among the values of Words.
   static constexpr std::size_t word_offset(std::size_t frame, std::size_t path) {
@@ -117,40 +119,45 @@ class Paths {
     return out;
   }
 
-  // Starts with one path a frame.
-  explicit Paths(std::size_t list_size) : list_size_(list_size) {
-    set_live(1);
-    const std::size_t last = list_size - 1;
-    last_word_ = last / 8;
-    last_lane_ = (lanes_in_chunk<I8>() & splat<I8>(~(2 * kWidth - 2))) | splat<I8>(last % 8 * 2);
+  explicit Paths(std::size_t list_size) : last_word_((list_size - 1) / 8) {
+    const I8 frame_start = lanes_in_chunk<I8>() & splat<I8>(~(2 * kWidth - 2));
+    last_lane_ = frame_start | splat<I8>((list_size - 1) % 8 * 2);
+    for (std::size_t h = 0; h < kWords; ++h) spare_.word[h] = dropped_from(list_size, h);
   }
 
-  std::size_t live() const { return live_; }
+  // Leaves one path a frame.
+  void restart() {
+    for (std::size_t h = 0; h < kWords; ++h) metric_.word[h] = dropped_from(1, h);
+    sorted_ = false;
+  }
 
-  // Takes metrics from 0 to kWorstMetric.
+  int metric(std::size_t frame, std::size_t path) const {
+    const std::size_t at = word_offset(frame, path);
+    return metric_.word[at / kLanesOf<I16>][at % kLanesOf<I16>];
+  }
+
   void set_metrics(const Words& metrics) {
     metric_ = metrics;
-    settled_ = false;
+    sorted_ = false;
   }
 
-  // Adds penalties of at most 2^14.
+  // Adds penalties of less than 2^14.
   CFMA_INLINE void penalize(const Words& penalty) {
-    Words least;
     for (std::size_t h = 0; h < kWords; ++h) {
-      metric_.word[h] += penalty.word[h];
-      least.word[h] = max(metric_.word[h], dead_.word[h]);
+      const I16 metric = metric_.word[h];
+      metric_.word[h] = metric == kDropped ? splat<I16>(INT16_MAX) : metric + penalty.word[h];
     }
+    Words least = metric_;
     spread_least<kWidth / 2>(least);
     for (std::size_t h = 0; h < kWords; ++h) {
-      const I16 behind = max(metric_.word[h] - least.word[h], I16{});
-      metric_.word[h] = min(behind, splat<I16>(kWorstMetric));
+      metric_.word[h] = min(metric_.word[h] - least.word[h], splat<I16>(kDropped));
     }
-    settled_ = false;
+    sorted_ = false;
   }
 
   // Whether a fork at an LLR of this magnitude would leave every frame's list exactly as it is.
   CFMA_INLINE bool unaffected_by(const Row& magnitudes) const {
-    if (!settled_) return false;
+    if (!sorted_) return false;
     I8 enters{};
     for (std::size_t p = 0; p < Row::kParts; ++p) enters |= magnitudes.part[p] <= reach_.part[p];
     return !any(enters);
@@ -163,20 +170,23 @@ class Paths {
     Words with;
     Words against;
     for (std::size_t h = 0; h < kWords; ++h) {
-      const I16 paid = min(metric_.word[h] + 2 * cost.word[h] + 1, splat<I16>(kWorstMetric));
+      const I16 price = cost.word[h] == INT8_MAX ? splat<I16>(kDropped) : 2 * cost.word[h] + 1;
+      const I16 paid = min(metric_.word[h] + price, splat<I16>(kDropped));
       with.word[h] = key(metric_.word[h], h, 0);
       against.word[h] = key(paid, h, kAgainst);
     }
-    if (!settled_) sort<kWidth>(with);
+    if (!sorted_) sort<kWidth>(with);
     sort<kWidth>(against);
     // The lesser of a rising and a falling sequence are the better half of both, and bitonic.
     against = partners<kWidth - 1>(against);
     for (std::size_t h = 0; h < kWords; ++h) with.word[h] = min(with.word[h], against.word[h]);
     merge<kWidth / 2>(with);
 
-    if (live_ < list_size_) set_live(2 * live_ < list_size_ ? 2 * live_ : list_size_);
-    for (std::size_t h = 0; h < kWords; ++h) metric_.word[h] = (with.word[h] >> 6) + 512;
-    settle();
+    for (std::size_t h = 0; h < kWords; ++h) {
+      metric_.word[h] = ((with.word[h] >> 6) + 512) | spare_.word[h];
+    }
+    sorted_ = true;
+    find_reach();
 
     Row name;
     for (std::size_t p = 0; p < Row::kParts; ++p) {
@@ -197,28 +207,22 @@ class Paths {
 
   // Orders candidates by metric, then those that follow their LLR first, then by lane. No tie
   // depends on a bit's value, so adding a lattice point to the input changes no choice.
-  CFMA_INLINE I16 key(I16 metric, std::size_t h, int against) const {
-    const I16 live = (metric - 512) * 64 + lane_numbers(h) + splat<I16>(against);
-    return max(live, dead_.word[h]);
+  CFMA_INLINE static I16 key(I16 metric, std::size_t h, int against) {
+    return (metric - 512) * 64 + lane_numbers(h) + splat<I16>(against);
   }
 
-  void set_live(std::size_t live) {
-    live_ = live;
-    for (std::size_t h = 0; h < kWords; ++h) {
-      const I16 path = lane_numbers(h) & splat<I16>(kWidth - 1);
-      dead_.word[h] = (path >= splat<I16>(live)) ^ splat<I16>(INT16_MIN);
-    }
+  // kDropped for the paths numbered `first` and up, 0 for the others.
+  static I16 dropped_from(std::size_t first, std::size_t h) {
+    return ((lane_numbers(h) & splat<I16>(kWidth - 1)) >= splat<I16>(first)) & kDropped;
   }
 
-  // After a fork the paths are in order. If the list is also full, notes how small an LLR must be
-  // for a path's other branch to beat the worst path.
-  CFMA_INLINE void settle() {
-    settled_ = live_ == list_size_;
+  // Notes the largest LLR at which a path's other branch would beat the last path.
+  CFMA_INLINE void find_reach() {
     Words reach;
     for (std::size_t h = 0; h < kWords; ++h) {
       const I16 holder = metric_.word[kWidth > 8 ? last_word_ : h];
       const I16 worst = as<I16>(permute(as<I8>(holder), last_lane_));
-      reach.word[h] = ((worst - metric_.word[h]) >> 1) - 1;
+      reach.word[h] = min((worst - metric_.word[h]) >> 1, splat<I16>(INT8_MAX)) - 1;
     }
     for (std::size_t p = 0; p < Row::kParts; ++p) {
       reach_.part[p] = pack(reach.word[2 * p], reach.word[2 * p + 1]);
@@ -274,13 +278,11 @@ class Paths {
   }
 
   Words metric_{};
-  Words dead_{};  // INT16_MAX in lanes without a path, INT16_MIN in the others
-  Row reach_{};
+  Words spare_{};   // kDropped in the lanes beyond list_size
+  Row reach_{};     // valid while sorted_
   I8 last_lane_{};  // with last_word_, finds the last path of each frame in metric_
-  std::size_t last_word_ = 0;
-  std::size_t list_size_;
-  std::size_t live_ = 1;
-  bool settled_ = false;
+  std::size_t last_word_;
+  bool sorted_ = false;
 };
 
 }  // namespace cfma::CFMA_ISA
