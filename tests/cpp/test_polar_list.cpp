@@ -46,26 +46,32 @@ int squared(int residual) {
 // The lattice has 32 points mod 256, so a list of 32 tries them all. The check keeps half of them.
 void a_full_list_finds_the_nearest_point_that_passes() {
   constexpr std::size_t kFrames = 37;
-  const std::uint8_t digit[] = {8, 7, 6, 6};
-  const std::uint16_t check[] = {0, 0x100, 0, 0x100};
-  const Bytes windows = random_bytes(4 * kFrames, 1);
+  constexpr std::size_t kN = 16;
+  std::vector<std::uint8_t> digit(kN, 8);
+  std::vector<std::uint16_t> check(kN);
+  digit[13] = 7;
+  digit[14] = digit[15] = 6;
+  check[13] = check[15] = 0x100;
+  const Bytes windows = random_bytes(kN * kFrames, 1);
   for (const auto backend : cfma::available_backends()) {
-    const Result result = quantize(backend, {4, digit, check}, 32, windows);
+    const Result result = quantize(backend, {kN, digit.data(), check.data()}, 32, windows);
     for (std::size_t f = 0; f < kFrames; ++f) {
       int nearest = std::numeric_limits<int>::max();
       for (int m = 0; m < 32; ++m) {
-        const int u1 = m / 16 * 128;
-        const int u2 = m / 4 % 4 * 64;
-        const int u3 = m % 4 * 64;
-        if (u1 / 128 != u3 / 64 % 2) continue;
-        const int point[] = {u1 + u2 + u3, u1 + u3, u2 + u3, u3};
+        const int u13 = m / 16 * 128;
+        const int u14 = m / 4 % 4 * 64;
+        const int u15 = m % 4 * 64;
+        if (u13 / 128 != u15 / 64 % 2) continue;
         int distance = 0;
-        for (std::size_t j = 0; j < 4; ++j)
-          distance += squared(windows[j * kFrames + f] - point[j]);
+        for (std::size_t j = 0; j < kN; ++j) {
+          // Row i of G has ones where the bits of j are among those of i.
+          const int point = u15 + ((j & 1) == 0 ? u14 : 0) + ((j & 2) == 0 ? u13 : 0);
+          distance += squared(windows[j * kFrames + f] - point);
+        }
         nearest = std::min(nearest, distance);
       }
       int found = 0;
-      for (std::size_t j = 0; j < 4; ++j) found += squared(result.residuals[j * kFrames + f]);
+      for (std::size_t j = 0; j < kN; ++j) found += squared(result.residuals[j * kFrames + f]);
       CHECK(found == nearest);
       CHECK(result.passed[f]);
     }
@@ -100,17 +106,18 @@ void back_ends_agree_and_lists_find_nearer_points() {
 }
 
 void bad_lattices_are_refused() {
-  const std::uint8_t digit[] = {8, 7, 0, 7};
-  const std::uint16_t check[] = {1, 1};
+  std::uint8_t digit[32] = {};
+  std::fill_n(digit, 24, 8);
+  const std::uint16_t check[16] = {1};
   const auto refused = [](const cfma::ListLattice& lattice, std::size_t list_size) {
     return cfma::test::throws<std::invalid_argument>(
         [&] { cfma::make_list_quantizer(cfma::Backend::portable, lattice, list_size); });
   };
-  CHECK(!refused({2, digit}, 32));
-  CHECK(refused({2, digit}, 33));
-  CHECK(refused({2, digit, check}, 8));
-  CHECK(refused({3, digit}, 8));
-  CHECK(refused({4, digit}, 8));
+  CHECK(!refused({16, digit}, 32));
+  CHECK(refused({16, digit}, 33));
+  CHECK(refused({16, digit, check}, 8));
+  CHECK(refused({24, digit}, 8));
+  CHECK(refused({32, digit}, 8));
 }
 
 }  // namespace

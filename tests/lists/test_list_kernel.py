@@ -40,8 +40,7 @@ def modelled(n, list_size, levels):
 
 @pytest.mark.parametrize(
     ("n", "list_size", "levels"),
-    [(1, 4, 3), (2, 8, 3), (16, 8, 7), (512, 8, 2)]
-    + [(64, size, 3) for size in (1, 2, 3, 4, 5, 8, 11, 16, 17, 31, 32)],
+    [(16, 8, 7), (512, 8, 2)] + [(64, size, 3) for size in (1, 2, 3, 4, 5, 8, 11, 16, 17, 31, 32)],
 )
 def test_matches_the_model(backend, n, list_size, levels):
     w, digit, check, residuals, passed = modelled(n, list_size, levels)
@@ -52,12 +51,13 @@ def test_matches_the_model(backend, n, list_size, levels):
 
 @pytest.mark.parametrize("checked", [False, True])
 def test_a_list_that_holds_every_coset_finds_the_nearest_point(backend, checked):
-    digit = np.array([8, 8, 8, 7, 8, 7, 7, 6], np.uint8)  # 32 points mod 256
-    check = np.array([0, 0, 0, 1, 0, 2, 3, 1], np.uint16) * np.uint16(checked)
+    digit, check = np.full(16, 8, np.uint8), np.zeros(16, np.uint16)
+    digit[[1, 2, 4, 8]] = 7, 7, 7, 6  # 32 points mod 256, on rows too light to saturate
+    check[[1, 2, 4, 8]] = np.array([1, 2, 3, 1]) * checked
     u = np.array(list(itertools.product(*(range(0, 256, 1 << int(d)) for d in digit))))
     points = list_model.points_of(u)
     points = points[list_model.syndrome(points, digit, check) == 0]
-    w = np.random.default_rng(1).integers(-128, 128, (200, 8)).astype(np.int8)
+    w = np.random.default_rng(1).integers(-128, 128, (200, 16)).astype(np.int8)
     nearest = ((list_model.wrap(w[:, None] - points, 256) + 0.5) ** 2).sum(-1).min(-1)
     residuals, passed = lists.quantize(w, digit, 32, check, backend)
     np.testing.assert_array_equal(((residuals + 0.5) ** 2).sum(-1), nearest)
@@ -82,14 +82,14 @@ def test_residual_ignores_lattice_points_and_other_frames(backend, list_size):
 @pytest.mark.parametrize(
     ("digit", "list_size", "check", "message"),
     [
-        ([7, 7], 0, None, "list_size is 0"),
-        ([7, 7], 33, None, "list_size is 33"),
-        ([7, 7, 7], 8, None, "n is 3"),
+        ([7] * 16, 0, None, "list_size is 0"),
+        ([7] * 16, 33, None, "list_size is 33"),
+        ([7] * 24, 8, None, "n is 24"),
         ([], 8, None, "n is 0"),
-        ([0, 7], 8, None, "coordinate 0"),
-        ([7, 9], 8, None, "coordinate 1"),
-        ([8, 7], 8, [1, 1], "from 1 to 7"),
-        ([7, 7], 8, [1], "check"),
+        ([0, 7] * 8, 8, None, "coordinate 0"),
+        ([7, 9] * 8, 8, None, "coordinate 1"),
+        ([8, 7] * 8, 8, [1] * 16, "from 1 to 7"),
+        ([7] * 16, 8, [1], "check"),
     ],
 )
 def test_bad_arguments_are_refused(digit, list_size, check, message):

@@ -8,9 +8,21 @@ class PolarLattice:
     def __init__(self, profile: NDArray[np.uint8], /) -> None: ...
 
 class PolarLabeling:
-    def __init__(self, low: NDArray[np.uint8], high: NDArray[np.uint8], /) -> None: ...
+    def __init__(
+        self,
+        low: NDArray[np.uint8],
+        high: NDArray[np.uint8],
+        check: NDArray[np.uint16] = ...,
+        parity: Sequence[int] = ...,
+        /,
+    ) -> None: ...
 
-_Lattice: TypeAlias = PolarLattice
+class ListedLattice:
+    def __init__(
+        self, profile: NDArray[np.uint8], list_size: int, check: NDArray[np.uint16], /
+    ) -> None: ...
+
+_Lattice: TypeAlias = PolarLattice | ListedLattice
 _Labeling: TypeAlias = PolarLabeling
 
 class Format:
@@ -62,6 +74,7 @@ class Receiver:
         packed: bool,
         trace: NDArray[np.int16] | None,
         seconds: NDArray[np.float64] | None,
+        passed: NDArray[np.bool_] | None = None,
     ) -> None: ...
 
 def reduce(

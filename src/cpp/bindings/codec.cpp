@@ -63,8 +63,9 @@ Variant to(const py::handle& object) {
   return to_variant(object, static_cast<const Variant*>(nullptr));
 }
 
-std::vector<std::uint8_t> to_vector(const Bytes& bytes) {
-  return {bytes.data(), bytes.data() + bytes.size()};
+template <class T>
+std::vector<T> to_vector(const Array<T>& array) {
+  return {array.data(), array.data() + array.size()};
 }
 
 void encode(const Encoder& encoder, const Bytes& message, bool packed, const Numbers& numbers,
@@ -94,7 +95,8 @@ bool take_samples(const py::array& samples, DecodeJob& job) {
 
 void decode(const Receiver& receiver, const py::array& samples, double gain, const Numbers& numbers,
             std::size_t threads, std::vector<Bytes> messages, bool packed,
-            std::optional<Counts> trace, std::optional<Array<double>> seconds) {
+            std::optional<Counts> trace, std::optional<Array<double>> seconds,
+            std::optional<Array<bool>> passed) {
   const ReceiverSpec& spec = receiver.spec();
   const Batch batch = make_batch(samples, numbers, threads);
   check_shape(samples, {batch.frames, spec.format.n});
@@ -113,6 +115,7 @@ void decode(const Receiver& receiver, const py::array& samples, double gain, con
   job.packed = packed;
   job.trace = optional_output(trace, {planes, batch.frames, spec.format.n});
   job.seconds = optional_output(seconds, {profile_steps(spec.stages.size())});
+  job.passed = optional_output(passed, {batch.frames});
   const py::gil_scoped_release released;
   receiver.decode(batch, job);
 }
@@ -139,7 +142,16 @@ void bind_specs(py::module_& module) {
   py::class_<PolarLabeling>(module, "PolarLabeling")
       .def(py::init([](const Bytes& low, const Bytes& high) {
         return PolarLabeling(to_vector(low), to_vector(high));
+      }))
+      .def(py::init([](const Bytes& low, const Bytes& high, const Array<std::uint16_t>& check,
+                       const std::vector<std::size_t>& parity) {
+        return PolarLabeling(to_vector(low), to_vector(high), to_vector(check), parity);
       }));
+  py::class_<ListedLattice>(module, "ListedLattice")
+      .def(py::init(
+          [](const Bytes& profile, std::size_t list_size, const Array<std::uint16_t>& check) {
+            return ListedLattice(PolarLattice(to_vector(profile)), list_size, to_vector(check));
+          }));
   py::class_<Format>(module, "Format")
       .def(py::init<std::size_t, int, std::uint64_t, std::vector<std::uint16_t>>());
   py::class_<Stage>(module, "Stage")
@@ -175,7 +187,7 @@ void bind(py::module_& module) {
       }))
       .def("decode", decode, arg("samples"), arg("gain"), arg("numbers"), arg("threads"),
            arg("messages").noconvert(), arg("packed"), arg("trace").noconvert(),
-           arg("seconds").noconvert());
+           arg("seconds").noconvert(), arg("passed").noconvert() = py::none());
 }
 
 const Submodule registered("codec", bind);

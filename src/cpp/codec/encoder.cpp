@@ -22,7 +22,7 @@ class Encoder::Worker {
   void encode(const Batch& batch, const EncodeJob& job, std::size_t first, std::size_t count) {
     batch.number(first, count, numbers_);
     stage_message(job, first, count);
-    EncoderBlock block{numbers_.data(), message_.data(), nullptr, samples_.data(), nullptr};
+    EncoderBlock block{numbers_.data(), message_.data(), nullptr, samples_.data(), nullptr, count};
     if (job.offset != nullptr) {
       offset_.resize(samples_.size());
       copy_frames(job.offset + first * n_, n_, offset_.data(), rows_, count, n_);

@@ -30,6 +30,7 @@ class Encoder final : public BlockEncoder {
       for (std::size_t j = 0; j < kTile; ++j) r[first + j] = wrap_add(r[first + j], tile[j]);
       shaper_->load(r, first);
     }
+    shaper_->use_lanes(block.count);
     shaper_->solve(r);
     if (block.points != nullptr) dither_.start(spec_.format, spec_.user, block.frames);
     for (std::size_t first = 0; first < rows_; first += kTile) {

@@ -20,6 +20,7 @@ struct EncoderBlock {
   const std::int16_t* offset;  // γ·s in counts, or null.
   std::int16_t* samples;       // Out: β·x in counts.
   std::int16_t* points;        // Out, or null: the lattice point sent, β·x + γ·s - d.
+  std::size_t count;           // The frames after these are padding.
 };
 
 class BlockEncoder {
@@ -43,6 +44,8 @@ struct ReceiverBlock {
   std::uint8_t* const* messages;  // Out: one block for each output.
   std::int16_t* trace;            // Out, or null.
   double* seconds;                // Added to for each step, or null.
+  bool* passed;                   // Out, or null: whether every stage of a frame passed its check.
+  std::size_t count;              // The frames after these are padding.
 };
 
 class BlockReceiver {

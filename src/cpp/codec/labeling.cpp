@@ -8,18 +8,38 @@
 namespace cfma {
 
 PolarLabeling::PolarLabeling(const std::vector<std::uint8_t>& low,
-                             const std::vector<std::uint8_t>& high)
+                             const std::vector<std::uint8_t>& high,
+                             const std::vector<std::uint16_t>& check,
+                             const std::vector<std::size_t>& parity)
     : n_(low.size()) {
   check_polar_length(n_);
   if (high.size() != n_) throw std::invalid_argument("the digit ranges differ in length");
   top_ = *std::max_element(high.begin(), high.end());
   if (top_ > 16) throw std::invalid_argument("a message digit lies beyond 16 bits");
+  if (parity.size() > 16 || (!parity.empty() && check.size() != n_)) {
+    throw std::invalid_argument("a check has up to 16 parity digits, and n columns");
+  }
+  const auto place = [&](std::size_t i, unsigned digit) {
+    const std::size_t byte = wide() ? 2 * i + digit / 8 : i;
+    return Digit{static_cast<std::uint16_t>(byte), static_cast<std::uint16_t>(digit % 8)};
+  };
+  std::vector<std::uint8_t> first = low;
+  for (std::size_t b = 0; b < parity.size(); ++b) {
+    const std::size_t at = parity[b];
+    if (at >= n_ || check[at] != 1U << b || low[at] >= high[at]) {
+      throw std::invalid_argument("a parity digit must be a digit whose column is its own bit");
+    }
+    ++first[at];
+    parities_.push_back({place(at, low[at]), {}});
+    for (std::size_t i = 0; i < n_; ++i) {
+      if (i != at && (check[i] >> b & 1) != 0 && low[i] < high[i]) {
+        parities_.back().terms.push_back(place(i, low[i]));
+      }
+    }
+  }
   for (std::size_t i = 0; i < n_; ++i) {
     if (low[i] > high[i]) throw std::invalid_argument("the lattices of a message are not nested");
-    for (unsigned digit = low[i]; digit < high[i]; ++digit) {
-      const std::size_t byte = wide() ? 2 * i + digit / 8 : i;
-      digits_.push_back({static_cast<std::uint16_t>(byte), static_cast<std::uint16_t>(digit % 8)});
-    }
+    for (unsigned digit = first[i]; digit < high[i]; ++digit) digits_.push_back(place(i, digit));
   }
 }
 

@@ -45,6 +45,11 @@ class PolarWriter final : public BlockWriter {
       const I8 byte = bytes[digit.byte];
       bytes[digit.byte] = set != 0 ? wrap_add(byte, table_.bit[digit.bit]) : byte;
     }
+    for (const auto& parity : labeling_.parities()) {
+      I8 odd{};
+      for (const auto term : parity.terms) odd ^= (bytes[term.byte] & table_.bit[term.bit]) != 0;
+      bytes[parity.digit.byte] |= odd & table_.bit[parity.digit.bit];
+    }
   }
 
   BitTable table_;

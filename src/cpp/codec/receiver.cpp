@@ -30,7 +30,8 @@ class Receiver::Worker {
     const std::size_t plane = numbers_.size() * rows_;
     if (job.trace != nullptr) trace_.resize(planes_ * plane);
     kernel_->decode({numbers_.data(), samples, pointers_.data(),
-                     job.trace != nullptr ? trace_.data() : nullptr, job.seconds});
+                     job.trace != nullptr ? trace_.data() : nullptr, job.seconds,
+                     job.passed != nullptr ? job.passed + first : nullptr, count});
     for (std::size_t k = 0; k < bits_.size(); ++k) deliver(job, k, first, count);
     for (std::size_t p = 0; job.trace != nullptr && p < planes_; ++p) {
       copy_frames(&trace_[p * plane], rows_, job.trace + (p * batch.frames + first) * n_, n_, count,

@@ -16,6 +16,7 @@ struct DecodeJob {
   bool packed = false;                  // Eight bits a byte, and not one.
   std::int16_t* trace = nullptr;        // Out, or null: trace_planes() arrays of all the frames.
   double* seconds = nullptr;  // Added to, or null: profile_steps() times. One thread only.
+  bool* passed = nullptr;     // Out, or null: whether every stage of a frame passed its check.
 };
 
 class Receiver {

@@ -73,10 +73,16 @@ class Receiver final : public BlockReceiver {
     for (std::size_t k = 0; k < users_; ++k) dither_[k].start(spec_.format, k, block.frames);
     for (std::size_t first = 0; first < rows_; first += kTile) front(block, first);
     lap(0);
+    I8 failed{};
     for (std::size_t l = 0; l < stages_; ++l) {
+      quantizers_[l]->use_lanes(block.count);
       quantizers_[l]->solve(r_[l].data());
+      failed |= quantizers_[l]->failed();
       for (std::size_t first = 0; first < rows_; first += kTile) finish(block, l, first);
       lap(1 + l);
+    }
+    for (std::size_t f = 0; block.passed != nullptr && f < block.count; ++f) {
+      block.passed[f] = failed[f] == 0;
     }
     const Row16* sums[kMaxUsers] = {};
     for (std::size_t l = 0; l < stages_; ++l) sums[l] = r_[l].data();

@@ -37,6 +37,10 @@ class BlockQuantizer {
   virtual void solve(const Row16* r) = 0;
   // Writes rows [first, first + kTile) of r mod Λ to `tile`.
   virtual void residual(const Row16* r, std::size_t first, Row16* tile) = 0;
+  // Only the first `count` lanes hold frames, so slow work on the others may be skipped.
+  virtual void use_lanes(std::size_t /*count*/) {}
+  // After solve: not 0 in the lanes where the point found fails the lattice's check.
+  virtual I8 failed() const { return I8{}; }
 };
 
 struct QuantizerSettings {
@@ -46,6 +50,8 @@ struct QuantizerSettings {
 
 // The lattice and the scratch must outlive the quantizer.
 std::unique_ptr<BlockQuantizer> make_quantizer(const PolarLattice& lattice,
+                                               QuantizerSettings settings, const Scratch& scratch);
+std::unique_ptr<BlockQuantizer> make_quantizer(const ListedLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch);
 
 inline std::unique_ptr<BlockQuantizer> make_any_quantizer(const Lattice& lattice,

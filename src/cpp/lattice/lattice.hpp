@@ -3,11 +3,12 @@
 
 #include <variant>
 
+#include "lattice/listed.hpp"
 #include "lattice/polar.hpp"
 
 namespace cfma {
 
-using Lattice = std::variant<PolarLattice>;
+using Lattice = std::variant<PolarLattice, ListedLattice>;
 
 // Throws std::invalid_argument unless the lattice works on n int16 samples with these fraction
 // bits.

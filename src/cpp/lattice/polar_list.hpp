@@ -11,7 +11,7 @@
 namespace cfma {
 
 inline constexpr std::size_t kMaxListSize = 32;
-inline constexpr std::size_t kMaxListLength = 1 << 17;  // squared distances fit 32 bits
+inline constexpr std::size_t kMinListLength = 16;
 
 // A polar lattice as an 8-bit window sees it, with an optional check that picks a sublattice.
 struct ListLattice {
@@ -38,7 +38,10 @@ class ListQuantizer {
                         bool* passed) = 0;
 };
 
-// Copies what it needs of `lattice`. Throws std::invalid_argument if that breaks the rules above.
+// Throws std::invalid_argument if the lattice breaks the rules above, or a size is out of range.
+void validate(const ListLattice& lattice, std::size_t list_size);
+
+// Validates `lattice`, and copies what it needs of it.
 std::unique_ptr<ListQuantizer> make_list_quantizer(Backend backend, const ListLattice& lattice,
                                                    std::size_t list_size);
 

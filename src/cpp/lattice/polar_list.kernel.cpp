@@ -189,14 +189,12 @@ class ListSearch final : public ListQuantizer {
   Row test_paths(std::int8_t* const* windows, std::size_t frames, std::size_t stride) {
     Row failed{};
     if (check_.size() == 0) return failed;
-    Row* const points = bits_.data();
-    gather(windows, frames, stride, points);
-    for (std::size_t j = 0; j < n_; ++j) {
-      points[j] = each([](I8 w, I8 e) { return wrap_sub(w, e); }, points[j], residual_[j]);
-    }
+    gather(windows, frames, stride, bits_.data());
+    I8* const points = reinterpret_cast<I8*>(llr_.data());
     for (std::size_t p = 0; p < Row::kParts; ++p) {
-      failed.part[p] = failed_checks(reinterpret_cast<I8*>(points) + p, Row::kParts, n_,
-                                     lowest_.data() + n_, check_.data());
+      for (std::size_t j = 0; j < n_; ++j)
+        points[j] = wrap_sub(bits_[j].part[p], residual_[j].part[p]);
+      failed.part[p] = failed_checks(points, n_, lowest_.data() + n_, check_.data());
     }
     return failed;
   }

@@ -20,6 +20,7 @@ void reduce_frames(const Lattice& lattice, std::size_t n, int frac_bits, const s
       load_tile(&block[j], rows, &r[j]);
       quantizer->load(r.data(), j);
     }
+    quantizer->use_lanes(count);
     quantizer->solve(r.data());
     for (std::size_t j = 0; j < rows; j += kTile) {
       Row16 tile[kTile];

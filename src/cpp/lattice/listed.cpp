@@ -1,0 +1,31 @@
+#include "lattice/listed.hpp"
+
+#include <stdexcept>
+#include <utility>
+
+namespace cfma {
+namespace {
+
+PolarLattice raise_checked(const PolarLattice& plain, const std::vector<std::uint16_t>& check) {
+  if (!check.empty() && check.size() != plain.n()) {
+    throw std::invalid_argument("a check needs one column for each coordinate");
+  }
+  std::vector<std::uint8_t> profile = plain.profile();
+  for (std::size_t i = 0; i < check.size(); ++i) profile[i] += check[i] != 0 ? 1 : 0;
+  return PolarLattice(std::move(profile));
+}
+
+}  // namespace
+
+ListedLattice::ListedLattice(PolarLattice plain, std::size_t list_size,
+                             std::vector<std::uint16_t> check)
+    : plain_(std::move(plain)),
+      windowed_(raise_checked(plain_, check)),
+      list_size_(list_size),
+      digit_(plain_.profile()),
+      check_(std::move(check)) {
+  for (auto& digit : digit_) digit = static_cast<std::uint8_t>(8 - windowed_.top() + digit);
+  validate(view(), list_size);
+}
+
+}  // namespace cfma

@@ -1,0 +1,35 @@
+// A polar lattice that a link searches with a list.
+#pragma once
+
+#include "lattice/polar.hpp"
+#include "lattice/polar_list.hpp"
+
+namespace cfma {
+
+// Without a check, every frame gets the list: that is list shaping. With one, the lattice is the
+// sublattice that passes it, and only the frames whose plain decision fails get the list.
+class ListedLattice {
+ public:
+  // `check` is empty or has a column for each coordinate, as in ListLattice. Throws
+  // std::invalid_argument for a bad size, or a check that takes the profile over kMaxLevels.
+  ListedLattice(PolarLattice plain, std::size_t list_size, std::vector<std::uint16_t> check);
+
+  const PolarLattice& plain() const { return plain_; }
+  // The list's window must hold the checked digits, so it is that of this coarser lattice.
+  const PolarLattice& windowed() const { return windowed_; }
+  std::size_t list_size() const { return list_size_; }
+  ListLattice view() const {
+    return {digit_.size(), digit_.data(), check_.empty() ? nullptr : check_.data()};
+  }
+
+  void check(std::size_t n, int frac_bits) const { windowed_.check(n, frac_bits); }
+
+ private:
+  PolarLattice plain_;
+  PolarLattice windowed_;
+  std::size_t list_size_;
+  std::vector<std::uint8_t> digit_;
+  std::vector<std::uint16_t> check_;
+};
+
+}  // namespace cfma

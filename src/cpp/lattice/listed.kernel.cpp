@@ -1,0 +1,113 @@
+// List shaping and the adaptive list decoder, on a block of frames.
+//
+// The list quantizer needs only a few frames to fill its vectors, so it picks the lanes that need
+// it out of the block and puts their residuals back. A stage is put right before the next begins.
+#include "lattice/polar_check.hpp"
+#include "lattice/polar_window.hpp"
+
+namespace cfma::CFMA_ISA {
+namespace {
+
+class ListShaper final : public WindowQuantizer {
+ public:
+  ListShaper(const ListedLattice& lattice, int frac_bits, const Scratch& scratch)
+      : WindowQuantizer(lattice.windowed(), frac_bits, scratch),
+        list_(new_list_quantizer(lattice.view(), lattice.list_size())) {}
+
+  void use_lanes(std::size_t count) override { lanes_ = count; }
+  void solve(const Row16* /*r*/) override { search(~I8{}); }
+
+  // Runs the list on the lanes in use where `wanted` is not 0. Returns -1 where no path passed.
+  I8 search(I8 wanted) {
+    auto* const first = reinterpret_cast<std::int8_t*>(window());
+    std::int8_t* windows[kLanes] = {};
+    bool passed[kLanes];
+    std::size_t count = 0;
+    for (std::size_t f = 0; f < lanes_; ++f) {
+      if (wanted[f] != 0) windows[count++] = first + f;
+    }
+    list_->quantize(windows, count, sizeof(I8), passed);
+    I8 failed{};
+    for (std::size_t i = 0; i < count; ++i) failed[windows[i] - first] = passed[i] ? 0 : -1;
+    return failed;
+  }
+
+  using WindowQuantizer::window;
+
+ private:
+  std::unique_ptr<ListQuantizer> list_;
+  std::size_t lanes_ = kLanes;
+};
+
+class AdaptiveDecoder final : public BlockQuantizer {
+ public:
+  AdaptiveDecoder(const ListedLattice& lattice, QuantizerSettings settings, const Scratch& scratch)
+      : lattice_(lattice.view()),
+        headroom_(16 - settings.frac_bits - lattice.windowed().top()),
+        plain_(make_quantizer(lattice.plain(), settings, scratch)),
+        own_scratch_(lattice_.n),
+        list_(lattice, settings.frac_bits, own_scratch_) {}
+
+  void use_lanes(std::size_t count) override { list_.use_lanes(count); }
+  void load(const Row16* r, std::size_t first) override { plain_->load(r, first); }
+
+  void solve(const Row16* r) override {
+    plain_->solve(r);
+    retried_ = test_plain(r) != 0;
+    failed_ = I8{};
+    if (!any(retried_)) return;
+    for (std::size_t first = 0; first < lattice_.n; first += kTile) list_.load(r, first);
+    failed_ = list_.search(retried_);
+  }
+
+  void residual(const Row16* r, std::size_t first, Row16* tile) override {
+    plain_->residual(r, first, tile);
+    if (!any(retried_)) return;
+    Row16 listed[kTile];
+    list_.residual(r, first, listed);
+    const Row16 mask = from_bytes(retried_, retried_);
+    for (std::size_t j = 0; j < kTile; ++j) {
+      for (int h = 0; h < 2; ++h) {
+        tile[j].half[h] ^= (tile[j].half[h] ^ listed[j].half[h]) & mask.half[h];
+      }
+    }
+  }
+
+  I8 failed() const override { return failed_; }
+
+ private:
+  // Returns 0 in the lanes where the plain decoder's point passes the check.
+  I8 test_plain(const Row16* r) {
+    const I16 up = splat<I16>(1 << headroom_);
+    I8* const points = list_.window();
+    for (std::size_t first = 0; first < lattice_.n; first += kTile) {
+      Row16 tile[kTile];
+      plain_->residual(r, first, tile);
+      for (std::size_t j = 0; j < kTile; ++j) {
+        const Row16 point = wrap_sub(r[first + j], tile[j]);
+        points[first + j] = high_bytes({wrap_mul(point.half[0], up), wrap_mul(point.half[1], up)});
+      }
+    }
+    return failed_checks(points, lattice_.n, lattice_.digit, lattice_.check);
+  }
+
+  I8 retried_{};
+  I8 failed_{};
+  ListLattice lattice_;
+  int headroom_;
+  std::unique_ptr<BlockQuantizer> plain_;
+  Scratch own_scratch_;
+  ListShaper list_;
+};
+
+}  // namespace
+
+std::unique_ptr<BlockQuantizer> make_quantizer(const ListedLattice& lattice,
+                                               QuantizerSettings settings, const Scratch& scratch) {
+  if (lattice.view().check == nullptr) {
+    return std::make_unique<ListShaper>(lattice, settings.frac_bits, scratch);
+  }
+  return std::make_unique<AdaptiveDecoder>(lattice, settings, scratch);
+}
+
+}  // namespace cfma::CFMA_ISA
