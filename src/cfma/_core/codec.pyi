@@ -4,6 +4,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from cfma._core.classical import ClassicalLabeling, ClassicalLattice
+
 class PolarLattice:
     def __init__(self, profile: NDArray[np.uint8], /) -> None: ...
 
@@ -22,8 +24,8 @@ class ListedLattice:
         self, profile: NDArray[np.uint8], list_size: int, check: NDArray[np.uint16], /
     ) -> None: ...
 
-_Lattice: TypeAlias = PolarLattice | ListedLattice
-_Labeling: TypeAlias = PolarLabeling
+_Lattice: TypeAlias = PolarLattice | ListedLattice | ClassicalLattice
+_Labeling: TypeAlias = PolarLabeling | ClassicalLabeling
 
 class Format:
     def __init__(

@@ -3,7 +3,7 @@
 import math
 import reprlib
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +12,8 @@ from cfma._checks import FloatArray, integer, real
 
 FixedArray = NDArray[np.int16]
 
-_INT16 = np.iinfo(np.int16)
+_INT16 = np.dtype(np.int16)
+_LEAST_COUNT, _MOST_COUNT = -(2**15), 2**15 - 1
 _MAX_FRAC_BITS = 15
 # A float64 of this size still holds every multiple of 1/8.
 _MAX_COORDINATE = 1e15
@@ -103,15 +104,16 @@ class Lattice(ABC):
         if type(frac_bits) is not int or not 0 <= frac_bits <= _MAX_FRAC_BITS:
             frac_bits = integer("frac_bits", frac_bits, 0, _MAX_FRAC_BITS)
         unit = float(1 << frac_bits)
-        if self._reach * unit > _INT16.max:
-            most = math.floor(math.log2(_INT16.max / self._reach))
+        if self._reach * unit > _MOST_COUNT:
+            most = math.floor(math.log2(_MOST_COUNT / self._reach))
             allowed = f"it must be from 0 to {most}" if most >= 0 else "use mod, or a smaller scale"
             raise ValueError(
                 f"frac_bits is {frac_bits}, at which a value mod {self.name} can overflow an "
                 f"int16; {allowed}"
             )
-        array = self._counts(q)
-        return self._mod_fixed(array.reshape(-1, self.dim), unit).reshape(array.shape)
+        dim = self.dim
+        array = q if _is_ready(q, dim) else self._counts(q)
+        return self._mod_fixed(array.reshape(-1, dim), unit).reshape(array.shape)
 
     def scaled(self, factor: float) -> "Lattice":
         """Return the lattice ``factor``·Λ. Its scale must stay between 1e-9 and 1e9."""
@@ -163,12 +165,23 @@ class Lattice(ABC):
             if array.dtype.kind == "f":
                 raise TypeError(f"q has dtype {array.dtype}; it must be int16 (mod takes floats)")
             for extreme in (int(array.min()), int(array.max())):
-                if not _INT16.min <= extreme <= _INT16.max:
+                if not _LEAST_COUNT <= extreme <= _MOST_COUNT:
                     raise ValueError(
-                        f"q holds {extreme}; its values must be from {_INT16.min} to {_INT16.max}"
+                        f"q holds {extreme}; it must be from {_LEAST_COUNT} to {_MOST_COUNT}"
                     )
         array = np.asarray(array, np.int16, order="C")
         return array if array.flags.aligned else array.copy()
+
+
+def _is_ready(q: object, dim: int) -> TypeGuard[FixedArray]:
+    """A shortcut past the checks, which would take a good part of a fast kernel's time."""
+    return (
+        type(q) is np.ndarray
+        and q.dtype is _INT16
+        and q.flags.carray
+        and q.ndim > 0
+        and q.shape[-1] % dim == 0
+    )
 
 
 class _ScaledLattice(Lattice):

@@ -19,19 +19,18 @@ class _Facts:
     log2_volume: float
     normalized_second_moment: float
     reach: float
-    kissing_number: int
     grid: tuple[float, ...] = (1.0,)  # The step of integer_basis along each axis, repeated.
 
 
 _ROOT3 = math.sqrt(3)
 # The second moments of BW16 and Leech are published numerical values; the others are exact.
 _FACTS = {
-    "Z": _Facts(1, 0, 1 / 12, 1 / 2, 2),
-    "A2": _Facts(2, math.log2(_ROOT3 / 2), 5 / (36 * _ROOT3), 1 / _ROOT3, 6, (0.5, _ROOT3 / 2)),
-    "D4": _Facts(4, 1, 13 / (120 * math.sqrt(2)), 1, 24),
-    "E8": _Facts(8, 0, 929 / 12960, 1, 240, (0.5,)),
-    "BW16": _Facts(16, 12, 0.068298, 2, 4320),
-    "Leech": _Facts(24, 36, 0.065771, 4, 196560),
+    "Z": _Facts(1, 0, 1 / 12, 1 / 2),
+    "A2": _Facts(2, math.log2(_ROOT3 / 2), 5 / (36 * _ROOT3), 1 / _ROOT3, (0.5, _ROOT3 / 2)),
+    "D4": _Facts(4, 1, 13 / (120 * math.sqrt(2)), 1),
+    "E8": _Facts(8, 0, 929 / 12960, 1, (0.5,)),
+    "BW16": _Facts(16, 12, 0.068298, 2),
+    "Leech": _Facts(24, 36, 0.065771, 4),
 }
 NAMES = tuple(_FACTS)
 
@@ -56,7 +55,8 @@ class ClassicalLattice(Lattice):
 
     @property
     def generator(self) -> FloatArray:
-        return integer_basis(self._name) * np.resize(np.array(self._facts.grid), self.dim)
+        grid: FloatArray = np.resize(self._facts.grid, self.dim)
+        return grid * integer_basis(self._name).astype(np.float64)
 
     @property
     def log2_volume(self) -> float:

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "bindings/bindings.hpp"
+#include "codec/classical_labeling.hpp"
 
 namespace cfma::bindings {
 namespace {
@@ -53,6 +54,15 @@ Array<std::int16_t> reduce(std::string_view name, const Array<std::int16_t>& q, 
 const Submodule kSubmodule("classical", [](py::module_& module) {
   module.def("quantize", &quantize);
   module.def("mod_fixed", &reduce);
+  py::class_<ClassicalLattice>(module, "ClassicalLattice")
+      .def(py::init([](std::string_view name, int unit, std::size_t n) {
+        return ClassicalLattice{classical_from_name(name), unit, n};
+      }));
+  py::class_<ClassicalLabeling>(module, "ClassicalLabeling")
+      .def(py::init<std::size_t, const std::vector<std::vector<int>>&, int, int, bool>());
+  module.def("max_unit", [](std::string_view name) {
+    return kClassical[static_cast<std::size_t>(classical_from_name(name))].max_unit;
+  });
 });
 
 }  // namespace

@@ -26,5 +26,9 @@ std::unique_ptr<BlockWriter> make_writer(const PolarLabeling& labeling, const Fo
                                          const Scratch& scratch);
 std::unique_ptr<BlockReader> make_reader(const PolarLabeling& labeling, const Output& output,
                                          const Format& format, const Scratch& scratch);
+std::unique_ptr<BlockWriter> make_writer(const ClassicalLabeling& labeling, const Format& format,
+                                         const Scratch& scratch);
+std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling, const Output& output,
+                                         const Format& format, const Scratch& scratch);
 
 }  // namespace cfma::CFMA_ISA

@@ -2,6 +2,7 @@
 #include "codec/block_labels.hpp"
 #include "codec/dither.hpp"
 #include "codec/kernels.hpp"
+#include "codec/stretch.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
@@ -35,12 +36,14 @@ class Encoder final : public BlockEncoder {
     if (block.points != nullptr) dither_.start(spec_.format, spec_.user, block.frames);
     for (std::size_t first = 0; first < rows_; first += kTile) {
       shaper_->residual(r, first, tile);
+      if (block.points != nullptr) {
+        Row16 point[kTile];
+        next_shift(block, first, point);
+        for (std::size_t j = 0; j < kTile; ++j) point[j] = wrap_sub(tile[j], point[j]);
+        store_tile(point, block.points + first, rows_);
+      }
+      if (is_stretched(spec_.shaping)) stretch_odd_rows(tile);
       store_tile(tile, block.samples + first, rows_);
-      if (block.points == nullptr) continue;
-      Row16 shift[kTile];
-      next_shift(block, first, shift);
-      for (std::size_t j = 0; j < kTile; ++j) tile[j] = wrap_sub(tile[j], shift[j]);
-      store_tile(tile, block.points + first, rows_);
     }
   }
 
@@ -51,6 +54,7 @@ class Encoder final : public BlockEncoder {
     if (block.offset == nullptr) return;
     Row16 offset[kTile];
     load_tile(block.offset + first, rows_, offset);
+    if (is_stretched(spec_.shaping)) shrink_odd_rows(offset);
     for (std::size_t j = 0; j < kTile; ++j) tile[j] = wrap_sub(tile[j], offset[j]);
   }
 

@@ -6,6 +6,8 @@
 #include <variant>
 #include <vector>
 
+#include "codec/classical_labeling.hpp"
+
 namespace cfma {
 
 // The message is the binary digits low[i] ... high[i] - 1 of each u_i, where the point is u·G.
@@ -44,7 +46,7 @@ class PolarLabeling {
   std::vector<Parity> parities_;
 };
 
-using Labeling = std::variant<PolarLabeling>;
+using Labeling = std::variant<PolarLabeling, ClassicalLabeling>;
 
 inline std::size_t message_bits(const Labeling& labeling) {
   return std::visit([](const auto& each) { return each.bits(); }, labeling);

@@ -9,6 +9,7 @@
 #include "codec/block_labels.hpp"
 #include "codec/dither.hpp"
 #include "codec/kernels.hpp"
+#include "codec/stretch.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
@@ -106,6 +107,7 @@ class Receiver final : public BlockReceiver {
     const I16* const in = vectors(tile);
     load_tile(block.samples + first, rows_, tile);
     trace(block, 0, first, tile);
+    if (is_stretched(spec_.stages[0].lattice)) shrink_odd_rows(tile);
     // The frames are more streams than the hardware prefetcher follows.
     if (first + kTile < rows_) {
       for (std::size_t f = 0; f < kLanes; ++f) {

@@ -16,7 +16,7 @@ class BarnesWall {
   static constexpr std::size_t kDim = 16;
   explicit BarnesWall(Step<V> unit) : search_(unit) {}
 
-  CFMA_INLINE void operator()(V (&x)[kDim]) const {
+  [[gnu::noinline]] void operator()(V (&x)[kDim]) const {
     Mask<V> parity{};
     for (V& y : x) y = search_.fold(y, parity);
     search_.template subtract_codeword<kReedMuller>(x, parity);

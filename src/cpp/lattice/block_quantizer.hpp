@@ -53,6 +53,8 @@ std::unique_ptr<BlockQuantizer> make_quantizer(const PolarLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch);
 std::unique_ptr<BlockQuantizer> make_quantizer(const ListedLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch);
+std::unique_ptr<BlockQuantizer> make_quantizer(const ClassicalLattice& lattice,
+                                               QuantizerSettings settings, const Scratch& scratch);
 
 inline std::unique_ptr<BlockQuantizer> make_any_quantizer(const Lattice& lattice,
                                                           QuantizerSettings settings,

@@ -13,4 +13,13 @@ Classical classical_from_name(std::string_view name) {
   throw std::invalid_argument("there is no classical lattice named " + std::string(name));
 }
 
+void ClassicalLattice::check(std::size_t length, int /*frac_bits*/) const {
+  const ClassicalFacts& facts = kClassical[static_cast<std::size_t>(kind)];
+  if (length != n) throw std::invalid_argument("a lattice's length is not n");
+  if (n % facts.dim != 0) throw std::invalid_argument("n is not a multiple of the dimension");
+  if (unit < 2 || unit > facts.max_unit || unit % 2 != 0) {
+    throw std::invalid_argument("a lattice's unit is odd or out of range");
+  }
+}
+
 }  // namespace cfma

@@ -27,8 +27,21 @@ inline constexpr ClassicalFacts kClassical[] = {{"Z", 1, 32766},    {"A2", 2, 16
                                                 {"D4", 4, 16384},   {"E8", 8, 6552},
                                                 {"BW16", 16, 4096}, {"Leech", 24, 1364}};
 
+inline constexpr std::size_t kMaxClassicalDim = 24;
+
 // Throws std::invalid_argument unless `name` is in kClassical.
 Classical classical_from_name(std::string_view name);
+
+// A link's lattice: `unit` counts times a classical one, on every dim samples of a frame. A2's
+// second coordinate is in counts √3 times as large as its first.
+struct ClassicalLattice {
+  Classical kind;
+  int unit;
+  std::size_t n;
+
+  // Throws std::invalid_argument unless the search can run on n int16 samples.
+  void check(std::size_t length, int frac_bits) const;
+};
 
 // The nearest lattice points. Coordinates must be finite and below 2^50 in magnitude.
 CFMA_DECLARE_KERNEL(void nearest_points(Classical lattice, const double* x, double* points,

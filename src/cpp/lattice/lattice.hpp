@@ -3,17 +3,24 @@
 
 #include <variant>
 
+#include "lattice/classical.hpp"
 #include "lattice/listed.hpp"
 #include "lattice/polar.hpp"
 
 namespace cfma {
 
-using Lattice = std::variant<PolarLattice, ListedLattice>;
+using Lattice = std::variant<PolarLattice, ListedLattice, ClassicalLattice>;
 
 // Throws std::invalid_argument unless the lattice works on n int16 samples with these fraction
 // bits.
 inline void check_lattice(const Lattice& lattice, std::size_t n, int frac_bits) {
   std::visit([&](const auto& each) { each.check(n, frac_bits); }, lattice);
+}
+
+// Whether the lattice holds odd samples in larger counts; see codec/stretch.hpp.
+inline bool is_stretched(const Lattice& lattice) {
+  const auto* classical = std::get_if<ClassicalLattice>(&lattice);
+  return classical != nullptr && classical->kind == Classical::a2;
 }
 
 }  // namespace cfma
