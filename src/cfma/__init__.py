@@ -5,10 +5,23 @@ from types import ModuleType
 
 from cfma._backend import backend, backends
 from cfma._errors import InfeasibleError
-from cfma.lattices import Lattice, lattice
+from cfma.lattices import Lattice, PolarLattice, lattice
+from cfma.link import Decoded, Link, Receiver, Transmitter, design
 
 __version__ = "0.1.0"
-__all__ = ["InfeasibleError", "Lattice", "backend", "backends", "lattice"]
+__all__ = [
+    "Decoded",
+    "InfeasibleError",
+    "Lattice",
+    "Link",
+    "PolarLattice",
+    "Receiver",
+    "Transmitter",
+    "backend",
+    "backends",
+    "design",
+    "lattice",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

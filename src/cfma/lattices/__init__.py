@@ -2,5 +2,6 @@
 
 from cfma.lattices.base import Lattice
 from cfma.lattices.classical import lattice
+from cfma.lattices.polar import PolarLattice
 
-__all__ = ["Lattice", "lattice"]
+__all__ = ["Lattice", "PolarLattice", "lattice"]

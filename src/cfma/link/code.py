@@ -1,0 +1,110 @@
+"""What a link needs of its users' codebooks, whichever lattices they are built on."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfma._core import codec
+from cfma.lattices import Lattice
+
+if TYPE_CHECKING:
+    from cfma._core.codec import _Lattice
+
+Bits = NDArray[np.uint8]
+Row = tuple[int, ...]
+Matrix = tuple[Row, ...]
+
+MAX_USERS = 8
+MAX_COEFFICIENT = 255
+
+
+class Reading(NamedTuple):
+    """One output of a receiver, and its length in bits."""
+
+    output: codec.Output
+    bits: int
+
+
+class Code(ABC):
+    """The users' nested lattices, and the map from their bits to lattice points. Immutable.
+
+    Lengths are in units of the lattice grid, which is 2^frac_bits counts.
+    """
+
+    name: str
+    n: int
+    frac_bits: int
+    list_size: int = 1
+    message_bits: tuple[int, ...]
+    second_moments: tuple[float, ...]
+    """β_k²·P: the mean square of each user's signal before it is scaled."""
+    periods: tuple[int, ...]
+    """For each user, the side in counts of a cube in its shaping lattice; at most 2¹⁶."""
+
+    def format(self, seed: int) -> codec.Format:
+        """What the core's encoder and receiver share."""
+        return codec.Format(self.n, self.frac_bits, seed, [p % 2**16 for p in self.periods])
+
+    @abstractmethod
+    def fine_lattice(self, user: int) -> Lattice:
+        """Λ_k."""
+
+    @abstractmethod
+    def shaping_lattice(self, user: int) -> Lattice:
+        """Λ_k^s."""
+
+    @abstractmethod
+    def encoder(self, user: int, seed: int, backend: str) -> codec.Encoder:
+        """The core's encoder for one user."""
+
+    @abstractmethod
+    def stage_lattice(self, row: Row) -> _Lattice:
+        """The finest lattice among the users of a sum."""
+
+    @abstractmethod
+    def error_rate(self, row: Row, noise: float) -> float:
+        """The predicted probability of decoding a sum wrongly, at this noise variance."""
+
+    @abstractmethod
+    def message_readings(self, coefficients: Matrix) -> list[Reading]:
+        """How to read each user's message from these sums, or a ValueError that says why not."""
+
+    @abstractmethod
+    def sum_readings(self, coefficients: Matrix) -> list[Reading]:
+        """How a relay reads each of these sums mod the shaping lattice."""
+
+    @abstractmethod
+    def combine(self, row: Row, messages: Sequence[Bits]) -> Bits:
+        """The bits of a relay's sum, from each user's ``(..., bits)``."""
+
+    @abstractmethod
+    def separate(self, row: Row, user: int, total: Bits, others: dict[int, Bits]) -> Bits:
+        """One user's bits, from a relay's sum and those of the other users in it."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The code as a link file holds it."""
+
+
+def inverse(matrix: Matrix) -> list[list[Fraction]]:
+    """The exact inverse of a square matrix; a ValueError if it is singular."""
+    size = len(matrix)
+    rows = [
+        [Fraction(a) for a in row] + [Fraction(i == j) for j in range(size)]
+        for i, row in enumerate(matrix)
+    ]
+    for i in range(size):
+        pivot = next((j for j in range(i, size) if rows[j][i]), None)
+        if pivot is None:
+            raise ValueError("the matrix is singular")
+        rows[i], rows[pivot] = rows[pivot], rows[i]
+        lead = [a / rows[i][i] for a in rows[i]]
+        rows = [[a - row[i] * b for a, b in zip(row, lead, strict=True)] for row in rows]
+        rows[i] = lead
+    return [row[size:] for row in rows]

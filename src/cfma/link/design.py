@@ -1,0 +1,59 @@
+"""`design`, the entry to the planner."""
+
+import reprlib
+
+from numpy.typing import ArrayLike
+
+from cfma.link.link import Link
+from cfma.link.request import checked_request
+
+
+def design(
+    gains: ArrayLike,
+    rates: ArrayLike | None = None,
+    *,
+    snr_db: float | None = None,
+    fer: float | None = None,
+    lattice: str = "polar",
+    n: int = 1024,
+    seed: int = 0,
+    scheme: str = "cfma",
+    coefficients: ArrayLike | None = None,
+    interference: ArrayLike | None = None,
+    list_size: int = 1,
+) -> Link:
+    """Design a link from two of ``snr_db``, ``rates`` and ``fer``.
+
+    It finds the third: the least power, the highest equal rates, or the error rate.
+
+    Args:
+        gains: h, nonzero and of either sign, for 1 to 8 users. One row for each of several
+            receivers makes each of them decode all messages.
+        rates: Bits per real sample for each user, at most 6; rounded up to whole bits a frame.
+        snr_db: 10·log10 P, where the noise has variance 1. The whole received signal must stay
+            within 65 dB of the noise.
+        fer: The frame error rate, from 1e-12 to 0.9.
+        lattice: ``"polar"``, or a name that `cfma.lattice` takes.
+        n: The samples in a frame: for polar lattices a power of two from 64 to 16384.
+        seed: Of the dither.
+        scheme: ``"cfma"``, or ``"sic"`` for successive cancellation alone.
+        coefficients: The integer matrix A, in place of the planner's choice. With fewer rows
+            than users the receiver is a relay, which returns those sums.
+        interference: The powers Q_k, as received, of the interference that each user knows.
+        list_size: From 1 to 32: the paths of list decoding and list shaping.
+
+    Raises:
+        InfeasibleError: No design meets the request. The message says what is reachable.
+    """
+    request = checked_request(
+        gains, rates, snr_db, fer, n, seed, scheme, coefficients, interference, list_size
+    )
+    if lattice != "polar":
+        raise ValueError(f"lattice is {reprlib.repr(lattice)}; it must be 'polar'")
+    if request.list_size != 1:
+        raise ValueError(f"list_size is {list_size}; it must be 1")
+    # These bring in SciPy, which a program that only loads links does not need.
+    from cfma.link.planner import Planner
+    from cfma.link.polar_family import PolarFamily
+
+    return Planner(request, PolarFamily(request.n)).plan()

@@ -1,0 +1,131 @@
+"""The link file: versioned JSON with a checksum. docs/links.md lists its fields."""
+
+import hashlib
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from cfma._checks import integer
+from cfma.link import arguments
+from cfma.link.code import Code
+from cfma.link.fields import Fields
+from cfma.link.model import MAX_TAP, Decoding, Signal
+from cfma.link.polar_code import PolarCode
+
+FORMAT = "cfma-link"
+VERSION = 1
+MAX_BYTES = 4 << 20
+
+
+def digest(document: object) -> str:
+    """SHA-256 of a JSON value, which its layout, key order and "1" for "1.0" do not change."""
+    plain = json.loads(json.dumps(document), parse_float=_whole_if_possible)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
+
+
+def _whole_if_possible(text: str) -> float:
+    return int(value) if (value := float(text)).is_integer() else value
+
+
+def identity(signal: Signal, decodings: tuple[Decoding, ...]) -> dict[str, Any]:
+    """The fields that do not depend on the power."""
+    return {
+        "scheme": signal.scheme,
+        "output": "sums" if signal.is_relay else "messages",
+        "seed": signal.seed,
+        "scales": signal.scales,
+        "interference": signal.interference,
+        "cancellation": signal.cancellation,
+        "receivers": [{"gains": d.gains, "coefficients": d.coefficients} for d in decodings],
+        "code": signal.code.to_dict(),
+    }
+
+
+def dumps(signal: Signal, decodings: tuple[Decoding, ...]) -> str:
+    """The text of a link file."""
+    document = {"format": FORMAT, "version": VERSION, "snr_db": signal.snr_db}
+    document |= identity(signal, decodings)
+    document["receivers"] = [vars(decoding) for decoding in decodings]
+    return json.dumps(document | {"checksum": digest(document)}, indent=1) + "\n"
+
+
+def loads(text: str | bytes, source: str) -> tuple[Signal, tuple[Decoding, ...]]:
+    """Read a link file's text. ``source`` names it in errors."""
+    if len(text) > MAX_BYTES:
+        raise ValueError(f"{source} is not a link file: it is over {MAX_BYTES >> 20} MiB long")
+    try:
+        document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+    except (ValueError, RecursionError) as error:
+        reason = f"it is not valid JSON ({error})" if text.strip() else "it is empty"
+        raise ValueError(f"{source} is damaged or not a link file: {reason}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f'{source} is not a link file: it lacks "format": "{FORMAT}"')
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise ValueError(
+            f"{source} has link format version {version}, which is newer than this release reads "
+            f"(up to {VERSION}); upgrade cfma"
+        )
+    try:
+        return _parse(document)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise ValueError(f"{source} is a damaged link file: {error}") from None
+
+
+def _parse(document: dict[str, Any]) -> tuple[Signal, tuple[Decoding, ...]]:
+    fields = Fields(document)
+    fields.integer("version", 1, VERSION)
+    code = _code(fields.child("code"))
+    users = len(code.message_bits)
+
+    def per_user(key: str, low: float, high: float) -> tuple[float, ...]:
+        return tuple(arguments.per_user(key, fields.get(key), users, low, high).tolist())
+
+    receivers = fields.objects("receivers", arguments.MAX_RECEIVERS)
+    decodings = tuple(_decoding(receiver, users) for receiver in receivers)
+    clean = fields.get("interference") is None
+    signal = Signal(
+        code=code,
+        seed=fields.integer("seed", 0, arguments.MAX_SEED),
+        scheme=fields.text("scheme", *arguments.SCHEMES),
+        snr_db=arguments.snr_db(fields.get("snr_db"), np.array([d.gains for d in decodings])),
+        scales=per_user("scales", -1e6, 1e6),
+        interference=None if clean else per_user("interference", 0, arguments.MAX_INTERFERENCE),
+        cancellation=per_user("cancellation", -1e30, 1e30),
+        is_relay=fields.text("output", "messages", "sums") == "sums",
+    )
+    for scale, moment in zip(signal.scales, code.second_moments, strict=True):
+        if not math.isclose(scale**2, moment, rel_tol=0.02):
+            raise ValueError("scales does not match the second moments of the shaping lattices")
+    for decoding in decodings:
+        signal.readings(decoding.coefficients)
+    for user in range(users):
+        code.encoder(user, signal.seed, "portable")
+    if fields.text("checksum") != digest({k: v for k, v in document.items() if k != "checksum"}):
+        raise ValueError("its checksum does not match, so a value has changed since it was saved")
+    return signal, decodings
+
+
+def _code(fields: Fields) -> Code:
+    fields.text("lattice", "polar")
+    return PolarCode.from_fields(fields)
+
+
+def _decoding(fields: Fields, users: int) -> Decoding:
+    coefficients = arguments.coefficients(fields.get("coefficients"), users)
+    taps = []
+    for stage, row in enumerate(fields.items("taps", len(coefficients), len(coefficients))):
+        if not isinstance(row, list) or len(row) != stage + 1:
+            raise ValueError(f"{fields.name('taps')} must have {stage + 1} for stage {stage}")
+        taps.append(tuple(integer(fields.name("taps"), tap, -MAX_TAP, MAX_TAP) for tap in row))
+    wraps = fields.get("wrap_gain") is not None
+    return Decoding(
+        gains=arguments.gains_of(fields.get("gains"), users),
+        coefficients=coefficients,
+        input_step=fields.real("input_step", 1e-9, 1e9),
+        taps=tuple(taps),
+        wrap_gain=fields.real("wrap_gain", -1e30, 1e30) if wraps else None,
+        fer=fields.real("fer", 0, 1),
+    )

@@ -1,0 +1,192 @@
+"""Finds the power, the rates or the error rate that a request leaves open.
+
+A layout on ideal lattices needs some margin to work on real ones. The planner guesses that margin,
+builds the link, sees from its prediction how much was missing or left over, and tries again.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+
+from cfma._checks import FloatArray
+from cfma._errors import InfeasibleError
+from cfma.link import model
+from cfma.link.arguments import MAX_RATE, MAX_RECEIVED_DB
+from cfma.link.assemble import assemble, largest_sum
+from cfma.link.layout import Layout, Point
+from cfma.link.link import Link
+from cfma.link.polar_family import PolarFamily
+from cfma.link.request import MIN_FER, Request
+from cfma.link.search import best_layout
+from cfma.theory import min_power
+
+_USUAL_FER = 1e-3
+_ROUNDS = 3
+_CLOSE = 0.004  # Bits of margin, or 0.024 dB of a stage's noise.
+
+
+def _decibels(power: float) -> float:
+    return 10 * math.log10(power)
+
+
+def _listed(values: FloatArray) -> str:
+    return ", ".join(f"{value:.4g}" for value in values)
+
+
+def _rising_root(
+    function: Callable[[float], float], low: float, high: float, tolerance: float
+) -> float:
+    """Where a rising function crosses zero, or the nearer end if it does not."""
+    known: dict[float, float] = {}
+
+    def once(x: float) -> float:
+        if x not in known:
+            known[x] = function(x)
+        return known[x]
+
+    if once(low) >= 0:
+        return low
+    return high if once(high) <= 0 else float(brentq(once, low, high, xtol=tolerance))
+
+
+def _spare_margin(link: Link, fer: float) -> float:
+    """By how many bits every stage's noise could grow before the link reaches this error rate."""
+
+    def excess(bits: float) -> float:
+        rates = [model.error_rate(link._signal, d, 4.0**bits) for d in link._decodings]
+        return math.log(max(model.any_fails(rates), 1e-300) / fer)
+
+    return _rising_root(excess, -1, 1, 1e-4)
+
+
+class Planner:
+    """Designs the link for one request."""
+
+    def __init__(self, request: Request, family: PolarFamily) -> None:
+        self._request = request
+        self._family = family
+        self._hint: Layout | None = None
+        self._top_db = _decibels(request.max_power(request.allows_one_sum))
+
+    def plan(self) -> Link:
+        request = self._request
+        if request.rates is None:
+            assert request.snr_db is not None and request.fer is not None
+            return self._highest_rates(request.snr_db, request.fer)
+        rates = np.ceil(request.rates * request.n - 1e-6).clip(request.rates > 0) / request.n
+        if request.snr_db is None:
+            assert request.fer is not None
+            return self._least_power(rates, request.fer)
+        return self._lowest_error_rate(rates, request.snr_db)
+
+    def _layout(self, snr_db: float, rates: FloatArray) -> Layout:
+        self._hint = best_layout(Point(self._request, 10 ** (snr_db / 10), rates), self._hint)
+        return self._hint
+
+    def _build(self, layout: Layout, snr_db: float, rates: FloatArray, fer: float) -> Link:
+        point = Point(self._request, 10 ** (snr_db / 10), rates)
+        bits = np.rint(rates * self._request.n).astype(np.int64)
+        books, scales = self._family.codebooks(layout, bits, fer)
+        code = self._family.code(books, layout, largest_sum(point, layout, scales))
+        return assemble(point, layout, code, scales, snr_db)
+
+    def _lowest_error_rate(self, rates: FloatArray, snr_db: float) -> Link:
+        layout = self._layout(snr_db, rates)
+        if layout.margin <= 0:
+            raise self._unreachable(rates, snr_db, _USUAL_FER)
+        link = self._build(layout, snr_db, rates, _USUAL_FER)
+        fitted = self._build(layout, snr_db, rates, min(max(link.fer, MIN_FER), 0.1))
+        return min(link, fitted, key=lambda each: each.fer)
+
+    def _least_power(self, rates: FloatArray, fer: float) -> Link:
+        # No scheme beats the users' own capacities, a relay included.
+        alone = max(
+            min_power([h], [r])
+            for row in self._request.gains
+            for h, r in zip(row, rates, strict=True)
+        )
+        low, high = min(_decibels(alone), self._top_db), self._top_db
+        margin, links = self._family.loss(fer), []
+        for _ in range(_ROUNDS):
+            snr_db = self._power_for(rates, margin, low, high)
+            layout = self._layout(snr_db, rates)
+            if layout.margin < margin / 2:
+                break
+            link = self._build(layout, snr_db, rates, fer)
+            links.append(self._trimmed(link, fer))
+            spare = _spare_margin(link, fer)
+            if abs(spare) < _CLOSE and links[-1].fer <= fer:
+                break
+            margin = layout.margin - spare + (0 if links[-1].fer <= fer else _CLOSE)
+        if good := [link for link in links if link.fer <= fer]:
+            return min(good, key=lambda link: link.snr_db)
+        raise self._unreachable(rates, None, fer)
+
+    def _power_for(self, rates: FloatArray, margin: float, low: float, high: float) -> float:
+        return _rising_root(lambda db: self._layout(db, rates).margin - margin, low, high, 5e-3)
+
+    def _trimmed(self, link: Link, fer: float) -> Link:
+        """The same code at the least power that meets the error rate, if one is near."""
+
+        def spare(snr_db: float) -> float:
+            return math.log(fer / max(link.at(snr_db).fer, 1e-300)) - 1e-3
+
+        most = _decibels(self._request.max_power(link.coefficients.shape[-2] == 1))
+        return link.at(_rising_root(spare, link.snr_db - 3, min(link.snr_db + 3, most), 1e-5))
+
+    def _highest_rates(self, snr_db: float, fer: float) -> Link:
+        link = self._scaled_rates(np.ones(self._request.users), snr_db, fer)
+        if link is None:
+            raise self._unreachable(np.full(self._request.users, 1 / self._request.n), snr_db, fer)
+        return link
+
+    def _scaled_rates(self, shape: FloatArray, snr_db: float, fer: float) -> Link | None:
+        """The link with the highest rates in the proportions of ``shape``, if there is any."""
+        n, shape = self._request.n, shape / shape.max()
+
+        def attempt(bits: int) -> tuple[Link | None, float]:
+            rates = np.ceil(shape * bits - 1e-6) / n
+            layout = self._layout(snr_db, rates)
+            try:
+                link = self._build(layout, snr_db, rates, fer)
+            except InfeasibleError:
+                return None, -0.25
+            return link if link.fer <= fer else None, _spare_margin(link, fer)
+
+        margin = self._family.loss(fer)
+        rate = _rising_root(
+            lambda r: margin - self._layout(snr_db, shape * r).margin, 1 / n, MAX_RATE, 1e-3
+        )
+        # The search keeps a bracket: `low` bits work, and `high` bits do not.
+        best, low, high = None, 0, round(MAX_RATE * n) + 1
+        bits = max(1, math.floor(rate * n))
+        for tries in range(40):
+            link, spare = attempt(bits)
+            best, low, high = (link, bits, high) if link else (best, low, bits)
+            if high - low <= 1 or (link and spare < max(1 / n, 5e-4)):
+                break
+            guess = bits + math.floor(spare * n)
+            bits = guess if low < guess < high and tries < 6 else (low + high) // 2
+        return best
+
+    def _unreachable(self, rates: FloatArray, snr_db: float | None, fer: float) -> InfeasibleError:
+        """The error for rates out of reach at this power, or at any, with what is within it."""
+        scheme = "successive cancellation" if self._request.scheme == "sic" else "CFMA"
+        if self._request.matrices is not None:
+            scheme += " with these coefficients"
+        where = (
+            f"at snr_db {snr_db:g}"
+            if snr_db is not None
+            else (f"at any power within the limit of {MAX_RECEIVED_DB:g} dB above the noise")
+        )
+        power = math.floor(100 * self._top_db) / 100 if snr_db is None else snr_db
+        link = self._scaled_rates(rates, power, fer)
+        if link is None:
+            offer = f"no positive rates are reachable there at fer {fer:g}"
+        else:
+            reached = np.floor(np.array(link.rates) * 1000) / 1000
+            offer = f"rates ({_listed(reached)}) are reachable at snr_db {power:g} and fer {fer:g}"
+        asked = "any rates" if self._request.rates is None else f"rates ({_listed(rates)})"
+        return InfeasibleError(f"{scheme} cannot reach {asked} {where}; {offer}")

@@ -1,0 +1,119 @@
+"""Places a layout on the chain of polar lattices."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfma._checks import FloatArray
+from cfma._errors import InfeasibleError
+from cfma.lattices.chain import SHAPING_ERROR, Profile, chain
+from cfma.lattices.polar import MAX_LEVEL, PolarLattice, polar_length
+from cfma.link.layout import Layout, Nesting
+from cfma.link.polar_code import MAX_FRAC_BITS, Codebook, Digits, PolarCode, unmixing
+
+IntArray = NDArray[np.int64]
+
+MIN_LENGTH = 64
+MIN_FRAC_BITS = 2
+_FINEST = 0.85  # The finest lattice's place in the chain, over n: two levels do all its work.
+_TRIM = 0.002  # How far a scale may leave its lattice's, towards the layout's: 0.4% of the power.
+
+
+class PolarFamily:
+    """Builds codes of one length."""
+
+    def __init__(self, n: int) -> None:
+        self.n = polar_length(n, MIN_LENGTH)
+        self._moments: dict[bytes, float] = {}
+
+    def loss(self, fer: float) -> float:
+        """A first guess of the margin, in bits, that these lattices need for this error rate."""
+        return (0.21 - 0.045 * math.log10(fer)) * (1024 / self.n) ** 0.185
+
+    def position_error(self, fer: float) -> float:
+        """The error probability at which the coding chain ranks positions."""
+        return 10 ** round(math.log10(min(100 * fer / self.n, 0.01)), 1)
+
+    def second_moment(self, shaping: Profile) -> float:
+        """The mean square of a signal that is reduced mod this lattice."""
+        if shaping.max() > MAX_LEVEL:
+            raise InfeasibleError("the users' lattices lie too far apart for int16 samples")
+        key = shaping.tobytes()
+        if key not in self._moments:
+            self._moments[key] = PolarLattice(shaping).second_moment
+        return self._moments[key]
+
+    def codebooks(
+        self, layout: Layout, bits: IntArray, fer: float
+    ) -> tuple[list[Codebook], FloatArray]:
+        """Each user's codebook, and its scale β·√P.
+
+        A step of the chain changes a scale by 1/n bit. Each user's place starts from the layout,
+        and is corrected by the measured second moment.
+        """
+        wanted = np.log2(np.abs(layout.beta))
+        shared = layout.nesting is not Nesting.OWN
+        height = wanted if shared else wanted - bits / self.n
+        anchor = np.array([group[np.argmin(height[group])] for group in _groups(layout)])
+        places = np.rint((height - height[anchor]) * self.n).astype(np.int64)
+        for _ in range(3):
+            books = self._books(layout.nesting, places, bits, fer)
+            found = np.log2([book.second_moment for book in books]) / 2
+            excess = found - wanted - (found - wanted)[anchor]
+            if np.abs(excess).max() <= max(0.6 / self.n, _TRIM):
+                break
+            places = np.maximum(
+                places - np.rint(excess * self.n).astype(np.int64), 0 if shared else -self.n // 2
+            )
+        middle = [(excess[group].min() + excess[group].max()) / 2 for group in _groups(layout)]
+        trim = np.clip(np.exp2(middle - excess), 1 - _TRIM, 1 + _TRIM)
+        return books, np.sign(layout.beta) * np.exp2(found) * trim
+
+    def _books(
+        self, nesting: Nesting, places: IntArray, bits: IntArray, fer: float
+    ) -> list[Codebook]:
+        coding, shaping = chain(self.n, self.position_error(fer)), chain(self.n, SHAPING_ERROR)
+        finest = round(_FINEST * self.n)
+        books = []
+        for k, (place, size) in enumerate(zip(places.tolist(), bits.tolist(), strict=True)):
+            if nesting is Nesting.OWN:
+                fine = coding.profile(finest + place)
+                coarse = shaping.profile(size, fine)
+                digits = Digits(fine, coarse)
+            else:
+                stacked = nesting is Nesting.STACKED
+                fine, below = coding.profile(finest), int(bits[:k].sum()) if stacked else 0
+                coarse = shaping.profile(int(bits.sum() if stacked else bits.max()) + place, fine)
+                digits = Digits(shaping.profile(below, fine), shaping.profile(below + size, fine))
+            books.append(Codebook(fine, coarse, digits, self.second_moment(coarse)))
+        return books
+
+    def code(self, books: list[Codebook], layout: Layout, largest_sum: float) -> PolarCode:
+        """The code with the most fraction bits at which all its values fit in int16.
+
+        Args:
+            largest_sum: The magnitude that must not wrap, in units of the grid.
+        """
+        shifts = np.zeros(len(books), np.int64)
+        if layout.nesting is Nesting.OWN:
+            shifts = np.max([[shift for _, shift in unmixing(a)] for a in layout.matrices], axis=0)
+        tops = np.array([book.shaping.max() for book in books], np.int64)
+        room = min(16 - int((tops + shifts).max()), math.floor(15 - math.log2(max(largest_sum, 1))))
+        if room < MIN_FRAC_BITS:
+            cause = "its sums grow too large for these rates"
+            if shifts.any():
+                cause = f"dividing by its even determinant takes {shifts.max()} more bits"
+            matrix = np.squeeze(layout.matrices).tolist()
+            raise InfeasibleError(
+                f"coefficients {matrix} cannot be inverted in 16-bit arithmetic: {cause}; lower "
+                "rates, smaller coefficients or an odd determinant are reachable"
+            )
+        return PolarCode(books, min(room, MAX_FRAC_BITS))
+
+
+def _groups(layout: Layout) -> list[NDArray[np.intp]]:
+    """For each user, those whose scales are tied to its own by some sum."""
+    takes_part = np.vstack(layout.matrices) != 0
+    tied = (takes_part.T @ takes_part) | (layout.nesting is not Nesting.OWN)
+    return [np.flatnonzero(row) for row in np.linalg.matrix_power(tied, len(tied))]
