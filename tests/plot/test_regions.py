@@ -11,6 +11,7 @@ from command_line import run_cfma
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
+import cfma
 from cfma import plot, theory
 from cfma.plot import _three_users
 
@@ -53,6 +54,20 @@ def test_several_receivers_shade_the_intersection():
     gains = [[1, 2], [1.5, 1]]
     corners = plot.region(gains, 2, ax=axes()).patches[0].get_xy()[1:-1]
     assert_allclose([max(theory.min_power(h, point) for h in gains) for point in corners], 2)
+
+
+def test_a_relay_is_marked_beyond_the_capacity_region(tmp_path):
+    link = cfma.design([1, 1], [2, 2], snr_db=20, n=64, coefficients=[[1, 1]])
+    ax = plot.link_region(link, ax=axes())
+    assert line(ax, "link").tolist() == [[2, 2]]
+    assert ax.patches[0].get_path().contains_point((2, 2))
+    assert line(ax, "capacity").sum(axis=1).max() < 4
+    link.save(tmp_path / "link.json")
+    report = run_cfma("region", tmp_path / "link.json", "--json").json()
+    assert (report["rates"], report["snr_db"], report["reached"]) == ([2, 2], 20, True)
+    assert run_cfma("region", tmp_path / "link.json", "--snr-db", 3).status == 2
+    with pytest.raises(TypeError, match="link has type str"):
+        plot.link_region("link.json")
 
 
 def test_the_three_user_strips_cover_what_is_reachable():

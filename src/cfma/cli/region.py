@@ -38,7 +38,7 @@ _LABELS = {
     "outer_bound": "bound on R₁ + R₂ as Q → ∞",
     "rates": "marked rates",
     "reached": "reached by ideal lattices",
-    "design_rates": "rates of the best design",
+    "design_rates": "best rates from a full matrix",
     "design_coefficients": "its coefficients",
     "design_beta": "its β",
     "design_gamma": "its γ",
@@ -101,11 +101,52 @@ def _lines(report: Report) -> Iterator[tuple[str, str]]:
             yield "" if i else label, text
 
 
+def _scene(
+    gains: str | None, snr_db: str | None, interference: str | None, coefficients: str | None
+) -> dict[str, Any]:
+    """The arguments of `cfma.plot.region`, from the options."""
+    rows = _parse.rows("--gains", "1,sqrt2" if gains is None else gains)
+    level = 6 if snr_db is None else real("--snr-db", _parse.number("--snr-db", snr_db), -100, 150)
+    q = None if interference is None else _parse.numbers("--interference", interference)
+    matrix = None if coefficients is None else _parse.integer_rows("--coefficients", coefficients)
+    h = np.array(rows[0] if len(rows) == 1 else rows)
+    return {"gains": h, "power": 10 ** (level / 10), "coefficients": matrix, "interference": q}
+
+
+def _report(scene: dict[str, Any], rates: FloatArray | None, seed: int) -> Report:
+    from cfma import theory
+
+    h, power, q = scene["gains"], scene["power"], scene["interference"]
+    wanted = np.zeros(h.shape[-1]) if rates is None else rates
+    report: Report = {"gains": h, "snr_db": round(10 * math.log10(power), 10)}
+    report["sum_capacity"] = np.apply_along_axis(theory.sum_capacity, -1, h, power)
+    if h.ndim == 1 and q is None:
+        report |= _clean(h, power, scene["coefficients"], wanted)
+    elif q is not None:
+        report |= _dirty(h, power, q, wanted, seed)
+    if rates is None:
+        report.pop("reached", None)
+    else:
+        report["rates"] = rates
+    return report
+
+
 def region(
+    link: Annotated[
+        Path | None,
+        typer.Argument(metavar="[LINK.json]", help="A link, to mark on its own channel's region."),
+    ] = None,
     gains: Annotated[
-        str, typer.Option(metavar="H,H[,H]", help="The gains of two or three users.")
-    ] = "1,sqrt2",
-    snr_db: Annotated[str, typer.Option(metavar="DB", help="10·log10 P.")] = "6",
+        str | None,
+        typer.Option(
+            metavar="H,H[,H]",
+            help="The gains of two or three users; '1,2;2,1' for two receivers.",
+            show_default="1,sqrt2",
+        ),
+    ] = None,
+    snr_db: Annotated[
+        str | None, typer.Option(metavar="DB", help="10·log10 P.", show_default="6")
+    ] = None,
     interference: Annotated[
         str | None,
         typer.Option(metavar="Q,Q", help="The dirty channel: each user's interference, linear."),
@@ -131,31 +172,28 @@ def region(
 
     Example: `cfma region --gains 1,1.414 --snr-db 6 --plot region.png`
     """
-    from cfma import plot as pictures
     from cfma import theory
-    from cfma.plot import _figure
+    from cfma.link import Link
+    from cfma.plot import _figure, regions
     from cfma.theory import _args
 
-    h = np.array(_parse.numbers("--gains", gains))
-    level = real("--snr-db", _parse.number("--snr-db", snr_db), -100, 150)
-    q = None if interference is None else _parse.numbers("--interference", interference)
-    matrix = None if coefficients is None else _parse.integer_rows("--coefficients", coefficients)
-    point = None if rates is None else np.array(_parse.numbers("--rates", rates))
-    power = math.pow(10, level / 10)
-    pictures.regions.check_scene(h, power, matrix, q)
-    if point is not None:
-        _args.rates(point, h.size)
+    if link is None:
+        scene = _scene(gains, snr_db, interference, coefficients)
+        marked = None if rates is None else _parse.numbers("--rates", rates)
+    elif any(text is not None for text in (gains, snr_db, interference, coefficients, rates)):
+        raise ValueError(
+            f"{link} sets the channel and the rates; give it or their options, not both"
+        )
+    else:
+        loaded = Link.load(link)
+        scene, marked = regions.link_scene(loaded), list(loaded.rates)
+    h, power, _, q = regions.check_scene(**scene)
+    point = None if marked is None else _args.rates(marked, h.shape[-1])
     check_writable(plot)
     if plot is not None:
         _figure.file_format(plot)
 
-    report: Report = {"gains": h, "snr_db": level, "sum_capacity": theory.sum_capacity(h, power)}
-    wanted = np.zeros(h.size) if point is None else point
-    report |= _clean(h, power, matrix, wanted) if q is None else _dirty(h, power, q, wanted, seed)
-    if point is None:
-        del report["reached"]
-    else:
-        report["rates"] = point
+    report = _report(scene, point, seed)
     if json:
         if q is not None:
             report["boundary"] = theory.dirty_region(h, power, q, seed=seed)
@@ -164,8 +202,8 @@ def region(
         first, *others = _lines(report)
         print_table(first, others, left=2)
     if plot is not None:
-        ax = _figure.detached_axes("3d" if h.size == 3 else "rectilinear")
-        pictures.region(h, power, coefficients=matrix, interference=q, seed=seed, ax=ax)
+        ax = _figure.detached_axes("3d" if h.shape == (3,) else "rectilinear")
+        regions.region(**scene, seed=seed, ax=ax)
         if point is not None:
-            pictures.mark_rates(point, ax)
+            regions.mark_rates(point, ax, "rates" if link is None else "link")
         _figure.save(ax, plot)

@@ -1,5 +1,5 @@
 """Pictures. Drawing needs Matplotlib, which comes with the extra ``plot``."""
 
-from cfma.plot.regions import case_map, mark_rates, region
+from cfma.plot.regions import case_map, link_region, mark_rates, region
 
-__all__ = ["case_map", "mark_rates", "region"]
+__all__ = ["case_map", "link_region", "mark_rates", "region"]

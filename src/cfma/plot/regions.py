@@ -13,6 +13,8 @@ from cfma.theory import _args
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from cfma.link import Link
+
 _CASES = {1: "Case I", 2: "Case II", 3: "Case III"}
 
 
@@ -147,6 +149,29 @@ def mark_rates(rates: ArrayLike, ax: "Axes", label: str = "rates") -> "Axes":
         drawn.set(**{f"{name}lim": (0, max(top, 1.06 * rate))})
     _figure.legend_below(drawn)
     return ax
+
+
+def link_scene(link: "Link") -> dict[str, Any]:
+    """The arguments of `region` that show a link's channel."""
+    from cfma.link import Link
+
+    if not isinstance(link, Link):
+        raise TypeError(f"link has type {type(link).__name__}; it must be a cfma.Link")
+    return {
+        "gains": np.array(link.gains),
+        "power": link.power,
+        "coefficients": link.coefficients.tolist() if link.is_relay else None,
+        "interference": link.interference,
+    }
+
+
+def link_region(link: "Link", *, seed: int = 0, ax: "Axes | None" = None) -> "Axes":
+    """Draw the `region` of a link's channel at its power, and mark its rates.
+
+    A relay is marked on the computation region of its sum.
+    """
+    ax = region(**link_scene(link), seed=seed, ax=ax)
+    return mark_rates(link.rates, ax, "link")
 
 
 def case_map(max_snr: float = 10.0, *, ax: "Axes | None" = None) -> "Axes":
