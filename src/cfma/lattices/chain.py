@@ -13,6 +13,10 @@ Profile = NDArray[np.uint8]
 SHAPING_ERROR = 0.12
 """The error probability that ranks positions for shaping; the gain is flat from 0.05 to 0.2."""
 
+# The last 1/_SPARSE of a level's positions are frozen together, so that no level is decoded for
+# fewer. It costs 0.03 dB at the most.
+_SPARSE = 200
+
 
 class Chain:
     """An endless chain of lattices with index 2 at each step.
@@ -24,6 +28,7 @@ class Chain:
     def __init__(self, n: int, error: float) -> None:
         self.n = n
         tau = _thresholds(n, error)
+        tau = np.minimum(tau, np.sort(tau)[-1 - n // _SPARSE])
         whole = np.floor(tau)
         rank = np.argsort(np.argsort(tau - whole, kind="stable"), kind="stable")
         # Distinct integers in the order of τ, to which each doubling adds n.
@@ -71,9 +76,9 @@ class ErrorCurve:
 
     def __call__(self, variance: float) -> float:
         """The error rate in Gaussian noise of this variance, in units of the grid."""
-        log_sigma = np.log2(variance) / 2
+        # Between the table's points, the logarithm is close to linear in 1/σ².
         expected = sum(
-            np.exp(np.interp(log_sigma - level, LOG_SIGMAS, log_sums))
+            np.exp(np.interp(-(4.0**level) / variance, -(4.0**-LOG_SIGMAS), log_sums))
             for level, log_sums in zip(self._levels, self._log_sums, strict=True)
         )
         return float(-np.expm1(-expected))

@@ -11,11 +11,11 @@ import numpy as np
 
 from cfma._checks import FloatArray
 
-LOG_SIGMAS = np.arange(-66, 3) / 16
+LOG_SIGMAS = np.arange(-33, 2) / 8
 """The log₂ σ at which errors are tabulated, with σ in units of a level's step."""
 
 _ZERO = 128
-_CERTAIN = 1e-24  # A node that errs less often than this is not expanded.
+_CERTAIN = 1e-21  # A node that errs less often than this is not expanded.
 _HOPELESS = 0.01  # Nor is one whose bias 1 − 2p stays under this when all its copies are added.
 _erfc = np.frompyfunc(math.erfc, 1, 1)
 
@@ -41,12 +41,17 @@ def check_nodes(nodes: FloatArray) -> FloatArray:
     return np.hstack([differ[:, ::-1], agree])
 
 
-def bit_nodes(nodes: FloatArray) -> FloatArray:
-    """For each row, the distribution of the saturating sum of two independent LLRs."""
-    moved = nodes[:, 1:].copy()  # The second LLR, moved towards zero: −127 to 127.
+def _moved(nodes: FloatArray) -> FloatArray:
+    """The distributions of a bit node's second LLR, moved towards zero: −127 to 127."""
+    moved = nodes[:, 1:].copy()
     moved[:, : _ZERO - 1] = nodes[:, : _ZERO - 1]
     moved[:, _ZERO - 1] += nodes[:, _ZERO - 1]
-    sums = np.array([np.convolve(a, b) for a, b in zip(nodes, moved, strict=True)])
+    return moved
+
+
+def bit_nodes(nodes: FloatArray) -> FloatArray:
+    """For each row, the distribution of the saturating sum of two independent LLRs."""
+    sums = np.array([np.convolve(a, b) for a, b in zip(nodes, _moved(nodes), strict=True)])
     out: FloatArray = sums[:, _ZERO - 1 : _ZERO + 255]
     out[:, 0] += sums[:, : _ZERO - 1].sum(axis=1)
     out[:, -1] += sums[:, _ZERO + 255 :].sum(axis=1)
@@ -57,16 +62,20 @@ def position_errors(n: int, sigma: float) -> FloatArray:
     """Each position's error probability, given that all earlier ones are right."""
     errors = np.empty(n)
     nodes, starts, size = channel(sigma)[None], np.zeros(1, np.intp), n
-    while True:
+    while len(nodes):
         wrong = nodes[:, :_ZERO].sum(axis=1)
-        done = (wrong < _CERTAIN) | ((1 - 2 * wrong) * math.sqrt(size) < _HOPELESS) | (size == 1)
+        if size == 2:  # The last step needs no whole distributions, which halves the work.
+            errors[starts] = 2 * wrong * (1 - wrong)
+            errors[starts + 1] = (_moved(nodes) * nodes.cumsum(axis=1)[:, -2::-1]).sum(axis=1)
+            break
+        done = (wrong < _CERTAIN) | ((1 - 2 * wrong) * math.sqrt(size) < _HOPELESS)
         errors.reshape(-1, size)[starts[done] // size] = wrong[done, None]
-        if done.all():
-            return np.clip(errors, _CERTAIN, 0.5)
         nodes, starts, size = nodes[~done], starts[~done], size // 2
-        nodes[nodes < 1e-100] = 0  # Keeps slow denormals out of the products.
-        nodes = np.vstack([check_nodes(nodes), bit_nodes(nodes)])
-        starts = np.concatenate([starts, starts + size])
+        if len(nodes):
+            nodes[nodes < 1e-100] = 0  # Keeps slow denormals out of the products.
+            nodes = np.vstack([check_nodes(nodes), bit_nodes(nodes)])
+            starts = np.concatenate([starts, starts + size])
+    return np.clip(errors, _CERTAIN, 0.5)
 
 
 @functools.cache

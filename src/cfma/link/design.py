@@ -52,7 +52,7 @@ def design(
         raise ValueError(f"lattice is {reprlib.repr(lattice)}; it must be 'polar'")
     if request.list_size != 1:
         raise ValueError(f"list_size is {list_size}; it must be 1")
-    # These bring in SciPy, which a program that only loads links does not need.
+    # A program that only loads links needs neither the planner nor the theory.
     from cfma.link.planner import Planner
     from cfma.link.polar_family import PolarFamily
 

@@ -5,10 +5,8 @@ builds the link, sees from its prediction how much was missing or left over, and
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 
 from cfma._checks import FloatArray
 from cfma._errors import InfeasibleError
@@ -19,6 +17,7 @@ from cfma.link.layout import Layout, Point
 from cfma.link.link import Link
 from cfma.link.polar_family import PolarFamily
 from cfma.link.request import MIN_FER, Request
+from cfma.link.roots import rising_root
 from cfma.link.search import best_layout
 from cfma.theory import min_power
 
@@ -35,22 +34,6 @@ def _listed(values: FloatArray) -> str:
     return ", ".join(f"{value:.4g}" for value in values)
 
 
-def _rising_root(
-    function: Callable[[float], float], low: float, high: float, tolerance: float
-) -> float:
-    """Where a rising function crosses zero, or the nearer end if it does not."""
-    known: dict[float, float] = {}
-
-    def once(x: float) -> float:
-        if x not in known:
-            known[x] = function(x)
-        return known[x]
-
-    if once(low) >= 0:
-        return low
-    return high if once(high) <= 0 else float(brentq(once, low, high, xtol=tolerance))
-
-
 def _spare_margin(link: Link, fer: float) -> float:
     """By how many bits every stage's noise could grow before the link reaches this error rate."""
 
@@ -58,7 +41,7 @@ def _spare_margin(link: Link, fer: float) -> float:
         rates = [model.error_rate(link._signal, d, 4.0**bits) for d in link._decodings]
         return math.log(max(model.any_fails(rates), 1e-300) / fer)
 
-    return _rising_root(excess, -1, 1, 1e-4)
+    return rising_root(excess, -1, 1, 1e-4)
 
 
 class Planner:
@@ -125,7 +108,7 @@ class Planner:
         raise self._unreachable(rates, None, fer)
 
     def _power_for(self, rates: FloatArray, margin: float, low: float, high: float) -> float:
-        return _rising_root(lambda db: self._layout(db, rates).margin - margin, low, high, 5e-3)
+        return rising_root(lambda db: self._layout(db, rates).margin - margin, low, high, 5e-3)
 
     def _trimmed(self, link: Link, fer: float) -> Link:
         """The same code at the least power that meets the error rate, if one is near."""
@@ -134,7 +117,7 @@ class Planner:
             return math.log(fer / max(link.at(snr_db).fer, 1e-300)) - 1e-3
 
         most = _decibels(self._request.max_power(link.coefficients.shape[-2] == 1))
-        return link.at(_rising_root(spare, link.snr_db - 3, min(link.snr_db + 3, most), 1e-5))
+        return link.at(rising_root(spare, link.snr_db - 3, min(link.snr_db + 3, most), 1e-5))
 
     def _highest_rates(self, snr_db: float, fer: float) -> Link:
         link = self._scaled_rates(np.ones(self._request.users), snr_db, fer)
@@ -156,7 +139,7 @@ class Planner:
             return link if link.fer <= fer else None, _spare_margin(link, fer)
 
         margin = self._family.loss(fer)
-        rate = _rising_root(
+        rate = rising_root(
             lambda r: margin - self._layout(snr_db, shape * r).margin, 1 / n, MAX_RATE, 1e-3
         )
         # The search keeps a bracket: `low` bits work, and `high` bits do not.

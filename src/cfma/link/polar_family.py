@@ -16,7 +16,8 @@ IntArray = NDArray[np.int64]
 
 MIN_LENGTH = 64
 MIN_FRAC_BITS = 2
-_FINEST = 0.85  # The finest lattice's place in the chain, over n: two levels do all its work.
+# Places in the chain, over n, for the finest lattice, best first. Two levels do its work there.
+_FINEST = 0.85, 0.8, 0.9, 0.75, 0.95, 0.7
 _TRIM = 0.002  # How far a scale may leave its lattice's, towards the layout's: 0.4% of the power.
 
 
@@ -33,7 +34,7 @@ class PolarFamily:
 
     def position_error(self, fer: float) -> float:
         """The error probability at which the coding chain ranks positions."""
-        return 10 ** round(math.log10(min(100 * fer / self.n, 0.01)), 1)
+        return 10 ** round(math.log10(min(50 * fer / self.n, 0.01)), 1)
 
     def second_moment(self, shaping: Profile) -> float:
         """The mean square of a signal that is reduced mod this lattice."""
@@ -57,8 +58,9 @@ class PolarFamily:
         height = wanted if shared else wanted - bits / self.n
         anchor = np.array([group[np.argmin(height[group])] for group in _groups(layout)])
         places = np.rint((height - height[anchor]) * self.n).astype(np.int64)
+        finest = self._finest(np.zeros(1, np.int64) if shared else places, fer)
         for _ in range(3):
-            books = self._books(layout.nesting, places, bits, fer)
+            books = self._books(layout.nesting, finest, places, bits, fer)
             found = np.log2([book.second_moment for book in books]) / 2
             excess = found - wanted - (found - wanted)[anchor]
             if np.abs(excess).max() <= max(0.6 / self.n, _TRIM):
@@ -70,11 +72,20 @@ class PolarFamily:
         trim = np.clip(np.exp2(middle - excess), 1 - _TRIM, 1 + _TRIM)
         return books, np.sign(layout.beta) * np.exp2(found) * trim
 
+    def _finest(self, places: IntArray, fer: float) -> int:
+        """The finest lattice's place, so that the receiver has the fewest levels to decode."""
+        coding = chain(self.n, self.position_error(fer))
+        return min(
+            (round(share * self.n) for share in _FINEST),
+            key=lambda finest: sum(
+                int(np.ptp(coding.profile(finest + p))) for p in places.tolist()
+            ),
+        )
+
     def _books(
-        self, nesting: Nesting, places: IntArray, bits: IntArray, fer: float
+        self, nesting: Nesting, finest: int, places: IntArray, bits: IntArray, fer: float
     ) -> list[Codebook]:
         coding, shaping = chain(self.n, self.position_error(fer)), chain(self.n, SHAPING_ERROR)
-        finest = round(_FINEST * self.n)
         books = []
         for k, (place, size) in enumerate(zip(places.tolist(), bits.tolist(), strict=True)):
             if nesting is Nesting.OWN:
