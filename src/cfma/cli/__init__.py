@@ -9,7 +9,7 @@ import typer
 
 import cfma
 from cfma._extras import MissingExtraError
-from cfma.cli import region
+from cfma.cli import radio, region
 from cfma.cli._output import BAD_INPUT, FAILED, JobFailedError, note
 
 app = typer.Typer(
@@ -22,6 +22,10 @@ app = typer.Typer(
 
 # The commands, in the order of --help: app.command()(module.function)
 app.command()(region.region)
+app.command()(radio.transmit)
+app.command()(radio.channel)
+app.command()(radio.receive)
+app.command()(radio.vectors)
 
 _BAD_PATH = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError)
 

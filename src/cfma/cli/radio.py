@@ -1,0 +1,214 @@
+"""``cfma transmit``, ``cfma channel``, ``cfma receive`` and ``cfma vectors``."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import cfma
+from cfma.cli import _parse
+from cfma.cli._options import Json, LinkFile
+from cfma.cli._output import JobFailedError, note, print_json, print_table, progress_display
+
+if TYPE_CHECKING:
+    from cfma.radio import Report
+
+Recording = Annotated[
+    Path,
+    typer.Option(
+        "--output", "-o", metavar="NAME.sigmf-meta", help="The recording; NAME.sigmf is an archive."
+    ),
+]
+Directory = Annotated[
+    Path, typer.Option("--output", "-o", metavar="DIR", help="The directory for the files.")
+]
+SnrDb = Annotated[float | None, typer.Option(help="The SNR in dB, if not the link's.")]
+Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
+
+
+def transmit(
+    link_file: LinkFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Any file.")],
+    user: Annotated[int, typer.Option(help="The user that sends it, from 0.")],
+    output: Recording,
+    sample_rate: Annotated[
+        float | None, typer.Option(help="Complex samples a second, for the metadata.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Turn a file into one user's SigMF recording."""
+    link = cfma.Link.load(link_file)
+    _print_written(
+        cfma.radio.transmit(link, file, output, user=user, sample_rate=sample_rate), as_json
+    )
+
+
+def channel(
+    link_file: LinkFile,
+    recordings: Annotated[
+        list[Path], typer.Argument(metavar="RECORDING...", help="One recording for each user.")
+    ],
+    output: Recording,
+    snr_db: SnrDb = None,
+    gains: Annotated[
+        str | None, typer.Option(metavar="H,H", help="The users' gains, if not the link's.")
+    ] = None,
+    delay: Annotated[int, typer.Option(help="Complex samples of noise before the signal.")] = 0,
+    gain: Annotated[float, typer.Option(help="An overall factor.")] = 1.0,
+    phase: Annotated[float, typer.Option(help="The carrier's phase, in radians.")] = 0.0,
+    frequency_offset: Annotated[float, typer.Option(help="In cycles a complex sample.")] = 0.0,
+    dc_offset: Annotated[
+        str, typer.Option(metavar="I[,Q]", help="The DC offset, in rms of the received signal.")
+    ] = "0",
+    adc_bits: Annotated[int | None, typer.Option(help="The ADC's width, from 1 to 32.")] = None,
+    full_scale: Annotated[
+        float | None, typer.Option(help="The ADC's limit, in rms of its input.", show_default="5")
+    ] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Add the users' recordings with their gains and noise, and a radio's faults if asked."""
+    dc = _parse.numbers("--dc-offset", dc_offset)
+    if len(dc) > 2:
+        raise ValueError(f"--dc-offset is {dc_offset!r}; it must be I or I,Q, such as 0.1,-0.05")
+    faults = cfma.radio.Impairments(delay, gain, phase, frequency_offset, complex(*dc), adc_bits)
+    if full_scale is not None:
+        if adc_bits is None:
+            raise ValueError("--full-scale is the ADC's limit, so it needs --adc-bits")
+        faults = dataclasses.replace(faults, full_scale=full_scale)
+    h = None if gains is None else _parse.numbers("--gains", gains)
+    link = cfma.Link.load(link_file)
+    path = cfma.radio.channel(link, recordings, output, faults, snr_db=snr_db, gains=h, seed=seed)
+    _print_written(path, as_json)
+
+
+def receive(
+    link_file: LinkFile,
+    recording: Annotated[
+        Path, typer.Argument(metavar="RECORDING", help="SigMF, `.npy`, or raw I/Q.")
+    ],
+    output: Directory,
+    datatype: Annotated[
+        str | None,
+        typer.Option(help="The SigMF datatype of raw I/Q: `cf32_le`, `ci16_le`, `cu8`…"),
+    ] = None,
+    believed_gains: Annotated[
+        str | None, typer.Option(metavar="H,H", help="The users' gains, if not the link's.")
+    ] = None,
+    threads: Annotated[int, typer.Option(help="The threads that decode.")] = 1,
+    as_json: Json = False,
+) -> None:
+    """Decode a recording into DIR/user0.bin, DIR/user1.bin… The status is 1 if any byte is bad."""
+    link = cfma.Link.load(link_file)
+    h = None if believed_gains is None else _parse.numbers("--believed-gains", believed_gains)
+    with progress_display() as display:
+        task = display.add_task("Receiving", total=1)
+        try:
+            report = cfma.radio.receive(
+                link,
+                recording,
+                output,
+                datatype=datatype,
+                gains=h,
+                threads=threads,
+                progress=lambda share: display.update(task, completed=share),
+            )
+        except cfma.radio.SyncError as error:
+            raise JobFailedError(str(error)) from None
+    if as_json:
+        print_json(_report_object(report, output))
+    else:
+        _print_report(report, output, link.snr_db)
+    for remark in report.notes:
+        note(f"warning: {remark}")
+    if not report.ok:
+        raise JobFailedError(_failure(report))
+
+
+def vectors(
+    link_file: LinkFile,
+    output: Directory,
+    frames: Annotated[int, typer.Option(help="How many frames.")] = 4,
+    first_frame: Annotated[int, typer.Option(help="The first frame's number.")] = 0,
+    snr_db: SnrDb = None,
+    llr_bits: Annotated[int, typer.Option(help="The width of the channel LLRs, 1 to 6.")] = 6,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Write the receiver's input, constants and every stage's output as `$readmemh` files."""
+    link = cfma.Link.load(link_file)
+    if snr_db is not None:
+        link = link.at(snr_db=snr_db)
+    path = cfma.radio.vectors(
+        link, output, frames=frames, first_frame=first_frame, llr_bits=llr_bits, seed=seed
+    )
+    manifest = json.loads(path.read_bytes())
+    if as_json:
+        print_json(manifest)
+    else:
+        rows = [
+            (output / name, item["holds"], item["bits"], " × ".join(map(str, item["shape"])))
+            for name, item in manifest["files"].items()
+        ]
+        print_table(("file", "holds", "bits", "shape"), rows, left=2)
+
+
+def _print_written(path: Path, as_json: bool) -> None:
+    from cfma.radio._reader import open_recording
+
+    with open_recording(path) as recording:
+        samples, datatype = recording.samples, recording.fields["core:datatype"]
+    if as_json:
+        print_json({"recording": str(path), "samples": samples, "datatype": datatype})
+    else:
+        print(f"{path}: {samples} samples, {datatype}")
+
+
+def _report_object(report: "Report", directory: Path) -> dict[str, object]:
+    from cfma.radio._receive import user_file
+
+    users = [
+        {
+            "file": None if user.size is None else str(user_file(directory, k)),
+            "ok": user.ok,
+            "size": user.size,
+            "frames": user.frames,
+            "failed_frames": [[run.start, run.stop] for run in user.failed_frames],
+            "bad_bytes": [[run.start, run.stop] for run in user.bad_bytes],
+        }
+        for k, user in enumerate(report.users)
+    ]
+    return {"ok": report.ok, **vars(report), "users": users}
+
+
+def _print_report(report: "Report", directory: Path, designed_snr_db: float) -> None:
+    from cfma.radio._receive import user_file
+
+    print(f"SNR               {report.snr_db:.2f} dB (the link is for {designed_snr_db:.2f} dB)")
+    print(f"clipped fraction  {report.clipped_fraction:.3g}")
+    print(f"start             sample {report.start}")
+    print(f"gain              {report.gain:.4g}")
+    print(f"frequency offset  {report.frequency_offset:.3g} cycles a sample\n")
+    rows = [
+        (user_file(directory, k), user.size, user.frames, sum(map(len, user.failed_frames)))
+        for k, user in enumerate(report.users)
+        if user.size is not None
+    ]
+    print_table(("file", "bytes", "frames", "failed"), rows, left=1)
+    for k, user in enumerate(report.users):
+        for frames, data in zip(user.failed_frames, user.bad_bytes, strict=True):
+            which = f"frame {frames[0]}" if len(frames) == 1 else f"frames {frames[0]}-{frames[-1]}"
+            print(f"user {k}: {which} failed, bytes {data[0]}-{data[-1]} are bad")
+
+
+def _failure(report: "Report") -> str:
+    causes = ["the recording is truncated"] if report.truncated else []
+    for k, user in enumerate(report.users):
+        if user.size is None:
+            causes.append(f"user {k} is not in the recording, so its file was not written")
+        elif not user.ok:
+            bad = sum(map(len, user.bad_bytes))
+            causes.append(f"user {k}'s file has zeros for {bad} of its {user.size} bytes")
+    return "; ".join(causes)

@@ -1,0 +1,129 @@
+"""The ADC and the front end as one step of a simulation, between the channel and the receiver."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cfma import _checks
+from cfma._backend import resolve_backend
+from cfma.link import Link
+from cfma.radio import _format as fmt
+from cfma.radio._datatypes import to_samples
+from cfma.radio._front_end import FrontEnd
+from cfma.radio._impairments import Impairments, impair, quantize
+from cfma.radio._search import SyncError
+
+_MAX_DELAY = 1000
+_LEAST_GAIN_DB = -6.0
+_DC_OFFSET = 0.1
+
+Seed = np.random.Generator | int | None
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Puts an ADC, and if asked the whole front end, in front of the receiver.
+
+    With ``front_end``, each batch is one transmission with its preamble and pilots. It gets a
+    random delay of up to 1000 samples, a gain from −6 to 0 dB, any phase, a frequency offset, and
+    a DC offset of 0.1 rms, all of which the receiver must find.
+
+    Attributes:
+        adc_bits: The ADC's width, from 1 to 32, or None for no ADC.
+        full_scale: Its limit, in the rms of the received signal at 0 dB of gain.
+        front_end: Whether to simulate synchronisation and tracking.
+        frequency_offset: Offsets are drawn evenly up to this, in cycles a complex sample.
+    """
+
+    adc_bits: int | None = None
+    full_scale: float = 5.0
+    front_end: bool = False
+    frequency_offset: float = 2e-5
+
+    def __post_init__(self) -> None:
+        Impairments(adc_bits=self.adc_bits)
+        _checks.real("full_scale", self.full_scale, 0.01, 1e5)
+        _checks.real("frequency_offset", self.frequency_offset, 0, 0.5)
+        if not isinstance(self.front_end, bool):
+            raise TypeError(f"front_end is {self.front_end!r}; it must be True or False")
+
+    def __str__(self) -> str:
+        adc = f"{self.adc_bits}-bit ADC at {self.full_scale:g} rms" if self.adc_bits else "no ADC"
+        front = f", front end with offsets up to {self.frequency_offset:g} cycles a sample"
+        return adc + front * self.front_end
+
+    def check(self, link: Link) -> None:
+        """Raise ValueError for a link that cannot be simulated this way."""
+        (fmt.check_clean if self.front_end else fmt.check_link)(link)
+
+    def apply(self, link: Link, y: ArrayLike, rng: Seed) -> NDArray[np.int16]:
+        """Turn the channel's output, of shape (frames, n), into the receiver's input.
+
+        The result is for ``link.receiver(adc_step=link.input_step)``.
+        """
+        return self.recover(link, self.capture(link, y, rng), len(np.asarray(y)))
+
+    def capture(self, link: Link, y: ArrayLike, rng: Seed) -> NDArray[Any]:
+        """Do the first half of ``apply``: simulate the radio and the ADC."""
+        self.check(link)
+        y = np.asarray(y)
+        if y.dtype.kind != "f" or y.ndim != 2 or y.shape[1] != link.n:
+            raise ValueError(
+                f"y holds {y.dtype} in the shape {y.shape}; it must be floats, (frames, {link.n})"
+            )
+        if not np.isfinite(y).all():
+            raise ValueError("y has samples that are not finite")
+        interference = 0.0 if link.interference is None else float(np.sum(link.interference))
+        rms = math.sqrt(float(np.square(link.gains).sum()) * link.power + interference + 1)
+        if self.front_end:
+            return self._burst(_layout(link), y, rms, np.random.default_rng(rng))
+        scale = 1 / link.input_step
+        if self.adc_bits is not None:
+            y = quantize(y, self.adc_bits, self.full_scale * rms)
+            scale *= self.full_scale * rms / 2 ** (self.adc_bits - 1)
+        return quantize(y, 16, 2**15 / scale).astype(np.int16)
+
+    def recover(self, link: Link, capture: NDArray[Any], frames: int) -> NDArray[np.int16]:
+        """Do the second half of ``apply``: run the front end. A missed preamble gives zeros."""
+        if not self.front_end:
+            return capture
+        front = FrontEnd(_layout(link), resolve_backend(None))
+        with contextlib.suppress(SyncError):
+            front.push(to_samples(capture), last=True)
+        if front.frames_ready < frames:
+            return np.zeros((frames, link.n), np.int16)
+        return front.take(frames)
+
+    def _burst(
+        self, layout: fmt.Layout, y: NDArray[Any], rms: float, rng: np.random.Generator
+    ) -> NDArray[Any]:
+        gain = 10 ** (rng.uniform(_LEAST_GAIN_DB, 0) / 20)
+        faults = Impairments(
+            delay=int(rng.integers(_MAX_DELAY + 1)),
+            gain=gain,
+            phase=rng.uniform(0, 2 * math.pi),
+            frequency_offset=rng.uniform(-1, 1) * self.frequency_offset,
+            dc_offset=_DC_OFFSET * complex(np.exp(2j * np.pi * rng.random())),
+            adc_bits=self.adc_bits,
+            full_scale=self.full_scale / gain,
+        )
+
+        def noise(count: int) -> fmt.Signal:
+            return rng.standard_normal(2 * count, np.float32).view(np.complex64)
+
+        head = noise(faults.delay + layout.preamble_segments * fmt.SEGMENT)
+        for user, h in enumerate(layout.link.gains):
+            head[faults.delay :] += np.float32(h) * layout.preamble(user, len(y))
+        amplitude = sum(map(layout.received_amplitude, range(layout.link.users)))
+        data = fmt.segments(y.reshape(-1), amplitude).reshape(-1, fmt.SEGMENT)
+        data[:, : fmt.PILOTS] += noise(len(data) * fmt.PILOTS).reshape(-1, fmt.PILOTS)
+        return impair(faults, np.concatenate([head, data], None), 0, rms)
+
+
+def _layout(link: Link) -> fmt.Layout:
+    """With one byte a frame, the lengths in the preamble count frames."""
+    return fmt.Layout(link, [1] * link.users)

@@ -1,0 +1,167 @@
+#include "radio/tracker.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+namespace cfma::radio {
+namespace {
+
+constexpr double kCycle = 2 * std::numbers::pi;
+constexpr double kPilotCentre = (kPilots - 1) / 2.0;
+// The window's place of the block that precedes the body.
+constexpr std::size_t kOwn = Tracker::kReach - 1;
+// Two estimates disagree if they lie this many variances apart: by chance, once in e^12 times.
+constexpr double kDisagreement = 12;
+// A block with this many times the expected noise is damaged.
+constexpr double kDamage = 6;
+constexpr std::uint64_t kSegmentsPerFrequency = 4;
+constexpr int kFewestPairs = 3;
+
+// The standard product and norm take slow paths for the sake of infinities.
+Complex times(Complex a, Complex b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+double power(Complex a) { return a.real() * a.real() + a.imag() * a.imag(); }
+
+float narrow(double value) { return static_cast<float>(std::clamp(value, -1e38, 1e38)); }
+
+}  // namespace
+
+Tracker::Tracker(const Pilots& pilots, double frequency, double noise) : expected_noise_(noise) {
+  // Taking the turned pilots' mean off them fits the gain and the DC offset jointly.
+  for (std::size_t i = 0; i < kPilots; ++i) {
+    const double time = static_cast<double>(i) - kPilotCentre;
+    matched_[i] = pilots[i] * std::polar(1.0, kCycle * frequency * time);
+    pilot_mean_ += matched_[i] / double{kPilots};
+  }
+  for (Complex& tap : matched_) {
+    tap = std::conj(tap - pilot_mean_);
+    pilot_energy_ += power(tap);
+  }
+  set_turn(kCycle * frequency * kSegment);
+}
+
+void Tracker::measure(const Pilots& received, double amplitude) {
+  Complex mean;
+  Complex fit;
+  double energy = 0;
+  for (std::size_t i = 0; i < kPilots; ++i) {
+    mean += received[i];
+    fit += times(received[i], matched_[i]);
+    energy += power(received[i]);
+  }
+  mean /= double{kPilots};
+  fit /= pilot_energy_;
+  const double rest = energy - kPilots * power(mean) - pilot_energy_ * power(fit);
+  const double residual = std::max(rest, 1e-15 * energy) / (2 * (kPilots - 2));
+  const Complex gain = fit / amplitude;
+  const double weight = amplitude * amplitude;
+  // This is false for silence and for NaN too.
+  const bool sound = residual < kDamage * expected_noise_ * power(gain);
+  ring_[measured_++ % kWindow] = sound
+                                     ? Block{gain, mean - times(fit, pilot_mean_), residual, weight,
+                                             2 * expected_noise_ / (pilot_energy_ * weight)}
+                                     : Block{};
+}
+
+Tracker::Block Tracker::block(std::size_t place) const {
+  const std::uint64_t number = corrected_ + place - kOwn;  // Wraps before the first block.
+  return number < measured_ ? ring_[number % kWindow] : Block{};
+}
+
+void Tracker::set_turn(double turn) {
+  turn_ = turn;
+  const Complex back = std::polar(1.0, -turn);
+  unturn_[kOwn] = 1;
+  for (std::size_t i = kOwn + 1; i < kWindow; ++i) unturn_[i] = times(unturn_[i - 1], back);
+  for (std::size_t i = 0; i < kOwn; ++i) unturn_[i] = std::conj(unturn_[2 * kOwn - i]);
+
+  // The gain holds at the pilots' centre, half a group and half a sample before the body.
+  static_assert(kPilots == kGroup);
+  const Complex half = std::polar(1.0, -turn / (2 * kSegment));
+  Complex powers[kGroup + 1] = {1, times(half, half)};
+  for (std::size_t i = 2; i <= kGroup; ++i) powers[i] = times(powers[i / 2], powers[i - i / 2]);
+  const Complex first = times(half, powers[kGroup / 2]);
+  for (std::size_t i = 0; i < kGroup; ++i) {
+    const Complex factor = times(first, powers[i]);
+    spin_.re[i] = static_cast<float>(factor.real());
+    spin_.im[i] = static_cast<float>(factor.imag());
+  }
+  spin_.step_re = static_cast<float>(powers[kGroup].real());
+  spin_.step_im = static_cast<float>(powers[kGroup].imag());
+}
+
+// The mean turn between neighbours. A pair that disagrees with the turn so far is a jump in the
+// phase and is left out, unless most pairs do: then the frequency itself has moved.
+void Tracker::update_frequency(const std::array<Block, kWindow>& window) {
+  Complex all;
+  Complex agreeing;
+  int pairs = 0;
+  int agreed = 0;
+  for (std::size_t i = 1; i < kWindow; ++i) {
+    const Block& early = window[i - 1];
+    const Block& late = window[i];
+    const double weight = std::min(early.weight, late.weight);
+    if (weight == 0) continue;
+    const Complex back = times(late.gain, unturn_[kOwn + 1]);
+    const Complex product = weight * times(back, std::conj(early.gain));
+    all += product;
+    ++pairs;
+    if (power(back - early.gain) < kDisagreement * (early.spread + late.spread) * power(back)) {
+      agreeing += product;
+      ++agreed;
+    }
+  }
+  if (pairs >= kFewestPairs) set_turn(turn_ + std::arg(2 * agreed > pairs ? agreeing : all));
+}
+
+Correction Tracker::next(double step) {
+  std::array<Block, kWindow> window;
+  for (std::size_t i = 0; i < kWindow; ++i) window[i] = block(i);
+  if (corrected_++ % kSegmentsPerFrequency == 0) update_frequency(window);
+
+  std::size_t nearest = kOwn;
+  for (std::size_t i = 1; i < kWindow && window[nearest].weight == 0; ++i) {
+    nearest = i % 2 == 1 ? kOwn + (i + 1) / 2 : kOwn - i / 2;
+  }
+  const Block& anchor = window[nearest];
+  if (anchor.weight > 0) {
+    const Complex anchor_gain = times(anchor.gain, unturn_[nearest]);
+    // At a low SNR an anchor that is small by chance must not narrow its own limits.
+    const double limit = kDisagreement * std::max(power(anchor_gain), power(gain_));
+    const double dc_limit = limit * 2 * anchor.spread * anchor.weight;
+    Complex gain_sum;
+    Complex dc_sum;
+    double weight = 0;
+    double count = 0;
+    for (std::size_t i = 0; i < kWindow; ++i) {
+      const Block& other = window[i];
+      const Complex gain = times(other.gain, unturn_[i]);
+      if (other.weight > 0 && power(gain - anchor_gain) <= limit * (anchor.spread + other.spread) &&
+          power(other.dc - anchor.dc) <= dc_limit) {
+        gain_sum += other.weight * gain;
+        dc_sum += other.dc;
+        weight += other.weight;
+        ++count;
+      }
+    }
+    gain_ = gain_sum / weight;
+    dc_ = dc_sum / count;
+  } else {
+    gain_ = times(gain_, unturn_[kOwn - 1]);
+  }
+
+  if (window[kOwn].weight > 0) {
+    ++sound_;
+    noise_sum_ += window[kOwn].residual / power(gain_);
+    gain_sum_ += std::sqrt(power(gain_));
+    turn_sum_ += turn_;
+  }
+  const Complex scale = std::conj(gain_) / (power(gain_) * step);
+  return {narrow(dc_.real()), narrow(dc_.imag()), narrow(scale.real()), narrow(scale.imag())};
+}
+
+double Tracker::frequency() const { return turn_sum_ / sound_ / (kCycle * kSegment); }
+
+}  // namespace cfma::radio
