@@ -1,0 +1,93 @@
+// Group g of the noise uses the 16 counters (g mod 2^32, g / 2^32, j, 0). The four words of counter
+// j are a radius, an angle, a radius and an angle, and give the group's samples j, 16 + j, 32 + j
+// and 48 + j. A vector holds consecutive j, so any width writes the same samples without a shuffle.
+//
+// A 31-bit radius would end the tail at 6.7σ, and make it coarse well before. So a radius word
+// below 2^16 takes 31 more bits from counter (…, j, 1), and the tail goes on to 9.3σ.
+#include "channel/noise.hpp"
+
+#include "channel/normal.hpp"
+
+namespace cfma::CFMA_ISA {
+namespace {
+
+constexpr std::size_t kCounters = kNoiseGroup / 4;
+constexpr std::size_t kWidth = kLanesOf<F32>;
+// Samples drawn at a time. The passes over them are short loops whose iterations overlap in
+// the CPU, where one long loop would wait on its own chain of results.
+constexpr std::size_t kBlock = 16 * kNoiseGroup;
+
+CFMA_INLINE void draw(U32 (&words)[4], const std::uint32_t* key, std::uint64_t group, std::size_t j,
+                      std::uint32_t stream) {
+  constexpr std::uint32_t counters[kCounters] = {0, 1, 2,  3,  4,  5,  6,  7,
+                                                 8, 9, 10, 11, 12, 13, 14, 15};
+  words[0] = splat<U32>(group);
+  words[1] = splat<U32>(group >> 32);
+  words[2] = load<U32>(counters + j);
+  words[3] = splat<U32>(stream);
+  threefry(words, key);
+}
+
+[[gnu::noinline]] F32 finer_fraction(const std::uint32_t* key, std::uint64_t group, std::size_t j,
+                                     std::size_t word) {
+  U32 words[4];
+  draw(words, key, group, j, 1);
+  return (top_bits(words[word]) + 0.5F) * 0x1p-31F;
+}
+
+void fill_normal(const std::uint32_t* key, std::uint64_t first, std::size_t groups, float* z) {
+  for (std::size_t g = 0; g < groups; ++g) {
+    for (std::size_t j = 0; j < kCounters; j += kWidth) {
+      U32 words[4];
+      draw(words, key, first + g, j, 0);
+      for (std::size_t w = 0; w < 4; ++w) store(z + g * kNoiseGroup + w * kCounters + j, words[w]);
+    }
+  }
+  for (std::size_t pair = 0; pair < 2 * groups; ++pair) {
+    for (std::size_t j = 0; j < kCounters; j += kWidth) {
+      float* at = z + 2 * pair * kCounters + j;
+      const U32 word = load<U32>(at);
+      const I32 far = word >> 16 == 0;
+      F32 fraction = splat<F32>(0.5F);
+      if (any(as<I8>(far))) [[unlikely]] {
+        fraction = far ? finer_fraction(key, first + pair / 2, j, pair % 2 * 2) : fraction;
+      }
+      store(at, rayleigh(word, fraction));
+    }
+  }
+  for (float* pair = z; pair < z + groups * kNoiseGroup; pair += 2 * kCounters) {
+    for (float* at = pair; at < pair + kCounters; at += kWidth) {
+      F32 a;
+      F32 b;
+      on_circle(load<F32>(at), load<U32>(at + kCounters), a, b);
+      store(at, a);
+      store(at + kCounters, b);
+    }
+  }
+}
+
+// V is a vector, or a float for the last few samples.
+template <class V>
+CFMA_INLINE void mix(const GaussianChannel& channel, const float* z, std::size_t at, float* out) {
+  V sum = load<V>(z) * channel.sigma;
+  for (std::size_t k = 0; k < channel.inputs; ++k) {
+    sum += load<V>(channel.signals[k] + at) * channel.gains[k];
+  }
+  store(out + at, sum);
+}
+
+}  // namespace
+
+void gaussian_channel(const GaussianChannel& channel, float* out, std::size_t count) {
+  alignas(64) float z[kBlock];
+  for (std::size_t start = 0; start < count; start += kBlock) {
+    const std::size_t size = count - start < kBlock ? count - start : kBlock;
+    fill_normal(channel.key, channel.first_group + start / kNoiseGroup,
+                (size + kNoiseGroup - 1) / kNoiseGroup, z);
+    std::size_t i = 0;
+    for (; i + kWidth <= size; i += kWidth) mix<F32>(channel, z + i, start + i, out);
+    for (; i < size; ++i) mix<float>(channel, z + i, start + i, out);
+  }
+}
+
+}  // namespace cfma::CFMA_ISA
