@@ -1,12 +1,15 @@
 """Compute-Forward Multiple Access: nested lattice links with a fixed-point SIMD receiver."""
 
 import importlib
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from cfma._backend import backend, backends
 from cfma._errors import InfeasibleError
 from cfma.lattices import Lattice, PolarLattice, lattice
 from cfma.link import Decoded, Link, Receiver, Transmitter, design
+
+if TYPE_CHECKING:
+    from cfma.sim import simulate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,11 +24,14 @@ __all__ = [
     "backends",
     "design",
     "lattice",
+    "simulate",
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
     """Load the subpackages that need SciPy or an extra on first use."""
     if name in {"theory", "sim", "radio", "plot"}:
         return importlib.import_module(f"cfma.{name}")
+    if name == "simulate":
+        return importlib.import_module("cfma.sim").simulate
     raise AttributeError(f"module 'cfma' has no attribute {name!r}")

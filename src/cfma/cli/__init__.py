@@ -9,7 +9,7 @@ import typer
 
 import cfma
 from cfma._extras import MissingExtraError
-from cfma.cli import radio, region
+from cfma.cli import bench, design, plot, radio, region, simulate
 from cfma.cli._output import BAD_INPUT, FAILED, JobFailedError, note
 
 app = typer.Typer(
@@ -20,7 +20,11 @@ app = typer.Typer(
     rich_markup_mode="markdown",
 )
 
-# The commands, in the order of --help: app.command()(module.function)
+# The commands, in the order of --help.
+app.command()(design.design)
+app.command()(simulate.simulate)
+app.command()(bench.bench)
+app.command()(plot.plot)
 app.command()(region.region)
 app.command()(radio.transmit)
 app.command()(radio.channel)

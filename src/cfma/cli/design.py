@@ -1,0 +1,36 @@
+"""``cfma design``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cfma.cli._link_options import DesignOptions, DesignSeed, DesignSnr, link_summary
+from cfma.cli._options import Json, check_writable, option_groups
+from cfma.cli._output import print_json
+
+
+@option_groups
+def design(
+    options: DesignOptions,
+    snr_db: DesignSnr = None,
+    seed: DesignSeed = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="LINK.json", help="Save the link to this file."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Design a link.
+
+    Any two of --snr-db, --rates and --fer give the third: the least power, the highest equal
+    rates, or the error rate.
+    """
+    check_writable(output)
+    link = options.link(None, snr_db, seed)
+    if output is not None:
+        link.save(output)
+    if json:
+        print_json(link_summary(link))
+    else:
+        print(link)

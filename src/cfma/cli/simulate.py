@@ -1,0 +1,200 @@
+"""``cfma simulate``."""
+
+import dataclasses
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cfma.cli import _parse
+from cfma.cli._link_options import (
+    DesignOptions,
+    OptionalLinkFile,
+    ReceiverOptions,
+    SweepDesignSeed,
+    SweepDesignSnr,
+    link_summary,
+)
+from cfma.cli._options import Json, check_writable, option_groups
+from cfma.cli._output import INTERRUPTED, JobFailedError, note, print_json, print_table
+
+if TYPE_CHECKING:
+    from cfma.sim import Crossing, Curve, Point, Speed
+
+
+@option_groups
+def simulate(
+    *,
+    link_file: OptionalLinkFile = None,
+    snr_db: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DB,…",
+            help="Values, and ranges such as `16:18:0.5` that include their end.",
+            show_default="the link's waterfall",
+        ),
+    ] = None,
+    find_fer: Annotated[
+        float | None, typer.Option(metavar="P", help="Search for the SNR with this error rate.")
+    ] = None,
+    errors: Annotated[
+        str, typer.Option(metavar="N", help="End a point after this many wrong frames.")
+    ] = "100",
+    max_frames: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="End a point after this many frames.", show_default="1e6"),
+    ] = None,
+    max_time: Annotated[
+        str | None, typer.Option(metavar="T", help="End a point after 90s, 5m, 12h, 7d, …")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the bits and the noise.")] = 0,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local workers.", show_default="all cores")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.csv", help="Save here, and resume from here."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.png", help="Draw the curve: PNG, PDF or SVG.")
+    ] = None,
+    json: Json = False,
+    design: DesignOptions,
+    design_snr_db: SweepDesignSnr = None,
+    design_seed: SweepDesignSeed = None,
+    settings: ReceiverOptions,
+) -> None:
+    """Measure a link's error rates against SNR, and time its receiver.
+
+    A seed gives the same counts for any workers and back end. Run a command with -o again to go on
+    after an interruption, or with a higher --errors to extend it.
+    """
+    from cfma import sim
+
+    if snr_db is not None and find_fer is not None:
+        raise ValueError("--find-fer chooses its own SNRs; leave out --snr-db")
+    if link_file is not None and (design_snr_db is not None or design_seed is not None):
+        raise ValueError(f"--design-… options design a new link; give those or {link_file}")
+    snrs = None if snr_db is None else _parse.sweep("--snr-db", snr_db)
+    receiver = settings.keywords()
+    keywords: dict[str, Any] = receiver | {
+        "errors": _parse.count("--errors", errors),
+        "max_frames": None if max_frames is None else _parse.count("--max-frames", max_frames),
+        "max_seconds": None if max_time is None else _parse.duration("--max-time", max_time),
+        "seed": seed,
+        "output": output,
+        "workers": workers,
+        "client": scheduler,
+        "progress": sys.stderr.isatty(),
+    }
+    _check_outputs(output, plot)
+    # One SNR and --fer without --rates mean what they do to cfma design: the highest rates there.
+    if design_snr_db is None and snrs and len(snrs) == 1 and design.fer and design.rates is None:
+        design_snr_db = snrs[0]
+    link = design.link(link_file, design_snr_db, design_seed)
+    if not json:
+        print(f"{link}\n", flush=True)
+
+    crossing = speed = None
+    interrupted = False
+    try:
+        if find_fer is None:
+            curve = sim.simulate(link, snrs, **keywords)
+        else:
+            crossing = sim.find_snr(link, find_fer, **keywords)
+            curve = crossing.curve
+    except sim.SweepInterrupted as stop:
+        curve, interrupted = stop.curve, True
+    if not json:
+        _print_curve(curve, "sum" if link.is_relay else "user")
+        if crossing is not None and math.isfinite(crossing.snr_db):
+            _print_crossing(crossing, link.min_snr_db)
+    if plot is not None and any(point.frames for point in curve.points):
+        from cfma.plot import _figure, error_rates
+
+        _figure.save(error_rates(curve, ax=_figure.detached_axes()), plot)
+    try:
+        if not interrupted:
+            frames = max(64, (1 << 20) // link.n)
+            speed = sim.measure_speed(link, frames=frames, seconds=0.15, **receiver)
+    except KeyboardInterrupt:
+        interrupted = True
+    if json:
+        print_json({"link": link_summary(link)} | _to_dict(curve, crossing, speed))
+    elif speed is not None:
+        print(
+            f"\nSIMD receiver ({speed.backend}, one core): {speed.samples_per_second / 1e6:.1f} "
+            f"M samples/s, {speed.bits_per_second / 1e6:.1f} Mbit/s decoded"
+        )
+    if interrupted:
+        note("interrupted" + (f"; the same command goes on from {output}" if output else ""))
+        raise typer.Exit(INTERRUPTED)
+    if crossing is not None and math.isnan(crossing.snr_db):
+        raise JobFailedError(f"the error rate does not cross {find_fer:g} at the SNRs tried")
+
+
+def _check_outputs(output: Path | None, plot: Path | None) -> None:
+    """Find out now, not after a week, that a result cannot be written."""
+    check_writable(output)
+    check_writable(plot)
+    if plot is not None:
+        from cfma.plot._figure import file_format
+
+        file_format(plot)
+        if output is not None and plot.resolve() == output.resolve():
+            raise ValueError(f"--plot and --output are both {plot}; they must differ")
+
+
+def _to_dict(curve: "Curve", crossing: "Crossing | None", speed: "Speed | None") -> dict[str, Any]:
+    found: dict[str, Any] = {"label": curve.label, "run": curve.run, "seed": curve.seed}
+    found["points"] = [point.to_dict() for point in curve.points]
+    if crossing is not None:
+        found["crossing"] = {
+            name: getattr(crossing, name) for name in ("fer", "snr_db", "interval")
+        }
+    return found | {"speed": speed and dataclasses.asdict(speed)}
+
+
+def _print_curve(curve: "Curve", owner: str) -> None:
+    header = ["SNR dB", "Eb/N0 dB", "frames", "errors", "FER", "95% interval", "predicted", "BER"]
+    header += [f"by {owner}", "by stage", "stop"]
+    print_table(header, map(_cells, curve.points))
+
+
+def _cells(point: "Point") -> list[object]:
+    low, high = point.interval
+    measured: list[object] = ["-"] * 4
+    split = ["-"] * 3
+    if point.is_upper_bound:
+        measured = [point.frames, 0, f"<{high:.1e}", f"0 to {high:.1e}"]
+    elif point.frames:
+        measured = [
+            point.frames,
+            point.frame_errors,
+            f"{point.fer:.2e}",
+            f"{low:.1e} to {high:.1e}",
+        ]
+        split = [f"{point.ber:.1e}"]
+        split += ["/".join(map(str, c)) for c in (point.user_frame_errors, point.stage_errors)]
+    snr = f"{point.snr_db:.2f}" if round(point.snr_db, 2) == point.snr_db else str(point.snr_db)
+    return [
+        snr,
+        f"{point.ebn0_db:.2f}",
+        *measured,
+        f"{point.predicted_fer:.1e}",
+        *split,
+        point.stop,
+    ]
+
+
+def _print_crossing(crossing: "Crossing", min_snr_db: float) -> None:
+    low, high = crossing.interval
+    print(
+        f"\nA frame error rate of {crossing.fer:g} is met at {crossing.snr_db:.2f} dB (between "
+        f"{low:g} and {high:g}), {crossing.snr_db - min_snr_db:.2f} dB from the capacity limit"
+    )

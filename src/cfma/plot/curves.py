@@ -1,0 +1,116 @@
+"""Pictures of error-rate curves."""
+
+import math
+import reprlib
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from cfma.plot import _figure
+from cfma.plot._style import Style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from cfma.sim import Curve, Point
+
+_MARKERS = "osD^PX*h"
+_KEY = "0.35"
+_BOUND: Style = {"marker": "v", "linestyle": "", "markerfacecolor": "white", "markersize": 7}
+_PREDICTED: Style = {"linestyle": "--", "linewidth": 1.0, "marker": "_"}
+_BITS: Style = {"linestyle": "-.", "linewidth": 1.0, "marker": "."}
+_LIMIT: Style = {"linestyle": ":", "linewidth": 1.4}
+
+
+def error_rates(
+    curves: "Curve | Sequence[Curve]",
+    *,
+    labels: Sequence[str] | None = None,
+    ebn0: bool = False,
+    ber: bool = False,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw frame error rates with their 95% intervals, the prediction and the capacity limit.
+
+    A point with no errors is drawn as its upper bound, and a point not run is left out.
+
+    Args:
+        curves: One or more, from ``cfma.simulate`` or ``cfma.sim.read_curve``.
+        labels: A name for each curve. By default, what sets it apart from the others.
+        ebn0: Plot against Eb/N0 instead of the SNR.
+        ber: Draw the bit error rates too.
+        ax: Where to draw. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
+    from cfma.sim import Curve
+
+    drawn = list(curves) if isinstance(curves, Sequence) else [curves]
+    if not drawn or not all(isinstance(curve, Curve) for curve in drawn):
+        raise TypeError(f"curves is {reprlib.repr(curves)}; it must be one Curve or several")
+    title, names = _names(drawn)
+    if labels is not None:
+        names = [labels] if isinstance(labels, str) else list(labels)
+        if len(names) != len(drawn):
+            raise ValueError(
+                f"labels is {labels!r}; there must be {len(drawn)}, one for each curve"
+            )
+    run = [sorted((p for p in curve.points if p.frames), key=lambda p: p.snr_db) for curve in drawn]
+    if not any(run):
+        raise ValueError("no point has been run, so there is nothing to draw")
+
+    ax = _figure.axes(ax)
+    keys = {"prediction": _PREDICTED, "capacity limit": _LIMIT}
+    for i, (curve, points, name) in enumerate(zip(drawn, run, names, strict=True)):
+        if points:
+            shift = points[0].ebn0_db - points[0].snr_db if ebn0 else 0.0
+            style = {"color": f"C{i % 10}", "marker": _MARKERS[i % len(_MARKERS)], "label": name}
+            _draw(ax, points, shift, ber, style)
+            ax.axvline(curve.min_snr_db + shift, color=style["color"], **_LIMIT)
+    everything = [point for points in run for point in points]
+    if any(point.is_upper_bound for point in everything):
+        keys["no errors: upper bound"] = _BOUND
+    if ber:
+        keys["bit error rate"] = _BITS
+    for name, key in keys.items():
+        ax.plot([], [], color=_KEY, label=name, **key)
+
+    # The prediction may fall far below all that was measured.
+    lowest = [point.interval[0] or point.interval[1] for point in everything]
+    lowest += [point.ber for point in everything if ber and point.bit_errors]
+    ax.set_yscale("log")
+    ax.set_ylim(10 ** math.floor(math.log10(min(lowest) / 1.5)), 1.2)
+    ax.set_xlabel("$E_b/N_0$ (dB)" if ebn0 else "SNR, 10·log$_{10}$ P (dB)")
+    ax.set_ylabel("error rate" if ber else "frame error rate")
+    ax.set_title(textwrap.fill(title, 75), fontsize=10)
+    ax.grid(which="major", color="0.85")
+    ax.grid(which="minor", color="0.95")
+    ax.set_axisbelow(True)
+    _figure.legend_below(ax)
+    return ax
+
+
+def _draw(ax: "Axes", points: "list[Point]", shift: float, ber: bool, style: Style) -> None:
+    def trace(pairs: list[tuple["Point", float]], **look: Any) -> None:
+        ax.plot([p.snr_db + shift for p, _ in pairs], [rate for _, rate in pairs], **look)
+
+    colour = style["color"]
+    wrong = [p for p in points if p.frame_errors]
+    trace([(p, p.fer) for p in wrong], markersize=4.5, **style)
+    low, high = ([p.interval[end] for p in wrong] for end in (0, 1))
+    ax.vlines([p.snr_db + shift for p in wrong], low, high, color=colour, linewidth=1.4)
+    trace([(p, p.interval[1]) for p in points if p.is_upper_bound], color=colour, **_BOUND)
+    trace([(p, p.predicted_fer) for p in points if p.predicted_fer > 0], color=colour, **_PREDICTED)
+    if ber:
+        trace([(p, p.ber) for p in wrong], color=colour, **_BITS)
+
+
+def _names(curves: "list[Curve]") -> tuple[str, list[str]]:
+    """Give what the curves' labels share as a title, and the rest of each as its name."""
+    parts = [curve.label.replace("$", r"\$").split(", ") for curve in curves]
+    if len({curve.seed for curve in curves}) > 1:
+        parts = [[*own, f"seed {curve.seed}"] for own, curve in zip(parts, curves, strict=True)]
+    shared = [part for part in parts[0] if all(part in own for own in parts)]
+    rest = (", ".join(part for part in own if part not in shared) for own in parts)
+    return ", ".join(shared), [textwrap.fill(name or "measured", 38) for name in rest]

@@ -1,0 +1,37 @@
+"""SNRs chosen from a link's predicted error rate."""
+
+import math
+
+from cfma.link import Link
+
+REACH_DB = 20
+
+
+def predicted_fer(link: Link, snr_db: float) -> float | None:
+    """Give the prediction at another SNR, or None beyond the SNRs that the link can run at."""
+    try:
+        return link.at(snr_db=snr_db).fer
+    except ValueError:
+        return None
+
+
+def predicted_snr(link: Link, fer: float) -> float:
+    """Find, within 0.05 dB, where the prediction is ``fer``, or else where it comes closest."""
+    low, high = link.snr_db - REACH_DB, link.snr_db + REACH_DB
+    usable = link.snr_db
+    while high - low > 0.05:
+        middle = (low + high) / 2
+        found = predicted_fer(link, middle)
+        if found is not None:
+            usable = middle
+        too_low = middle < link.snr_db if found is None else found > fer
+        low, high = (middle, high) if too_low else (low, middle)
+    return usable
+
+
+def default_snrs(link: Link) -> list[float]:
+    """Give round SNRs for the waterfall, from about 1 wrong frame in 3 to 1 in 3000."""
+    first, last = predicted_snr(link, 0.4), predicted_snr(link, 3e-4)
+    step = next((step for step in (0.1, 0.25, 0.5, 1, 2) if last - first <= 9 * step), 5)
+    grid = range(math.ceil(first / step), math.floor(last / step) + 1)
+    return [round(i * step, 2) for i in grid] or [link.snr_db]

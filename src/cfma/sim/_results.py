@@ -1,0 +1,122 @@
+"""What a sweep returns."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+CONFIDENCE = 0.95
+NOT_RUN = "not run"
+UNFINISHED = "unfinished"
+STOPS = ("errors", "frames", "time", UNFINISHED, NOT_RUN)
+
+
+@dataclass(frozen=True)
+class Point:
+    """The counts at one SNR.
+
+    Attributes:
+        snr_db: 10·log10 P, for noise of variance 1 per real sample.
+        ebn0_db: The received energy per message bit over N0: Σh²·P / (2·ΣR).
+        predicted_fer: The link's own prediction, for the Gaussian channel and the ideal receiver.
+        frame_bits: Message bits in one frame, all users together.
+        frames: Frames simulated.
+        frame_errors: Frames in which any user has a wrong bit.
+        user_frame_errors: Frames with a wrong bit, for each user (for a relay, each sum).
+        user_bit_errors: Wrong bits, for each user.
+        stage_errors: For each stage, the wrong frames in which it was the first to fail.
+        stop: Why the point ended: ``"errors"``, ``"frames"``, ``"time"``, ``"unfinished"`` or
+            ``"not run"``.
+        seconds: The time spent on it, over all runs. Points compare equal without it.
+    """
+
+    snr_db: float
+    ebn0_db: float
+    predicted_fer: float
+    frame_bits: int
+    frames: int
+    frame_errors: int
+    user_frame_errors: tuple[int, ...]
+    user_bit_errors: tuple[int, ...]
+    stage_errors: tuple[int, ...]
+    stop: str
+    seconds: float = field(compare=False)
+
+    @property
+    def bit_errors(self) -> int:
+        """Wrong bits, all users together."""
+        return sum(self.user_bit_errors)
+
+    @property
+    def fer(self) -> float:
+        """Frame errors over frames; NaN for a point not run. See also ``is_upper_bound``."""
+        return self.frame_errors / self.frames if self.frames else math.nan
+
+    @property
+    def ber(self) -> float:
+        """Bit errors over bits; NaN for a point not run."""
+        bits = self.frames * self.frame_bits
+        return self.bit_errors / bits if bits else math.nan
+
+    @property
+    def is_upper_bound(self) -> bool:
+        """Whether no frame was wrong, so that only the top of ``interval`` is known."""
+        return self.frames > 0 and self.frame_errors == 0
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        """The 95% Clopper–Pearson interval of the frame error rate; NaNs for a point not run."""
+        from scipy.special import betaincinv
+
+        if not self.frames:
+            return math.nan, math.nan
+        wrong, right, tail = self.frame_errors, self.frames - self.frame_errors, 1 - CONFIDENCE
+        low = float(betaincinv(wrong, right + 1, tail / 2)) if wrong else 0.0
+        high = float(betaincinv(wrong + 1, right, 1 - tail / 2)) if right else 1.0
+        return low, high
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the counts and the rates that follow from them, by name."""
+        return {
+            "snr_db": self.snr_db,
+            "ebn0_db": self.ebn0_db,
+            "frames": self.frames,
+            "frame_errors": self.frame_errors,
+            "fer": self.fer,
+            "fer_low": self.interval[0],
+            "fer_high": self.interval[1],
+            "is_upper_bound": self.is_upper_bound,
+            "predicted_fer": self.predicted_fer,
+            "bit_errors": self.bit_errors,
+            "ber": self.ber,
+            "user_frame_errors": self.user_frame_errors,
+            "user_bit_errors": self.user_bit_errors,
+            "stage_errors": self.stage_errors,
+            "stop": self.stop,
+            "seconds": self.seconds,
+            "frame_bits": self.frame_bits,
+        }
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The points of one sweep.
+
+    Attributes:
+        label: The link, and any channel or receiver option, in one line.
+        run: A hash of all that decides the counts. Only points of one run share a file.
+        seed: The sweep's seed.
+        min_snr_db: The least SNR that puts the link's rates inside the capacity region.
+        points: One ``Point`` for each SNR.
+    """
+
+    label: str
+    run: str
+    seed: int
+    min_snr_db: float
+    points: tuple[Point, ...]
+
+
+def snr_key(snr_db: float) -> int:
+    """Name a point by its SNR in millionths of a dB, so that 0.1 + 0.2 and 0.3 are one point."""
+    return round(snr_db * 1e6)

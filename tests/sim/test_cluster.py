@@ -1,0 +1,81 @@
+"""Sweeps on a real Dask scheduler with worker processes, all on the loopback interface."""
+
+import os
+import signal
+import socket
+
+import distributed
+import pytest
+from command_line import run_cfma
+from small_links import BATCH, small_link
+
+from cfma.sim import _workers, simulate
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address=None,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_the_command_gives_the_local_counts_on_a_scheduler(client, tmp_path):
+    link = small_link()
+    link.save(tmp_path / "link.json")
+    command = "simulate", tmp_path / "link.json", "--snr-db", link.snr_db, "--errors", 300, "--json"
+    (there,) = run_cfma(*command, "--scheduler", client.scheduler.address).json()["points"]
+    (here,) = run_cfma(*command, "--workers", 1).json()["points"]
+    assert there | {"seconds": 0} == here | {"seconds": 0}
+
+
+def test_a_task_s_own_error_comes_back(client):
+    def channel(x, rng):
+        raise FileNotFoundError("taps.npy")
+
+    with pytest.raises(FileNotFoundError, match="taps"):
+        simulate(small_link(), 15, client=client, channel=channel, channel_name="broken")
+
+
+def test_a_worker_killed_in_mid_run_changes_nothing(client, tmp_path):
+    link, calls, killed = small_link(), tmp_path / "calls", tmp_path / "killed"
+
+    def fatal(x, rng):
+        with calls.open("a") as file:
+            file.write(".")
+        if calls.stat().st_size >= 6 and not killed.exists():
+            killed.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return link.channel(x, rng)
+
+    options = {"errors": None, "max_frames": 16 * BATCH, "channel_name": "own"}
+    there = simulate(link, link.snr_db, client=client, channel=fatal, **options)
+    assert killed.exists()
+    assert there == simulate(link, link.snr_db, channel=link.channel, **options)
+
+
+def test_a_closed_client_is_a_connection_error(client):
+    closed = distributed.Client(client.scheduler.address, set_as_default=False)
+    closed.close()
+    with pytest.raises(ConnectionError, match="closed"):
+        simulate(small_link(), 15, client=closed)
+
+
+def test_a_scheduler_that_does_not_answer_fails_the_job(monkeypatch):
+    monkeypatch.setattr(_workers, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(ConnectionError, match="no Dask scheduler answers"):
+            simulate(small_link(), 15, client=address)
+    with pytest.raises(ValueError, match="HOST:8786"):
+        simulate(small_link(), 15, client="tcp://127.0.0.1:port")
