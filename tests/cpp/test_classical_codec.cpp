@@ -35,7 +35,7 @@ Basis checkerboard(std::size_t dim, int scale) {
 }
 
 void check_round_trip(const Case& each, std::size_t n, int radix, std::mt19937& rng) {
-  const ClassicalLabeling labeling(n, each.basis, each.grid, radix, false);
+  const ClassicalLabeling labeling(n, each.basis, each.grid, {radix}, false);
   const auto period = static_cast<std::uint16_t>(labeling.period() * each.grid);
   const Format format{n, 0, 5, {period}};
   Bytes message(kFrames * labeling.bits());
@@ -81,17 +81,17 @@ void test_round_trips() {
 
 void test_bits_of_a_frame() {
   // 2^101 < 3^64 < 2^102 and 2^12 < 3^8 < 2^13.
-  CHECK(ClassicalLabeling(72, {{1}}, 1, 3, false).bits() == 101 + 12);
-  CHECK(ClassicalLabeling(72, {{1}}, 1, 3, true).bits() == 102 + 13);
-  CHECK(ClassicalLabeling(72, {{1}}, 1, 8, true).bits() == 216);
+  CHECK(ClassicalLabeling(72, {{1}}, 1, {3}, false).bits() == 101 + 12);
+  CHECK(ClassicalLabeling(72, {{1}}, 1, {3}, true).bits() == 102 + 13);
+  CHECK(ClassicalLabeling(72, {{1}}, 1, {8}, true).bits() == 216);
 }
 
 void test_bad_numbers_are_refused() {
   const auto refused = [](auto call) { return test::throws<std::invalid_argument>(call); };
-  CHECK(refused([] { return ClassicalLabeling(6, checkerboard(4, 1), 1, 2, false); }));
-  CHECK(refused([] { return ClassicalLabeling(1, {{3}}, 1, 2, false); }));
-  CHECK(refused([] { return ClassicalLabeling(1, {{1}}, 0, 2, false); }));
-  CHECK(refused([] { return ClassicalLabeling(1, {{1}}, 1, 129, false); }));
+  CHECK(refused([] { return ClassicalLabeling(6, checkerboard(4, 1), 1, {2}, false); }));
+  CHECK(refused([] { return ClassicalLabeling(1, {{3}}, 1, {2}, false); }));
+  CHECK(refused([] { return ClassicalLabeling(1, {{1}}, 0, {2}, false); }));
+  CHECK(refused([] { return ClassicalLabeling(1, {{1}}, 1, {129}, false); }));
   CHECK(refused([] { ClassicalLattice{Classical::e8, 3, 8}.check(8, 0); }));
   CHECK(refused([] { ClassicalLattice{Classical::leech, 2048, 24}.check(24, 0); }));
   CHECK(refused([] { ClassicalLattice{Classical::leech, 2, 32}.check(32, 0); }));

@@ -12,5 +12,13 @@ class ClassicalLattice:
 
 class ClassicalLabeling:
     def __init__(
-        self, n: int, basis: list[list[int]], grid: int, radix: int, is_sum: bool, /
+        self,
+        n: int,
+        basis: list[list[int]],
+        grid: int,
+        radix: int,
+        below: int,
+        above: int,
+        is_sum: bool,
+        /,
     ) -> None: ...

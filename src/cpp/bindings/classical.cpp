@@ -59,7 +59,10 @@ const Submodule kSubmodule("classical", [](py::module_& module) {
         return ClassicalLattice{classical_from_name(name), unit, n};
       }));
   py::class_<ClassicalLabeling>(module, "ClassicalLabeling")
-      .def(py::init<std::size_t, const std::vector<std::vector<int>>&, int, int, bool>());
+      .def(py::init([](std::size_t n, const std::vector<std::vector<int>>& basis, int grid,
+                       int radix, int below, int above, bool is_sum) {
+        return ClassicalLabeling(n, basis, grid, {radix, below, above}, is_sum);
+      }));
   module.def("max_unit", [](std::string_view name) {
     return kClassical[static_cast<std::size_t>(classical_from_name(name))].max_unit;
   });

@@ -10,12 +10,14 @@
 namespace cfma {
 
 ClassicalLabeling::ClassicalLabeling(std::size_t n, const std::vector<std::vector<int>>& basis,
-                                     int grid, int radix, bool is_sum)
-    : n_(n), dim_(basis.size()), grid_(grid), radix_(radix), is_sum_(is_sum) {
+                                     int grid, Place place, bool is_sum)
+    : n_(n), dim_(basis.size()), grid_(grid), place_(place), is_sum_(is_sum) {
   if (dim_ < 1 || dim_ > kMaxClassicalDim || n % dim_ != 0) {
     throw std::invalid_argument("n is not a multiple of a classical lattice's dimension");
   }
-  if (grid < 1 || grid > INT16_MAX || radix < 1 || radix > kMaxRadix) {
+  const auto factors = {place.radix, place.below, place.above};
+  if (grid < 1 || grid > INT16_MAX || std::min(factors) < 1 || std::max(factors) > kMaxModulus ||
+      modulus() > kMaxModulus) {
     throw std::invalid_argument("a labeling's grid or radix is out of range");
   }
   for (std::size_t i = 0; i < dim_; ++i) {
@@ -27,13 +29,13 @@ ClassicalLabeling::ClassicalLabeling(std::size_t n, const std::vector<std::vecto
     basis_.insert(basis_.end(), row.begin(), row.end());
   }
   // The first row lies on an axis, and the classical lattices have the same period on every axis.
-  period_ = std::max(basis_[0], 2) * radix;
+  period_ = std::max(basis_[0], 2) * modulus();
   bits_ = n / kGroup * group_bits(kGroup) + group_bits(n % kGroup);
 }
 
 std::size_t ClassicalLabeling::group_bits(std::size_t digits) const {
   // Within the limits, this is an integer or more than 1e-6 away from one.
-  const double exact = static_cast<double>(digits) * std::log2(radix_);
+  const double exact = static_cast<double>(digits) * std::log2(radix());
   return static_cast<std::size_t>(exact + (is_sum_ ? 1 - 1e-9 : 1e-9));
 }
 

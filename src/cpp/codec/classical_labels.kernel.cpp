@@ -195,8 +195,8 @@ class ClassicalWriter final : public BlockWriter, Labels {
         rows[first + i] = times(rows[first + i], labeling_.basis(i, i));
       }
     }
-    const classical::IntegerModulus period(labeling_.period());
-    const I16 grid = splat<I16>(labeling_.grid());
+    const classical::IntegerModulus period(labeling_.period() / labeling_.below());
+    const I16 grid = splat<I16>(labeling_.grid() * labeling_.below());
     I16* const v = vectors(rows);
     for (std::size_t i = 0; i < 2 * labeling_.n(); ++i) v[i] = wrap_mul(fold(period, v[i]), grid);
   }
@@ -222,6 +222,7 @@ class ClassicalReader final : public BlockReader, Labels {
       const std::size_t rows = min(piece, labeling_.n() - first);
       mix(sums, first, rows);
       to_digits(digits_ + first, rows);
+      if (labeling_.modulus() > labeling_.radix()) keep_own_place(digits_ + first, rows);
     }
     BitSink sink(message);
     each_group([&](std::size_t first, std::size_t digits, std::size_t bits) {
@@ -260,19 +261,29 @@ class ClassicalReader final : public BlockReader, Labels {
   void to_digits(Row16* rows, std::size_t count) const {
     const std::size_t dim = labeling_.dim();
     const Modulus period(labeling_.period());
-    const Modulus twice_radix(2 * labeling_.radix());
-    const I16 radix = splat<I16>(labeling_.radix());
+    const Modulus twice(2 * labeling_.modulus());
+    const I16 modulus = splat<I16>(labeling_.modulus());
     for (std::size_t i = dim; i-- > 0;) {
       const int shift = std::countr_zero(static_cast<unsigned>(labeling_.basis(i, i)));
       for (Row16* vector = rows; vector < rows + count; vector += dim) {
         Row16 minus_z;
         for (int h = 0; h < 2; ++h) {
           const I16 z = fold(period, vector[i].half[h]) >> shift;
-          vector[i].half[h] = (fold(twice_radix, z + z - radix) + radix) >> 1;
+          vector[i].half[h] = (fold(twice, z + z - modulus) + modulus) >> 1;
           minus_z.half[h] = -z;
         }
         add_row(vector, i, minus_z);
       }
+    }
+  }
+
+  void keep_own_place(Row16* rows, std::size_t count) const {
+    const Divider by_below(labeling_.below());
+    const Divider by_radix(labeling_.radix());
+    for (std::size_t i = 0; i < 2 * count; ++i) {
+      U16 z = as<U16>(vectors(rows)[i]);
+      by_below(z);
+      vectors(rows)[i] = as<I16>(by_radix(z));
     }
   }
 
@@ -314,7 +325,7 @@ std::unique_ptr<BlockWriter> make_writer(const ClassicalLabeling& labeling,
 
 std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling, const Output& output,
                                          const Format& /*format*/, const Scratch& scratch) {
-  if (std::has_single_bit(static_cast<unsigned>(labeling.radix()))) {
+  if (std::has_single_bit(static_cast<unsigned>(labeling.modulus()))) {
     return std::make_unique<ClassicalReader<classical::BinaryModulus>>(labeling, output, scratch);
   }
   return std::make_unique<ClassicalReader<classical::IntegerModulus>>(labeling, output, scratch);
