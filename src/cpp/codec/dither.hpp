@@ -26,12 +26,17 @@ class Dither {
     period_ = format.dither_periods[user];
   }
 
-  // Writes the next kTile rows.
-  void next(Row16* tile) {
+  // Writes the next kTile rows. The work is all in registers, so it can hide the wait for memory
+  // that `meanwhile` starts after each row.
+  template <class Meanwhile>
+  CFMA_INLINE void next(Row16* tile, Meanwhile&& meanwhile) {
     State low = state_[0];
     State high = state_[1];
 #pragma GCC unroll 2
-    for (std::size_t j = 0; j < kTile; ++j) tile[j] = {low.next(), high.next()};
+    for (std::size_t j = 0; j < kTile; ++j) {
+      tile[j] = {low.next(), high.next()};
+      meanwhile();
+    }
     state_[0] = low;
     state_[1] = high;
     if (period_ == 0) return;

@@ -50,7 +50,7 @@ class Encoder final : public BlockEncoder {
  private:
   // The next tile of d - γ·s.
   void next_shift(const EncoderBlock& block, std::size_t first, Row16* tile) {
-    dither_.next(tile);
+    dither_.next(tile, [] {});
     if (block.offset == nullptr) return;
     Row16 offset[kTile];
     load_tile(block.offset + first, rows_, offset);

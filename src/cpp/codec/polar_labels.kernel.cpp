@@ -83,14 +83,23 @@ class PolarReader final : public BlockReader {
     int weight;
   };
 
-  // Rows [first, first + kLeaf) of the sums' combination, times `scale`.
-  CFMA_INLINE void mix(const Row16* const* sums, std::size_t first, int scale, I16* out) const {
-    for (std::size_t i = 0; i < 2 * kLeaf; ++i) out[i] = I16{};
-    for (std::size_t t = 0; t < count_; ++t) {
-      const I16 weight = splat<I16>(terms_[t].weight * scale);
-      const I16* const in = vectors(sums[terms_[t].stage] + first);
-      for (std::size_t i = 0; i < 2 * kLeaf; ++i)
-        out[i] = wrap_add(out[i], wrap_mul(in[i], weight));
+  // Calls put(j, row) with rows [first, first + kLeaf) of the sums' combination, times `scale`.
+  template <class Put>
+  CFMA_INLINE void mix(const Row16* const* sums, std::size_t first, int scale, Put put) const {
+    constexpr std::size_t kRows = 4;
+    for (std::size_t j = first; j < first + kLeaf; j += kRows) {
+      I16 total[2 * kRows] = {};
+      for (std::size_t t = 0; t < count_; ++t) {
+        const I16 weight = splat<I16>(terms_[t].weight * scale);
+        const I16* const in = vectors(sums[terms_[t].stage] + j);
+#pragma GCC unroll 8
+        for (std::size_t i = 0; i < 2 * kRows; ++i) {
+          if (i * kBytes % 64 == 0) prefetch(in + i, kTile * sizeof(Row16));
+          total[i] = wrap_add(total[i], wrap_mul(in[i], weight));
+        }
+      }
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < kRows; ++i) put(j + i, Row16{total[2 * i], total[2 * i + 1]});
     }
   }
 
@@ -98,18 +107,16 @@ class PolarReader final : public BlockReader {
   void solve_narrow(const Row16* const* sums) {
     I8* const bytes = bytes_;
     butterfly<true>(bytes, 0, labeling_.n(), [&](std::size_t first) {
-      I16 mixed[2 * kLeaf];
-      mix(sums, first, 256 >> frac_bits_, mixed);
-      for (std::size_t j = 0; j < kLeaf; ++j) {
-        bytes[first + j] = high_bytes({mixed[2 * j], mixed[2 * j + 1]});
-      }
+      mix(sums, first, 256 >> frac_bits_,
+          [=](std::size_t j, Row16 row) { bytes[j] = high_bytes(row); });
     });
   }
 
   void solve_wide(const Row16* const* sums) {
     auto* const rows = reinterpret_cast<Row16*>(bytes_);
-    butterfly<true>(rows, 0, labeling_.n(),
-                    [&](std::size_t first) { mix(sums, first, 1, vectors(rows + first)); });
+    butterfly<true>(rows, 0, labeling_.n(), [&](std::size_t first) {
+      mix(sums, first, 1, [=](std::size_t j, Row16 row) { rows[j] = row; });
+    });
     const I16 up = splat<I16>(256 >> frac_bits_);
     for (std::size_t j = 0; j < labeling_.n(); ++j) {
       const Row16 u = rows[j];

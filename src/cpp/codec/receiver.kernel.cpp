@@ -10,6 +10,7 @@
 #include "codec/dither.hpp"
 #include "codec/kernels.hpp"
 #include "codec/stretch.hpp"
+#include "codec/tile_reader.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
@@ -33,6 +34,15 @@ CFMA_INLINE void fill_tile(I16* out, Value value) {
   for (std::size_t i = 0; i < 2 * kTile; ++i) out[i] = value(i);
 }
 
+// The same for a tile of a whole block, whose next tile is fetched meanwhile.
+template <class Value>
+CFMA_INLINE void fill_in_block(I16* out, Value value) {
+  fill_tile(out, [&](std::size_t i) {
+    if (i * kBytes % 64 == 0) prefetch(out + i, kTile * sizeof(Row16));
+    return value(i);
+  });
+}
+
 CFMA_INLINE void add_filtered(I16* out, const I16* in, std::int32_t q15) {
   fill_tile(out, [&, tap = Tap(q15)](std::size_t i) { return wrap_add(out[i], tap(in[i])); });
 }
@@ -45,6 +55,7 @@ class Receiver final : public BlockReceiver {
         users_(spec.format.dither_periods.size()),
         stages_(spec.stages.size()),
         scratch_(spec.format.n),
+        samples_(rows_),
         estimates_(stages_ * kTile) {
     for (std::size_t l = 0; l < stages_; ++l) {
       r_[l] = Buffer<Row16>(rows_);
@@ -105,15 +116,9 @@ class Receiver final : public BlockReceiver {
   void front(const ReceiverBlock& block, std::size_t first) {
     Row16 tile[kTile];
     const I16* const in = vectors(tile);
-    load_tile(block.samples + first, rows_, tile);
+    auto next_samples = samples_.load(block.samples, first, tile);
     trace(block, 0, first, tile);
     if (is_stretched(spec_.stages[0].lattice)) shrink_odd_rows(tile);
-    // The frames are more streams than the hardware prefetcher follows.
-    if (first + kTile < rows_) {
-      for (std::size_t f = 0; f < kLanes; ++f) {
-        __builtin_prefetch(block.samples + f * rows_ + first + 2 * kTile - 1, 0, 2);
-      }
-    }
     const I16* source[kMaxUsers] = {};
     for (std::size_t l = 0; l < stages_; ++l) {
       const std::int32_t* const taps = spec_.stages[l].taps.data();
@@ -123,14 +128,14 @@ class Receiver final : public BlockReceiver {
       source[l] = estimate;
     }
     for (std::size_t k = 0; k < users_; ++k) {
-      dither_[k].next(tile);
+      dither_[k].next(tile, next_samples);
       trace(block, 1 + k, first, tile);
       for (std::size_t l = 0; l < stages_; ++l) {
         const std::int16_t weight = spec_.stages[l].dither_weights[k];
         const I16* const from = source[l];
         I16* const r = vectors(&r_[l][first]);
         if (weight == 0 && (k + 1 < users_ || from == r)) continue;
-        fill_tile(r, [&, scale = splat<I16>(weight)](std::size_t i) {
+        fill_in_block(r, [&, scale = splat<I16>(weight)](std::size_t i) {
           return wrap_sub(from[i], wrap_mul(in[i], scale));
         });
         source[l] = r;
@@ -148,7 +153,7 @@ class Receiver final : public BlockReceiver {
     quantizers_[l]->residual(r_[l].data(), first, tile);
     trace(block, plane, first, &r_[l][first]);
     trace(block, plane + 1, first, tile);
-    fill_tile(r, [&](std::size_t i) { return wrap_sub(r[i], error[i]); });
+    fill_in_block(r, [&](std::size_t i) { return wrap_sub(r[i], error[i]); });
     trace(block, plane + 2, first, &r_[l][first]);
     if (l + 1 == stages_) return;
 
@@ -161,7 +166,7 @@ class Receiver final : public BlockReceiver {
     I16* const next = vectors(&r_[l + 1][first]);
     const Tap last(taps[l]);
     if (stages_ == 2) {
-      fill_tile(next, [&](std::size_t i) { return wrap_sub(next[i], last(error[i])); });
+      fill_in_block(next, [&](std::size_t i) { return wrap_sub(next[i], last(error[i])); });
     } else {
       const bool more = l + 2 < stages_;
       if (more) std::memcpy(&error_[l][first], tile, sizeof tile);
@@ -170,7 +175,7 @@ class Receiver final : public BlockReceiver {
       for (std::size_t m = 0; m < l; ++m) {
         add_filtered(predicted, vectors(&error_[m][first]), taps[m]);
       }
-      fill_tile(next, [&](std::size_t i) { return wrap_sub(next[i], predicted[i]); });
+      fill_in_block(next, [&](std::size_t i) { return wrap_sub(next[i], predicted[i]); });
     }
     quantizers_[l + 1]->load(r_[l + 1].data(), first);
   }
@@ -181,6 +186,7 @@ class Receiver final : public BlockReceiver {
   std::size_t users_;
   std::size_t stages_;
   Scratch scratch_;
+  TileReader samples_;
   Buffer<Row16> estimates_;
   Buffer<Row16> r_[kMaxUsers];
   Buffer<Row16> error_[kMaxUsers];

@@ -24,6 +24,8 @@ PolarCode level_code(const std::vector<std::uint8_t>& profile, int level) {
     const auto left = code.kind[2 * node];
     code.kind[node] = left == code.kind[2 * node + 1] ? left : PolarCode::mixed;
   }
+  code.nearly_free = std::all_of(code.pattern.begin() + 1, code.pattern.end(),
+                                 [](unsigned pattern) { return pattern == 0xFFFF; });
   return code;
 }
 

@@ -24,6 +24,8 @@ struct PolarCode {
   std::vector<Kind> kind;
   // For each leaf, bit i says whether its position i is free.
   std::vector<std::uint16_t> pattern;
+  // Only the first leaf has frozen positions.
+  bool nearly_free = false;
 };
 
 class PolarLattice {

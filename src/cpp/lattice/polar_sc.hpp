@@ -36,6 +36,7 @@ class ChannelLlr {
 
   // There are no byte shifts on x86; the mask drops what a word shift moves between bytes.
   CFMA_INLINE I8 operator[](std::size_t j) const {
+    prefetch(window_ + j, kTile * kBytes);
     const U16 words = as<U16>(window_[j]);
     const I8 phase = (as<I8>(kTopLevel ? words >> 1 : words * scale_) & keep_) | half_;
     return max(phase - 96, 31 - phase);
@@ -56,54 +57,92 @@ class LevelDecoder {
         pattern_(code.pattern.data()),
         leaves_(code.pattern.size()) {}
 
-  // Decodes the two halves of a mixed node of 2·half rows into x, and leaves the last addition,
-  // x[j] += x[j + half], to the caller. The LLRs of each descendant of size s go to stack[s, 2s).
+  // Decodes the two halves of the root into x. The caller does the last addition, x[j] += x[j +
+  // half]. The LLRs of each other node of size s go to stack[s, 2s).
   template <class Llr>
-  CFMA_INLINE void halves(std::size_t node, std::size_t half, const Llr llr, I8* stack,
-                          I8* x) const {
+  CFMA_INLINE void root(std::size_t half, const Llr llr, I8* stack, I8* x) const {
     const I8 step = step_;
-    const auto left = kind_[2 * node];
-    const auto right = kind_[2 * node + 1];
-    if (left == PolarCode::frozen) {
-      for (std::size_t j = 0; j < half; ++j) x[j] = I8{};
-      child(2 * node + 1, right, half, stack, x + half,
-            [&](std::size_t j) { return bit_node(llr[j], llr[j + half]); });
-      return;
-    }
-    child(2 * node, left, half, stack, x,
-          [&](std::size_t j) { return check_node(llr[j], llr[j + half]); });
-    child(2 * node + 1, right, half, stack, x + half,
+    child(2, half, stack, x, [&](std::size_t j) { return check_node(llr[j], llr[j + half]); });
+    child(3, half, stack, x + half,
           [&](std::size_t j) { return bit_node(invert_where(llr[j], x[j], step), llr[j + half]); });
   }
 
  private:
   static constexpr std::size_t kLeaf = PolarCode::kLeaf;
 
-  template <class Llr>
-  CFMA_INLINE void child(std::size_t node, PolarCode::Kind kind, std::size_t size, I8* stack, I8* x,
-                         Llr llr) const {
-    const I8 step = step_;
-    if (kind == PolarCode::mixed) {
-      for (std::size_t j = 0; j < size; ++j) stack[size + j] = llr(j);
-      decode(node, size, stack, x);
-    } else if (kind == PolarCode::free) {
-      for (std::size_t j = 0; j < size; ++j) x[j] = llr(j) < 0 ? step : I8{};
-    } else {
-      for (std::size_t j = 0; j < size; ++j) x[j] = I8{};
+  template <class Body>
+  CFMA_INLINE static void rows(std::size_t count, Body body) {
+    for (std::size_t j = 0; j < count; j += 2) {
+      body(j);
+      body(j + 1);
     }
   }
 
-  void decode(std::size_t node, std::size_t size, I8* stack, I8* x) const {
+  // Decodes a node whose LLRs are llr(0), llr(1), ... The pass that makes them also makes those of
+  // the node's first child that is not frozen, which saves reading them back.
+  template <class Llr>
+  CFMA_INLINE void child(std::size_t node, std::size_t size, I8* stack, I8* x, Llr llr) const {
+    const I8 step = step_;
+    const std::size_t half = size / 2;
+    if (kind_[node] == PolarCode::frozen) {
+      rows(size, [&](std::size_t j) { x[j] = I8{}; });
+    } else if (kind_[node] == PolarCode::free) {
+      rows(size, [&](std::size_t j) { x[j] = llr(j) < 0 ? step : I8{}; });
+    } else if (size == kLeaf) {
+      rows(size, [&](std::size_t j) { stack[size + j] = llr(j); });
+      decode(node, size, stack, x);
+    } else if (kind_[2 * node] == PolarCode::frozen) {
+      for (std::size_t j = 0; j < half; ++j) stack[half + j] = bit_node(llr(j), llr(j + half));
+      decode(2 * node + 1, half, stack, x + half);
+      rows(half, [&](std::size_t j) { x[j] = x[j + half]; });
+    } else {
+      for (std::size_t j = 0; j < half; ++j) {
+        const I8 a = llr(j);
+        const I8 b = llr(j + half);
+        stack[size + j] = a;
+        stack[size + half + j] = b;
+        stack[half + j] = check_node(a, b);
+      }
+      decode(2 * node, half, stack, x);
+      second_half(node, half, stack, x);
+    }
+  }
+
+  // Decodes a node whose LLRs are on the stack.
+  [[gnu::noinline]] void decode(std::size_t node, std::size_t size, I8* stack, I8* x) const {
     if (size == kLeaf) {
-      I8 sums[kLeaf];
-      leaf<kLeaf>(pattern_[node - leaves_], stack + kLeaf, sums, step_);
+      I8 sums[kLeaf] = {};
+      if (const unsigned pattern = pattern_[node - leaves_]; pattern != 0) {
+        leaf<kLeaf>(pattern, stack + kLeaf, sums, step_);
+      }
 #pragma GCC unroll 16
       for (std::size_t j = 0; j < kLeaf; ++j) x[j] = sums[j];
       return;
     }
     const std::size_t half = size / 2;
-    halves(node, half, static_cast<const I8*>(stack + size), stack, x);
-    for (std::size_t j = 0; j < half; ++j) x[j] = wrap_add(x[j], x[j + half]);
+    const I8* const llr = stack + size;
+    child(2 * node, half, stack, x,
+          [&](std::size_t j) { return check_node(llr[j], llr[j + half]); });
+    second_half(node, half, stack, x);
+  }
+
+  // Finishes a node whose first half is decoded.
+  [[gnu::noinline]] void second_half(std::size_t node, std::size_t half, I8* stack, I8* x) const {
+    const I8 step = step_;
+    const I8* const llr = stack + 2 * half;
+    const auto second = [&](std::size_t j) {
+      return bit_node(invert_where(llr[j], x[j], step), llr[j + half]);
+    };
+    if (kind_[2 * node + 1] == PolarCode::free) {
+      rows(half, [&](std::size_t j) {
+        const I8 digit = second(j) < 0 ? step : I8{};
+        x[j] = wrap_add(x[j], digit);
+        x[j + half] = digit;
+      });
+      return;
+    }
+    child(2 * node + 1, half, stack, x + half, second);
+    rows(half, [&](std::size_t j) { x[j] = wrap_add(x[j], x[j + half]); });
   }
 
   // The same walk, unrolled so that it stays in registers. `pattern` is not zero.

@@ -17,28 +17,34 @@ class WindowQuantizer : public BlockQuantizer {
     const I16 up = splat<I16>(1 << headroom_);
     I8* const window = window_;
     for (std::size_t j = first; j < first + kTile; ++j) {
+      prefetch(window + j, kTile * kBytes);
       window[j] = high_bytes({wrap_mul(r[j].half[0], up), wrap_mul(r[j].half[1], up)});
     }
   }
 
   void residual(const Row16* r, std::size_t first, Row16* tile) final {
-    const int headroom = headroom_;
-    const I16 below = splat<I16>(0xFF >> headroom);
+    const bool rounds = rounds_;
+    const int shift = headroom_ + (rounds ? 1 : 0);
+    const I16 below = splat<I16>(0xFF >> headroom_);
     const I8* const window = window_ + first;
     for (std::size_t j = 0; j < kTile; ++j) {
-      const Row16 high = from_bytes(I8{}, window[j]);
+      prefetch(window + j, kTile * kBytes);
+      const Row16 high = from_bytes(I8{}, rounds ? wrap_add(window[j], window[j]) : window[j]);
       for (int h = 0; h < 2; ++h) {
-        tile[j].half[h] = (high.half[h] >> headroom) | (r[first + j].half[h] & below);
+        tile[j].half[h] = (high.half[h] >> shift) | (r[first + j].half[h] & below);
       }
     }
   }
 
  protected:
   I8* window() const { return window_; }
+  // Whether residual() is to round the window to the top level's step, by dropping its top bit.
+  void round_top_level(bool rounds) { rounds_ = rounds; }
 
  private:
   I8* window_;
   int headroom_;
+  bool rounds_ = false;
 };
 
 }  // namespace cfma::CFMA_ISA

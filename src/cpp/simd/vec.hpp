@@ -69,6 +69,12 @@ CFMA_INLINE void store(void* to, V v) {
   std::memcpy(to, &v, sizeof v);
 }
 
+// Asks for the memory `bytes` after an address to be brought into the L2 cache. It need not exist.
+CFMA_INLINE void prefetch(const void* at, std::size_t bytes) {
+  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(at) + bytes;
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);  // NOLINT(*-int-to-ptr)
+}
+
 template <class V>
 CFMA_INLINE V min(V a, V b) {
   return a < b ? a : b;

@@ -1,0 +1,25 @@
+"""A root finder. SciPy's would do, but importing it takes longer than a whole design."""
+
+from collections.abc import Callable
+
+
+def rising_root(
+    function: Callable[[float], float], low: float, high: float, tolerance: float
+) -> float:
+    """The least x, to within ``tolerance``, at which a rising function is not negative.
+
+    It is ``high`` if there is none up to there. This is the Illinois form of false position.
+    """
+    if (below := function(low)) >= 0:
+        return low
+    if (above := function(high)) <= 0:
+        return high
+    last = 0
+    while high - low > tolerance:
+        x = low + (high - low) * below / (below - above)
+        x = min(max(x, low + tolerance / 2), high - tolerance / 2)
+        if (value := function(x)) >= 0:
+            high, above, below, last = x, value, below / 2 if last > 0 else below, 1
+        else:
+            low, below, above, last = x, value, above / 2 if last < 0 else above, -1
+    return high
