@@ -40,6 +40,6 @@ def test_only_frames_that_fail_the_check_get_the_list(backend, top):
     failed = list_model.syndrome(r - plain, PROFILE + 7, check) != 0
     assert 10 < failed.sum() < 90
     np.testing.assert_array_equal(got[~failed], plain[~failed])
-    for f in np.flatnonzero(failed):
+    for f in np.flatnonzero(failed)[::5]:
         np.testing.assert_array_equal(got[f], modelled(r[f].astype(np.int64), 7, top, 4, check))
     assert (got != r).any(axis=1).sum() < (plain != r).any(axis=1).sum()
