@@ -14,6 +14,7 @@ from cfma.lattices.chain import Profile
 
 MIN_LENGTH, MAX_LENGTH = 32, 16384
 MAX_LEVEL = 15
+MAX_LIST_SIZE = 32
 _MOMENT_SAMPLES = 1 << 20  # They measure a second moment to about 0.05%.
 
 
@@ -40,9 +41,10 @@ class PolarLattice(Lattice):
     Args:
         profile: ℓ, integers from 0 to 15 that span at most 7. Its length is a power of two from
             32 to 16384.
+        list_size: From 1 to 32: the paths that the quantizer follows. More find nearer points.
     """
 
-    def __init__(self, profile: ArrayLike) -> None:
+    def __init__(self, profile: ArrayLike, list_size: int = 1) -> None:
         levels = np.asarray(profile)
         if levels.dtype.kind not in "iu" or levels.ndim != 1:
             raise TypeError(
@@ -55,10 +57,15 @@ class PolarLattice(Lattice):
         self._profile = levels.astype(np.uint8)
         self._profile.flags.writeable = False
         self._top = int(levels.max())
-        self._core = codec.PolarLattice(self._profile)
+        self._list_size = integer("list_size", list_size, 1, MAX_LIST_SIZE)
+        self._core = (
+            codec.PolarLattice(self._profile)
+            if self._list_size == 1
+            else codec.ListedLattice(self._profile, self._list_size, np.zeros(0, np.uint16))
+        )
 
-    def __reduce__(self) -> tuple[type, tuple[Profile]]:
-        return PolarLattice, (self._profile,)
+    def __reduce__(self) -> tuple[type, tuple[Profile, int]]:
+        return PolarLattice, (self._profile, self._list_size)
 
     @property
     def profile(self) -> Profile:
@@ -84,9 +91,10 @@ class PolarLattice(Lattice):
 
     @functools.cached_property
     def second_moment(self) -> float:
-        """σ²(Λ) under this quantizer, per dimension, from a seeded run of 2²⁰ samples."""
+        """σ²(Λ) under this quantizer, per dimension, from a seeded run."""
         frac_bits = 16 - self._top
-        errors = self._reduce(uniform_counts().reshape(-1, self.dim), frac_bits)
+        counts = uniform_counts()[: _MOMENT_SAMPLES // min(self._list_size, 4)]  # A list is slow.
+        errors = self._reduce(counts.reshape(-1, self.dim), frac_bits)
         return float(np.square(errors, dtype=np.float32).mean(dtype=np.float64)) / 4**frac_bits
 
     @property

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cfma._checks import FloatArray
 from cfma._core import codec
 from cfma.lattices import Lattice
 
@@ -70,6 +71,14 @@ class Code(ABC):
     @abstractmethod
     def error_rate(self, row: Row, noise: float) -> float:
         """The predicted probability of decoding a sum wrongly, at this noise variance."""
+
+    def equivalent_noise(self, row: Row, noise: float, shares: FloatArray) -> float:
+        """The variance of Gaussian noise that does as much harm as a stage's noise.
+
+        Args:
+            shares: The part of ``noise`` that each user's own signal makes up.
+        """
+        return noise
 
     @abstractmethod
     def message_readings(self, coefficients: Matrix) -> list[Reading]:

@@ -50,10 +50,11 @@ def design(
     )
     if lattice != "polar":
         raise ValueError(f"lattice is {reprlib.repr(lattice)}; it must be 'polar'")
-    if request.list_size != 1:
-        raise ValueError(f"list_size is {list_size}; it must be 1")
     # A program that only loads links needs neither the planner nor the theory.
+    from cfma.link.list_family import ListFamily
     from cfma.link.planner import Planner
     from cfma.link.polar_family import PolarFamily
 
+    if request.list_size > 1:
+        return Planner(request, ListFamily(request.n, request.list_size)).plan()
     return Planner(request, PolarFamily(request.n)).plan()

@@ -11,6 +11,7 @@ from cfma._checks import integer
 from cfma.link import arguments
 from cfma.link.code import Code
 from cfma.link.fields import Fields
+from cfma.link.list_code import ListCode
 from cfma.link.model import MAX_TAP, Decoding, Signal
 from cfma.link.polar_code import PolarCode
 
@@ -110,7 +111,8 @@ def _parse(document: dict[str, Any]) -> tuple[Signal, tuple[Decoding, ...]]:
 
 def _code(fields: Fields) -> Code:
     fields.text("lattice", "polar")
-    return PolarCode.from_fields(fields)
+    code = PolarCode.from_fields(fields)
+    return ListCode.with_checks(code, fields) if "list_size" in fields else code
 
 
 def _decoding(fields: Fields, users: int) -> Decoding:

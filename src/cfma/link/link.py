@@ -208,7 +208,8 @@ class Link:
             gains: What the receiver believes the channel to be, if not the link's gains.
             index: Which receiver, where the link has several.
             backend: One of `cfma.backends`, in place of the one in use.
-            llr_bits: The width of the channel LLRs of polar lattices, from 1 to 6.
+            llr_bits: The width of the channel LLRs of polar lattices, from 1 to 6. It does not
+                apply to the frames that a list decodes again.
             silent: Users that send nothing. Their messages come out as zeros.
         """
         decoding = self._decoding(index)

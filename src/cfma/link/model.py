@@ -114,6 +114,11 @@ def integer_taps(
 
 def stage_noise(signal: Signal, decoding: Decoding) -> FloatArray:
     """Each stage's noise variance N_l with the integer taps, all rounding included."""
+    return np.asarray(_noise_terms(signal, decoding).sum(axis=1))
+
+
+def _noise_terms(signal: Signal, decoding: Decoding) -> FloatArray:
+    """For each stage, the variance that each of `Signal.sources` adds, then that of rounding."""
     sources = signal.sources(decoding.gains, decoding.coefficients)
     unit = 2.0**signal.code.frac_bits
     noise = []
@@ -125,7 +130,7 @@ def stage_noise(signal: Signal, decoding: Decoding) -> FloatArray:
         if decoding.wrap_gain is not None:
             weights[0], rounding = decoding.wrap_gain / unit, 1
         error = weights @ sources[: stage + 1] - sources[stage + 1]
-        noise.append(error @ error + rounding / (12 * unit**2))
+        noise.append([*error**2, rounding / (12 * unit**2)])
     return np.array(noise)
 
 
@@ -136,8 +141,12 @@ def any_fails(rates: list[float]) -> float:
 
 def error_rate(signal: Signal, decoding: Decoding, noise_factor: float = 1.0) -> float:
     """The predicted frame error rate, with each stage's noise variance times ``noise_factor``."""
-    stages = zip(decoding.coefficients, stage_noise(signal, decoding) * noise_factor, strict=True)
-    return any_fails([signal.code.error_rate(row, float(noise)) for row, noise in stages])
+    code, rates = signal.code, []
+    for row, terms in zip(decoding.coefficients, _noise_terms(signal, decoding), strict=True):
+        noise = float(terms.sum())
+        shares = terms[: signal.users] / noise
+        rates.append(code.error_rate(row, code.equivalent_noise(row, noise * noise_factor, shares)))
+    return any_fails(rates)
 
 
 def tuned(signal: Signal, gains: tuple[float, ...], coefficients: Matrix) -> Decoding:

@@ -92,11 +92,11 @@ class PolarCode(Code):
         return PolarLattice(self.books[user].fine)
 
     def shaping_lattice(self, user: int) -> PolarLattice:
-        return PolarLattice(self.books[user].shaping)
+        return PolarLattice(self.books[user].shaping, self.list_size)
 
     def encoder(self, user: int, seed: int, backend: str) -> codec.Encoder:
         book = self.books[user]
-        shaping = codec.PolarLattice(book.shaping)
+        shaping = self.shaping_lattice(user)._core
         return codec.Encoder(self.format(seed), user, book.digits.labeling(), shaping, backend)
 
     def sum_digits(self, row: Row) -> Digits:
@@ -107,13 +107,16 @@ class PolarCode(Code):
             np.minimum.reduce([book.shaping for book in books]),
         )
 
-    def stage_lattice(self, row: Row) -> codec.PolarLattice:
+    def stage_lattice(self, row: Row) -> codec.PolarLattice | codec.ListedLattice:
         return codec.PolarLattice(self.sum_digits(row).low)
 
     def error_rate(self, row: Row, noise: float) -> float:
         if row not in self._curves:
-            self._curves[row] = ErrorCurve(self.sum_digits(row).low)
+            self._curves[row] = self._error_curve(row)
         return self._curves[row](noise)
+
+    def _error_curve(self, row: Row) -> ErrorCurve:
+        return ErrorCurve(self.sum_digits(row).low)
 
     def message_readings(self, coefficients: Matrix) -> list[Reading]:
         if len(coefficients) == len(self.books):

@@ -24,6 +24,8 @@ _TRIM = 0.002  # How far a scale may leave its lattice's, towards the layout's: 
 class PolarFamily:
     """Builds codes of one length."""
 
+    list_size = 1
+
     def __init__(self, n: int) -> None:
         self.n = polar_length(n, MIN_LENGTH)
         self._moments: dict[bytes, float] = {}
@@ -42,7 +44,7 @@ class PolarFamily:
             raise InfeasibleError("the users' lattices lie too far apart for int16 samples")
         key = shaping.tobytes()
         if key not in self._moments:
-            self._moments[key] = PolarLattice(shaping).second_moment
+            self._moments[key] = PolarLattice(shaping, self.list_size).second_moment
         return self._moments[key]
 
     def codebooks(

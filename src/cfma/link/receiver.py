@@ -240,6 +240,7 @@ class Receiver:
             direct &= self._decoding.wrap_gain is None
         sizes = [(reading.bits + 7) // 8 if packed else reading.bits for reading in self._readings]
         bits = [np.empty((count, size), np.uint8) for size in sizes]
+        passed = np.empty(count, np.bool_) if self._signal.code.list_size > 1 else None
         threads = self._threads if seconds is None else 1
         for part in frames.parts(count, n, threads, direct or trace is not None):
             piece = frames.rows(samples, part)
@@ -253,9 +254,12 @@ class Receiver:
                     packed,
                     trace,
                     seconds,
+                    None if passed is None else passed[part],
                 )
             except ValueError:
                 for some in frames.parts(len(piece), n, 1, whole=False):
                     frames.check_finite("y", piece[some])
                 raise
-        return Decoded(tuple(b.reshape(*samples.shape[:-1], b.shape[1]) for b in bits))
+        shape = samples.shape[:-1]
+        messages = tuple(b.reshape(*shape, b.shape[1]) for b in bits)
+        return Decoded(messages, None if passed is None else passed.reshape(shape))
