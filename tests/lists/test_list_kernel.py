@@ -97,3 +97,11 @@ def test_bad_arguments_are_refused(digit, list_size, check, message):
     check = None if check is None else np.array(check, np.uint16)
     with pytest.raises(ValueError, match=message):
         lists.quantize(w, np.array(digit, np.uint8), list_size, check, "portable")
+
+
+def test_convolution_keeps_the_far_tails_and_is_the_same_on_every_back_end(backend):
+    a, b = 10 ** np.random.default_rng(0).uniform(-90, 0, (2, 5, 256))
+    got = lists.convolve(a, b, backend)
+    expected = [[*np.convolve(x, y), 0] for x, y in zip(a, b, strict=True)]
+    np.testing.assert_allclose(got, expected, rtol=1e-13)
+    np.testing.assert_array_equal(got, lists.convolve(a, b, "portable"))

@@ -8,3 +8,6 @@ def quantize(
     check: NDArray[np.uint16] | None,
     backend: str,
 ) -> tuple[NDArray[np.int8], NDArray[np.bool_]]: ...
+def convolve(
+    a: NDArray[np.float64], b: NDArray[np.float64], backend: str, /
+) -> NDArray[np.float64]: ...

@@ -9,7 +9,9 @@ import math
 
 import numpy as np
 
+from cfma._backend import backend
 from cfma._checks import FloatArray
+from cfma._core import lists
 
 LOG_SIGMAS = np.arange(-33, 2) / 8
 """The log₂ σ at which errors are tabulated, with σ in units of a level's step."""
@@ -51,7 +53,7 @@ def _moved(nodes: FloatArray) -> FloatArray:
 
 def bit_nodes(nodes: FloatArray) -> FloatArray:
     """For each row, the distribution of the saturating sum of two independent LLRs."""
-    sums = np.array([np.convolve(a, b) for a, b in zip(nodes, _moved(nodes), strict=True)])
+    sums = lists.convolve(nodes, np.pad(_moved(nodes), ((0, 0), (0, 1))), backend())
     out: FloatArray = sums[:, _ZERO - 1 : _ZERO + 255]
     out[:, 0] += sums[:, : _ZERO - 1].sum(axis=1)
     out[:, -1] += sums[:, _ZERO + 255 :].sum(axis=1)

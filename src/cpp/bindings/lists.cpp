@@ -4,6 +4,7 @@
 #include <string>
 
 #include "bindings/bindings.hpp"
+#include "lattice/convolve.hpp"
 #include "lattice/polar_list.hpp"
 
 namespace cfma::bindings {
@@ -36,7 +37,20 @@ py::tuple quantize(const Array<std::int8_t>& windows, const Array<std::uint8_t>&
   return py::make_tuple(residuals, passed);
 }
 
+Array<double> convolve(const Array<double>& a, const Array<double>& b, const std::string& backend) {
+  constexpr auto kPoints = static_cast<py::ssize_t>(kDensityPoints);
+  if (a.ndim() != 2 || b.ndim() != 2 || a.shape(0) != b.shape(0) || a.shape(1) != kPoints ||
+      b.shape(1) != kPoints) {
+    throw std::invalid_argument("a and b must both be (rows, 256)");
+  }
+  const Backend chosen = backend_from_name(backend);
+  Array<double> out({a.shape(0), 2 * kPoints});
+  CFMA_KERNEL(chosen, convolve_rows)(a.data(), b.data(), a.shape(0), out.mutable_data());
+  return out;
+}
+
 const Submodule kLists("lists", [](py::module_& module) {
+  module.def("convolve", &convolve);
   module.def("quantize", &quantize, py::arg("windows"), py::arg("digit"), py::arg("list_size"),
              py::arg("check"), py::arg("backend"));
 });
