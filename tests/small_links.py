@@ -4,7 +4,7 @@ import functools
 
 import cfma
 
-BATCH = 1024  # Frames in a batch at this n.
+BATCH = 2048  # Frames in a batch at this n.
 KINDS = {
     "clean": {"gains": [1, 2**0.5], "rates": [1.25, 1.5]},
     "sic": {"gains": [1, -3], "rates": [1, 1], "scheme": "sic"},
@@ -13,6 +13,7 @@ KINDS = {
     "dirty": {"gains": [1, 1], "rates": [1, 1], "interference": [10, 10]},
     "very dirty": {"gains": [1, 1], "rates": [1, 1], "interference": [1e15, 1e15]},
     "two receivers": {"gains": [[1, 1.5], [1.5, 1]], "rates": [1, 1]},
+    "list": {"gains": [1, 2**0.5], "rates": [1, 1], "list_size": 2},
 }
 
 

@@ -46,6 +46,7 @@ def test_design_saves_the_link_that_it_prints(tmp_path):
         ("--gains 1,1 --coefficients 1,1", {"is_relay": True, "coefficients": [[1, 1]]}),
         ("--gains 1,1 --interference 10,10 --rates 1", {"interference": [10, 10]}),
         ("--gains 1,1.5;1.5,1 --rates 1", {"gains": [[1, 1.5], [1.5, 1]]}),
+        ("--list-size 2 --rates 1", {"list_size": 2}),
     ],
 )
 def test_design_options_reach_the_link(options, expected):
@@ -85,7 +86,7 @@ def test_simulate_searches(link_file):
 
 def test_the_radio_is_in_the_loop_and_in_the_file_s_identity(link_file, tmp_path):
     def simulate(*options):
-        command = "simulate", link_file, "--snr-db", SNR + 1.5, "--max-frames", BATCH, "--json"
+        command = "simulate", link_file, "--snr-db", SNR + 1.5, "--max-frames", 1000, "--json"
         return run_cfma(*command, *options)
 
     def errors(*options):
@@ -150,6 +151,12 @@ def test_bench_times_each_back_end(link_file):
     out = run_cfma(*command, "--backend", "portable", "--adc-bits", 10, "--front-end").out
     assert re.search(r"portable( +[\d.]+){3}\n", out)
     assert re.search(r"front end +[\d.]+%", out)
+
+
+def test_bench_gives_a_list_s_worst_latency(tmp_path):
+    small_link("list").save(tmp_path / "link.json")
+    out = run_cfma("bench", tmp_path / "link.json", "--frames", 64, "--seconds", 0).out
+    assert re.search(r"at worst.*\n\w+( +[\d.]+){4}\n", out)
 
 
 def test_pictures_are_written(link_file, tmp_path):

@@ -52,12 +52,12 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client, tmp_path):
     def fatal(x, rng):
         with calls.open("a") as file:
             file.write(".")
-        if calls.stat().st_size >= 6 and not killed.exists():
+        if calls.stat().st_size >= 5 and not killed.exists():
             killed.touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return link.channel(x, rng)
 
-    options = {"errors": None, "max_frames": 16 * BATCH, "channel_name": "own"}
+    options = {"errors": None, "max_frames": 10 * BATCH, "channel_name": "own"}
     there = simulate(link, link.snr_db, client=client, channel=fatal, **options)
     assert killed.exists()
     assert there == simulate(link, link.snr_db, channel=link.channel, **options)

@@ -80,6 +80,7 @@ DAMAGED = {
     "line 3: .*version 2": lambda: with_cell("cfma_results", "2"),
     "line 3: .*checksum": lambda: with_cell("frames", "1E+03"),
     "line 3: snr_db is '17. Mai'": lambda: with_cell("snr_db", "17. Mai"),
+    "line 3: .*UTF-8": lambda: with_cell("link", "Größe"),
     "line 3: stop is": lambda: with_cell("stop", "?"),
     "line 2: .*decimal commas": lambda: VERSION_1.read_text().replace(".", ","),
 }
@@ -87,7 +88,7 @@ DAMAGED = {
 
 @pytest.mark.parametrize("message", DAMAGED)
 def test_damage_is_named(message, tmp_path):
-    (tmp_path / "r.csv").write_text(DAMAGED[message]())
+    (tmp_path / "r.csv").write_text(DAMAGED[message](), "cp1252")
     with pytest.raises(ValueError, match=message):
         read_curve(tmp_path / "r.csv")
 

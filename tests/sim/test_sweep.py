@@ -2,6 +2,7 @@ import _thread
 import itertools
 import math
 import threading
+import time
 import tracemalloc
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy import stats
 from small_links import BATCH, KINDS, small_link
 
 import cfma
-from cfma.sim import SweepInterrupted, find_snr, read_curve, simulate
+from cfma.sim import SweepInterrupted, _workers, find_snr, read_curve, simulate
+from cfma.sim._process import Process
 from cfma.sim._rule import StoppingRule
 
 
@@ -41,7 +43,7 @@ def count_with_numpy(link, frames):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_link_counts_as_a_plain_loop_does(kind):
-    link, frames = small_link(kind), 2 * BATCH
+    link, frames = small_link(kind), BATCH
     point = one(link, errors=None, max_frames=frames)
     wrong = count_with_numpy(link, frames)
     table = [[wrong, frames - wrong], [point.frame_errors, frames - point.frame_errors]]
@@ -91,27 +93,49 @@ def test_the_first_stage_to_fail_follows_the_noise():
 
 @pytest.fixture(scope="module")
 def reference(link):
-    return simulate(link, link.snr_db + np.array([0, 0.5]), errors=60, seed=7, workers=1)
+    return simulate(link, link.snr_db + np.array([0, 0.5]), errors=100, seed=7, workers=1)
 
 
 def test_counts_do_not_depend_on_workers_back_end_or_order(link, reference, backend):
     snrs = [point.snr_db for point in reference.points]
-    again = simulate(link, snrs[::-1], errors=60, seed=7, workers=5)
+    again = simulate(link, snrs[::-1], errors=100, seed=7, workers=5)
     assert again.points[::-1] == reference.points
-    assert reference.points[1].frames > 2 * BATCH
+    assert reference.points[1].frames > BATCH
+
+
+def test_worker_processes_give_the_same_counts_even_if_killed(link, monkeypatch):
+    served = []
+    run = Process.run
+
+    def spy(self, *task):
+        while self._child and not self._ready and run(self, *task) is None:
+            time.sleep(0.02)
+        if len(served) == 2 and self._child:
+            self._child.kill()
+        served.append(run(self, *task))
+        return served[-1]
+
+    options = {"errors": None, "max_frames": 6 * BATCH}
+    expected = one(link, workers=1, **options)
+    monkeypatch.setattr(Process, "run", spy)
+    monkeypatch.setattr(_workers, "PROCESS_AFTER_SECONDS", 0)
+    monkeypatch.setattr(_workers._Local, "task_seconds", 0)
+    monkeypatch.setattr(_workers, "GIL_WORKERS", 0)
+    assert one(link, workers=1, **options) == expected
+    assert [outcome is not None for outcome in served] == [True] * 2 + [False] * 4
 
 
 def test_seeds_and_points_are_independent(link, reference):
     bits = reference.points[0].user_bit_errors
-    assert one(link, errors=60, seed=8).user_bit_errors != bits
-    assert one(link, 2e-6, errors=60, seed=7).user_bit_errors != bits
+    assert one(link, errors=100, seed=8).user_bit_errors != bits
+    assert one(link, 2e-6, errors=100, seed=7).user_bit_errors != bits
 
 
 def test_a_point_stops_at_the_first_batch_with_enough_errors(link, reference):
     point = reference.points[1]
     assert point.stop == "errors"
-    assert point.frame_errors >= 60
-    assert one(link, 0.5, errors=60, seed=7, max_frames=point.frames - BATCH).frame_errors < 60
+    assert point.frame_errors >= 100
+    assert one(link, 0.5, errors=100, seed=7, max_frames=point.frames - BATCH).frame_errors < 100
 
 
 def test_a_point_stops_on_time(link):
@@ -140,7 +164,7 @@ def test_a_run_extends_to_the_counts_of_one_that_never_stopped(link, reference, 
     snrs = [point.snr_db for point in reference.points]
     simulate(link, snrs[1], max_frames=700, **options)
     simulate(link, snrs, errors=5, **options)
-    assert simulate(link, snrs, errors=60, **options) == reference
+    assert simulate(link, snrs, errors=100, **options) == reference
     saved = read_curve(options["output"])
     assert [p.user_bit_errors for p in saved.points] == [
         p.user_bit_errors for p in reference.points
@@ -203,14 +227,26 @@ def test_receiver_settings_take_effect(link):
 
 
 def test_memory_does_not_grow_with_the_frames(link):
-    def peak(batches):
-        tracemalloc.start()
-        one(link, errors=None, max_frames=batches * BATCH, workers=1)
-        size = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return size
+    held = []
 
-    assert peak(40) < 1.1 * peak(4)
+    def channel(x, rng):
+        held.append(tracemalloc.get_traced_memory()[0])
+        return link.gains[0] * x[0] + link.gains[1] * x[1]
+
+    tracemalloc.start()
+    try:
+        one(
+            link,
+            -8,
+            errors=None,
+            max_frames=10 * BATCH,
+            workers=1,
+            channel=channel,
+            channel_name="c",
+        )
+    finally:
+        tracemalloc.stop()
+    assert held[-1] < held[1] + 100_000 < 20e6
 
 
 def test_the_search_finds_a_shifted_waterfall(link):

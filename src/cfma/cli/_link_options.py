@@ -31,7 +31,7 @@ def _receiver(name: str, metavar: str | None, text: str, default: str | bool = F
 
 OptionalLinkFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[LINK.json]", help="A link file, in place of the design options."),
+    typer.Argument(metavar="LINK.json", help="A link file, in place of the design options."),
 ]
 DesignSnr = Annotated[
     float | None, _design("--snr-db", "DB", "10·log10 P, for noise of variance 1 a real sample.")

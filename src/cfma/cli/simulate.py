@@ -96,6 +96,8 @@ def simulate(
     # One SNR and --fer without --rates mean what they do to cfma design: the highest rates there.
     if design_snr_db is None and snrs and len(snrs) == 1 and design.fer and design.rates is None:
         design_snr_db = snrs[0]
+    if link_file is None and design_snr_db is None and design.fer is None:
+        design = dataclasses.replace(design, fer=find_fer)
     link = design.link(link_file, design_snr_db, design_seed)
     if not json:
         print(f"{link}\n", flush=True)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _MARKERS = "osD^PX*h"
 _KEY = "0.35"
 _BOUND: Style = {"marker": "v", "linestyle": "", "markerfacecolor": "white", "markersize": 7}
-_PREDICTED: Style = {"linestyle": "--", "linewidth": 1.0, "marker": "_"}
+_PREDICTED: Style = {"linestyle": "--", "linewidth": 1.0, "marker": "x", "markersize": 3}
 _BITS: Style = {"linestyle": "-.", "linewidth": 1.0, "marker": "."}
 _LIMIT: Style = {"linestyle": ":", "linewidth": 1.4}
 
@@ -112,5 +112,9 @@ def _names(curves: "list[Curve]") -> tuple[str, list[str]]:
     if len({curve.seed for curve in curves}) > 1:
         parts = [[*own, f"seed {curve.seed}"] for own, curve in zip(parts, curves, strict=True)]
     shared = [part for part in parts[0] if all(part in own for own in parts)]
-    rest = (", ".join(part for part in own if part not in shared) for own in parts)
-    return ", ".join(shared), [textwrap.fill(name or "measured", 38) for name in rest]
+    rest = [", ".join(part for part in own if part not in shared) or "measured" for own in parts]
+    names = (
+        name if rest.count(name) == 1 else f"{name}, run {curve.run[:7]}"
+        for name, curve in zip(rest, curves, strict=True)
+    )
+    return ", ".join(shared), [textwrap.fill(name, 38) for name in names]

@@ -17,7 +17,7 @@ from cfma.sim._results import Curve
 
 # Raise this when a seed comes to give other bits or noise: older files then count as other runs.
 STREAM_VERSION = 1
-BATCH_SAMPLES = 1 << 18
+BATCH_SAMPLES = 1 << 19
 MIN_BATCH = 64
 _FLOAT32_INTERFERENCE = 1e8  # Above this power, rounding y to float32 would add to the noise.
 
@@ -121,7 +121,8 @@ class Setup:
         believed = None if self.believed_gains is None else self.believed_gains.tolist()
         llr_bits = None if self.llr_bits == 6 else self.llr_bits
         radio = None if self.radio is None else repr(self.radio)
-        identity = [STREAM_VERSION, link.fingerprint, self.seed, channel, radio, llr_bits, believed]
+        identity = [STREAM_VERSION, self.batch, link.fingerprint, self.seed]
+        identity += [channel, radio, llr_bits, believed]
         run = "r" + hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
         parts = [
             f"{link.scheme} {link.lattice} n={link.n}",

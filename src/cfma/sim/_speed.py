@@ -105,7 +105,7 @@ def measure_speed(
         worst = _median(lambda: single.decode(junk, packed=True), 0.1 * seconds)
 
     profiles = [single.profile(y) for _ in range(3)]
-    steps = {} if radio is None else {"front end": _median(samples, 0.1 * seconds)}
+    steps = {} if y is captured else {"front end": _median(samples, 0.1 * seconds)}
     steps |= {name: statistics.median(p[name] for p in profiles) for name in profiles[0]}
     return Speed(
         backend=backend,

@@ -138,10 +138,7 @@ def _text(path: Path) -> str:
     encoding = next((name for mark, name in _WIDE_MARKS.items() if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")  # All that matters in the file is ASCII.
+    return data.decode(encoding or "utf-8-sig", "replace")  # A title may be in any code page.
 
 
 def _records(path: Path) -> list[tuple[int, dict[str, str]]]:
@@ -199,6 +196,8 @@ def _parse(record: dict[str, str]) -> Curve:
     def cell(name: str) -> str:
         if name not in record:
             raise ValueError(f"it has no '{name}'; a column was removed, or the line is cut short")
+        if "\N{REPLACEMENT CHARACTER}" in record[name]:
+            raise ValueError(f"its '{name}' is in an unknown encoding; save the file as UTF-8 CSV")
         return record[name]
 
     def real(name: str, blank: float | None = None) -> float:

@@ -38,6 +38,9 @@ class Counts(NamedTuple):
         )
 
 
+Outcome = tuple[list[Counts], float]  # The counts of each batch, and the seconds taken.
+
+
 class Batch(NamedTuple):
     """Frames as they were sent and heard. ``rng`` goes on to serve the radio."""
 
@@ -77,15 +80,16 @@ class Trial:
             seconds=0.0,
         )
 
-    def run(
-        self, start: int, end: int, cancelled: threading.Event | None = None
-    ) -> tuple[list[Counts], float]:
+    def run(self, start: int, end: int, cancelled: threading.Event | None = None) -> Outcome:
         """Count the errors in frames ``start`` to ``end``, batch by batch, and time it.
 
         A batch is drawn whole even where only a part of it counts, so a frame is the same
         wherever a run starts or ends.
         """
         began = time.perf_counter()
+        # Once glibc has seen a block this large freed, it keeps freed memory for the next batch.
+        # Otherwise each batch faults its pages in again, which takes a third of the time.
+        np.empty(30 << 20, np.uint8)
         link = self.link
         transmitters = self.transmitters()
         receivers = [self.setup.receiver(link, i) for i in range(len(link.receivers))]

@@ -1,4 +1,4 @@
-"""Where batches run: on threads of this process, or on a Dask cluster."""
+"""Where batches run: on this machine, or on a Dask cluster."""
 
 import concurrent.futures
 import contextlib
@@ -11,13 +11,15 @@ from typing import Any, Protocol
 
 from cfma import _checks
 from cfma._extras import require
-from cfma.sim._trial import Counts, Trial
+from cfma.sim._process import Process
+from cfma.sim._trial import Outcome, Trial
 
 MAX_WORKERS = 1024
 CONNECT_SECONDS = 10
+GIL_WORKERS = 2
+PROCESS_AFTER_SECONDS = 0.5
 
 Task = Any  # A future of either kind.
-Outcome = tuple[list[Counts], float]
 
 
 class Workers(Protocol):
@@ -31,13 +33,20 @@ class Workers(Protocol):
     def cancel(self, tasks: Iterable[Task]) -> None: ...
 
 
-class _Threads:
-    """Threads need no main guard and no pickling, and the C++ calls release the GIL."""
+class _Local:
+    """Threads, which start at once and can run any channel.
+
+    A batch holds the GIL for about a sixth of its time. That is harmless on two cores. On more,
+    each thread of a sweep that lasts hands its tasks to a process of its own.
+    """
 
     task_seconds = 0.1
 
-    def __init__(self, pool: concurrent.futures.Executor, count: int) -> None:
-        self._pool = pool
+    def __init__(self, count: int) -> None:
+        self._pool = concurrent.futures.ThreadPoolExecutor(count, "cfma")
+        self._processes: dict[int, Process] = {}
+        self._may_spawn = GIL_WORKERS < count <= 2 * local_cores()
+        self._start = time.monotonic()
         self._count = count
         self._cancelled = threading.Event()
 
@@ -45,7 +54,7 @@ class _Threads:
         return self._count
 
     def submit(self, trial: Trial, start: int, end: int) -> Task:
-        return self._pool.submit(trial.run, start, end, self._cancelled)
+        return self._pool.submit(self._run, trial, start, end, self._cancelled)
 
     def wait(self, task: Task, seconds: float) -> Outcome | None:
         return task.result() if concurrent.futures.wait([task], seconds).done else None
@@ -55,6 +64,23 @@ class _Threads:
         self._cancelled = threading.Event()
         for task in tasks:
             task.cancel()
+
+    def close(self) -> None:
+        try:
+            self._pool.shutdown()
+        finally:
+            for process in list(self._processes.values()):
+                process.close()
+
+    def _run(self, trial: Trial, start: int, end: int, cancelled: threading.Event) -> Outcome:
+        lasts = time.monotonic() >= self._start + PROCESS_AFTER_SECONDS
+        if self._may_spawn and lasts and trial.setup.channel is None:
+            thread = threading.get_ident()
+            if thread not in self._processes:
+                self._processes[thread] = Process()
+            if outcome := self._processes[thread].run(trial, start, end):
+                return outcome
+        return trial.run(start, end, cancelled)
 
 
 class _Cluster:
@@ -121,8 +147,8 @@ def open_workers(workers: int | None, client: Any) -> Iterator[Workers]:
     if client is None:
         count = local_cores() if workers is None else workers
         count = _checks.integer("workers", count, 1, MAX_WORKERS)
-        with concurrent.futures.ThreadPoolExecutor(count, "cfma") as pool:
-            yield _Threads(pool, count)
+        with contextlib.closing(_Local(count)) as local:
+            yield local
         return
     if workers is not None:
         raise ValueError(f"workers is {workers}; leave it out on a cluster, which has its own")
