@@ -83,6 +83,11 @@ class ClassicalLattice(Lattice):
 _LATTICES = {name.lower(): ClassicalLattice(name) for name in NAMES}
 
 
+def grid_steps(name: str) -> tuple[float, ...]:
+    """Return what an entry of 1 in ``integer_basis`` stands for along each axis, repeated."""
+    return _FACTS[name].grid
+
+
 def lattice(name: str) -> Lattice:
     """Return the lattice "Z", "A2", "D4", "E8", "BW16" or "Leech"; the case does not matter.
 

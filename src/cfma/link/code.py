@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
@@ -51,6 +52,22 @@ class Code(ABC):
     def format(self, seed: int) -> codec.Format:
         """What the core's encoder and receiver share."""
         return codec.Format(self.n, self.frac_bits, seed, [p % 2**16 for p in self.periods])
+
+    def wrap_period(self, user: int | None) -> int | FloatArray:
+        """The counts mod which a user's γ·s may be taken, or for None a single sum's estimate."""
+        return 2**16
+
+    def stage_error_rates(
+        self, coefficients: Matrix, taps: Matrix, noise: FloatArray, shares: FloatArray
+    ) -> list[float]:
+        """For each stage, the probability that it spoils a frame which is right so far.
+
+        ``shares`` is ``(stages, users)``: how much of the noise is each user's own signal.
+        """
+        stages = zip(coefficients, noise.tolist(), shares, strict=True)
+        return [
+            self.error_rate(a, self.equivalent_noise(a, total, own)) for a, total, own in stages
+        ]
 
     @abstractmethod
     def fine_lattice(self, user: int) -> Lattice:
@@ -117,3 +134,17 @@ def inverse(matrix: Matrix) -> list[list[Fraction]]:
         rows = [[a - row[i] * b for a, b in zip(row, lead, strict=True)] for row in rows]
         rows[i] = lead
     return [row[size:] for row in rows]
+
+
+def unmixing(coefficients: Matrix) -> list[tuple[list[int], int]]:
+    """For each user, int16 weights of the sums that give 2^shift times its point, and the shift.
+
+    An odd factor of the determinant has an inverse mod 2¹⁶; a factor of 2 costs one bit.
+    """
+    solved = []
+    for row in inverse(coefficients):
+        denominator = math.lcm(*(entry.denominator for entry in row))
+        shift = (denominator & -denominator).bit_length() - 1
+        scale = denominator * pow(denominator >> shift, -1, 2**16)
+        solved.append(([(int(entry * scale) + 2**15) % 2**16 - 2**15 for entry in row], shift))
+    return solved

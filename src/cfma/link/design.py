@@ -4,6 +4,7 @@ import reprlib
 
 from numpy.typing import ArrayLike
 
+from cfma.lattices.classical import NAMES
 from cfma.link.link import Link
 from cfma.link.request import checked_request
 
@@ -15,7 +16,7 @@ def design(
     snr_db: float | None = None,
     fer: float | None = None,
     lattice: str = "polar",
-    n: int = 1024,
+    n: int | None = None,
     seed: int = 0,
     scheme: str = "cfma",
     coefficients: ArrayLike | None = None,
@@ -34,7 +35,8 @@ def design(
             within 65 dB of the noise.
         fer: The frame error rate, from 1e-12 to 0.9.
         lattice: ``"polar"``, or a name that `cfma.lattice` takes.
-        n: The samples in a frame: for polar lattices a power of two from 64 to 16384.
+        n: The samples in a frame: for polar lattices a power of two from 64 to 16384, and for
+            the others a multiple of the dimension. The default is 1024, and 1008 for Leech.
         seed: Of the dither.
         scheme: ``"cfma"``, or ``"sic"`` for successive cancellation alone.
         coefficients: The integer matrix A, in place of the planner's choice. With fewer rows
@@ -45,11 +47,16 @@ def design(
     Raises:
         InfeasibleError: No design meets the request. The message says what is reachable.
     """
+    name = _lattice_name(lattice)
+    if n is None:
+        n = 1008 if name == "Leech" else 1024
     request = checked_request(
         gains, rates, snr_db, fer, n, seed, scheme, coefficients, interference, list_size
     )
-    if lattice != "polar":
-        raise ValueError(f"lattice is {reprlib.repr(lattice)}; it must be 'polar'")
+    if name != "polar":
+        from cfma.link.classical_planner import ClassicalPlanner
+
+        return ClassicalPlanner(request, name).plan()
     # A program that only loads links needs neither the planner nor the theory.
     from cfma.link.list_family import ListFamily
     from cfma.link.planner import Planner
@@ -58,3 +65,11 @@ def design(
     if request.list_size > 1:
         return Planner(request, ListFamily(request.n, request.list_size)).plan()
     return Planner(request, PolarFamily(request.n)).plan()
+
+
+def _lattice_name(value: object) -> str:
+    names = {name.lower(): name for name in ("polar", *NAMES)}
+    if not isinstance(value, str) or value.lower() not in names:
+        allowed = ", ".join(names.values())
+        raise ValueError(f"lattice is {reprlib.repr(value)}; it must be one of {allowed}")
+    return names[value.lower()]

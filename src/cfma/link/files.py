@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from cfma._checks import integer
+from cfma.lattices.classical import NAMES
 from cfma.link import arguments
+from cfma.link.classical_code import ClassicalCode
 from cfma.link.code import Code
 from cfma.link.fields import Fields
 from cfma.link.list_code import ListCode
@@ -110,7 +112,8 @@ def _parse(document: dict[str, Any]) -> tuple[Signal, tuple[Decoding, ...]]:
 
 
 def _code(fields: Fields) -> Code:
-    fields.text("lattice", "polar")
+    if fields.text("lattice", "polar", *NAMES) != "polar":
+        return ClassicalCode.from_fields(fields)
     code = PolarCode.from_fields(fields)
     return ListCode.with_checks(code, fields) if "list_size" in fields else code
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._checks import integer
+from cfma._checks import FloatArray, integer
 from cfma.link.code import Bits
 
 AnyArray = NDArray[Any]
@@ -121,10 +121,14 @@ def in_pieces(function: Callable[..., Bits], arrays: Sequence[AnyArray], length:
     return out.reshape(*arrays[0].shape[:-1], length)
 
 
-def wrapped(name: str, values: AnyArray, gain: float, period: int) -> NDArray[np.int16]:
-    """``values``·gain, rounded to even, mod ``period``."""
+def wrapped(
+    name: str, values: AnyArray, gain: float, period: int | FloatArray
+) -> NDArray[np.int16]:
+    """``values``·gain, rounded to even, mod ``period``: 2¹⁶, or one period for each sample."""
     check_finite(name, values)
     with np.errstate(over="ignore"):
         scaled = np.multiply(values, gain, dtype=np.float64, order="C")
-    counts = np.rint(np.clip(scaled, -(2.0**62), 2.0**62, out=scaled), out=scaled).astype(np.int64)
-    return (counts if period == 2**16 else counts % period).astype(np.int16)
+    np.clip(scaled, -(2.0**62), 2.0**62, out=scaled)
+    if not isinstance(period, int):
+        scaled -= period * np.rint(scaled / period)
+    return np.rint(scaled, out=scaled).astype(np.int64).astype(np.int16)

@@ -129,6 +129,9 @@ def _noise_terms(signal: Signal, decoding: Decoding) -> FloatArray:
         weights[0] /= decoding.input_step * unit
         if decoding.wrap_gain is not None:
             weights[0], rounding = decoding.wrap_gain / unit, 1
+        # Each user rounds its γ·s.
+        dirty = np.array(signal.cancellation) != 0
+        rounding += np.square(decoding.coefficients[stage]) @ dirty
         error = weights @ sources[: stage + 1] - sources[stage + 1]
         noise.append([*error**2, rounding / (12 * unit**2)])
     return np.array(noise)
@@ -141,11 +144,12 @@ def any_fails(rates: list[float]) -> float:
 
 def error_rate(signal: Signal, decoding: Decoding, noise_factor: float = 1.0) -> float:
     """The predicted frame error rate, with each stage's noise variance times ``noise_factor``."""
-    code, rates = signal.code, []
-    for row, terms in zip(decoding.coefficients, _noise_terms(signal, decoding), strict=True):
-        noise = float(terms.sum())
-        shares = terms[: signal.users] / noise
-        rates.append(code.error_rate(row, code.equivalent_noise(row, noise * noise_factor, shares)))
+    terms = _noise_terms(signal, decoding)
+    noise = terms.sum(axis=1)
+    shares = terms[:, : signal.users] / noise[:, None]
+    rates = signal.code.stage_error_rates(
+        decoding.coefficients, decoding.taps, noise * noise_factor, shares
+    )
     return any_fails(rates)
 
 

@@ -1,6 +1,5 @@
 """Codebooks on polar lattices."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from cfma._core import codec
 from cfma.lattices.chain import ErrorCurve, Profile
 from cfma.lattices.polar import PolarLattice, polar_length
-from cfma.link.code import MAX_USERS, Bits, Code, Matrix, Reading, Row, inverse
+from cfma.link.code import MAX_USERS, Bits, Code, Matrix, Reading, Row, unmixing
 from cfma.link.fields import Fields
 
 MAX_FRAC_BITS = 8
@@ -58,20 +57,6 @@ class Codebook:
     shaping: Profile
     digits: Digits
     second_moment: float
-
-
-def unmixing(coefficients: Matrix) -> list[tuple[list[int], int]]:
-    """For each user, int16 weights of the sums that give 2^shift times its point, and the shift.
-
-    An odd factor of the determinant has an inverse mod 2¹⁶; a factor of 2 costs one bit.
-    """
-    solved = []
-    for row in inverse(coefficients):
-        denominator = math.lcm(*(entry.denominator for entry in row))
-        shift = (denominator & -denominator).bit_length() - 1
-        scale = denominator * pow(denominator >> shift, -1, 2**16)
-        solved.append(([(int(entry * scale) + 2**15) % 2**16 - 2**15 for entry in row], shift))
-    return solved
 
 
 class PolarCode(Code):

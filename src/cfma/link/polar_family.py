@@ -9,8 +9,9 @@ from cfma._checks import FloatArray
 from cfma._errors import InfeasibleError
 from cfma.lattices.chain import SHAPING_ERROR, Profile, chain
 from cfma.lattices.polar import MAX_LEVEL, PolarLattice, polar_length
+from cfma.link.code import unmixing
 from cfma.link.layout import Layout, Nesting
-from cfma.link.polar_code import MAX_FRAC_BITS, Codebook, Digits, PolarCode, unmixing
+from cfma.link.polar_code import MAX_FRAC_BITS, Codebook, Digits, PolarCode
 
 IntArray = NDArray[np.int64]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -159,10 +160,9 @@ class Receiver:
         sums = self._trace(samples, numbers).sums
         wrong = []
         for row, decoded in zip(self._weights(), sums, strict=True):
-            true = sum(np.int16(weight) * point for weight, point in zip(row, points, strict=True))
+            true = sum(np.int32(weight) * point for weight, point in zip(row, points, strict=True))
             error = decoded - np.reshape(true, decoded.shape)
-            if self._decoding.wrap_gain is not None:
-                error = error.astype(np.int32) % max(signal.code.periods)
+            error %= 2**16 if self._decoding.wrap_gain is None else math.gcd(*signal.code.periods)
             wrong.append(error.any(axis=-1))
         return np.where(np.any(wrong, axis=0), np.argmax(wrong, axis=0), -1)
 
@@ -216,7 +216,7 @@ class Receiver:
                 np.int16, order="C"
             )
         if (gain := self._decoding.wrap_gain) is not None:
-            return frames.wrapped("y", piece, gain, max(self._signal.code.periods))
+            return frames.wrapped("y", piece, gain, self._signal.code.wrap_period(None))
         if piece.dtype.itemsize > 8:  # Long doubles must saturate, and not become infinite.
             frames.check_finite("y", piece)
             piece = np.clip(piece, -1e300, 1e300)

@@ -78,7 +78,7 @@ class Transmitter:
         for part in frames.parts(count, code.n, self._threads, direct and known is None):
             piece, offset = frames.rows(message, part), None
             if known is not None:
-                period = code.periods[self._user]
+                period = code.wrap_period(self._user)
                 offset = frames.wrapped(
                     "interference", frames.rows(known, part), self._gamma, period
                 )
