@@ -168,7 +168,7 @@ def _book_to_dict(book: Codebook) -> dict[str, Any]:
     profiles = {"fine": book.fine, "shaping": book.shaping}
     if (book.digits.low != book.fine).any() or (book.digits.high != book.shaping).any():
         profiles |= {"message_low": book.digits.low, "message_high": book.digits.high}
-    texts = {name: "".join(_HEX[level] for level in p.tolist()) for name, p in profiles.items()}
+    texts = {name: p.tobytes().hex()[1::2] for name, p in profiles.items()}
     return {"second_moment": book.second_moment, **texts}
 
 
