@@ -6,6 +6,8 @@ import pytest
 from links import KINDS, ROOT2, default_link, small_link
 
 import cfma
+from cfma.link.layout import Layout, Nesting
+from cfma.link.polar_family import PolarFamily
 
 
 def test_any_two_give_the_third():
@@ -123,8 +125,11 @@ def test_bad_requests(change, error, words):
 
 
 def test_a_matrix_that_int16_cannot_invert_is_refused_with_the_reason():
+    family, bits = PolarFamily(64), np.array([6 * 64, 6 * 64])
+    layout = Layout((((1, 0), (0, 128)),), Nesting.OWN, np.ones(2), np.zeros(2))
+    books, _ = family.codebooks(layout, bits, 1e-3)
     with pytest.raises(cfma.InfeasibleError, match=r"cannot be inverted.*even determinant"):
-        cfma.design([1, 64], [2, 2], snr_db=28, coefficients=[[1, 64], [0, 128]], n=64)
+        family.code(books, layout, 1.0)
 
 
 def test_a_link_is_immutable_picklable_and_readable():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -66,7 +67,7 @@ class Code(ABC):
         """
         stages = zip(coefficients, noise.tolist(), shares, strict=True)
         return [
-            self.error_rate(a, self.equivalent_noise(a, total, own)) for a, total, own in stages
+            self.stage_error_rate(a, total, own) for a, total, own in stages
         ]
 
     @abstractmethod
@@ -87,15 +88,15 @@ class Code(ABC):
 
     @abstractmethod
     def error_rate(self, row: Row, noise: float) -> float:
-        """The predicted probability of decoding a sum wrongly, at this noise variance."""
+        """The predicted probability of decoding a sum wrongly, in Gaussian noise."""
 
-    def equivalent_noise(self, row: Row, noise: float, shares: FloatArray) -> float:
-        """The variance of Gaussian noise that does as much harm as a stage's noise.
+    def stage_error_rate(self, row: Row, noise: float, shares: FloatArray) -> float:
+        """The same for a stage's real noise, which is only in part Gaussian.
 
         Args:
             shares: The part of ``noise`` that each user's own signal makes up.
         """
-        return noise
+        return self.error_rate(row, noise)
 
     @abstractmethod
     def message_readings(self, coefficients: Matrix) -> list[Reading]:
@@ -136,6 +137,7 @@ def inverse(matrix: Matrix) -> list[list[Fraction]]:
     return [row[size:] for row in rows]
 
 
+@functools.lru_cache(maxsize=64)
 def unmixing(coefficients: Matrix) -> list[tuple[list[int], int]]:
     """For each user, int16 weights of the sums that give 2^shift times its point, and the shift.
 

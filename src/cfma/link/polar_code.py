@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from cfma._checks import FloatArray
 from cfma._core import codec
 from cfma.lattices.chain import ErrorCurve, Profile
 from cfma.lattices.polar import PolarLattice, polar_length
@@ -102,6 +103,16 @@ class PolarCode(Code):
 
     def _error_curve(self, row: Row) -> ErrorCurve:
         return ErrorCurve(self.sum_digits(row).low)
+
+    def stage_error_rate(self, row: Row, noise: float, shares: FloatArray) -> float:
+        """Shaped signals have light tails at every node of the decoder, so they cause few errors.
+
+        The error rate is that of Gaussian noise to a power that grows with their squared shares.
+        It is fitted to single lattices with n from 64 to 4096, at error rates from 0.1 to 0.001.
+        """
+        purity = float(shares @ shares)
+        gain = 0.32 * purity / (1 - 0.82 * purity) * min(1.0, (1024 / self.n) ** 0.15)
+        return math.pow(self.error_rate(row, noise), 1 + gain)
 
     def message_readings(self, coefficients: Matrix) -> list[Reading]:
         if len(coefficients) == len(self.books):
