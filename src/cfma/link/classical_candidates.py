@@ -15,7 +15,13 @@ from cfma._checks import FloatArray
 from cfma._core import classical
 from cfma.lattices import lattice
 from cfma.lattices.cell_errors import cell_error
-from cfma.link.classical_code import MAX_FRAC_BITS, MOST_COUNT, cube_side, harmful
+from cfma.link.classical_code import (
+    MAX_FRAC_BITS,
+    MOST_COUNT,
+    cube_side,
+    harmful,
+    transmit_roundings,
+)
 from cfma.link.code import MAX_COEFFICIENT, unmixing
 from cfma.link.model import FULL_SCALE
 from cfma.link.request import MAX_RECEIVED, Request
@@ -141,7 +147,12 @@ class Judge:
         diagonal = np.diagonal(factor, 0, -2, -1)[..., None, :]
         errors = (basis * diagonal).swapaxes(-1, -2)[:, :, 1:]
         frac_bits = self.frac_bits(each, power)
-        roundings = 1 + 2 * np.arange(errors.shape[2]) + each.matrices**2 @ (self._dirt > 0)
+        # Row l weighs the sums in stage l's error: λ, and 1 for its own.
+        mixes = np.linalg.inv(factor.swapaxes(-1, -2)[..., 1:, 1:] / diagonal[..., 1:])
+        roundings = np.square(mixes @ each.matrices) @ transmit_roundings(
+            self._name, self._dirt > 0
+        )
+        roundings += 1 + 2 * np.arange(errors.shape[2])
         rounding = roundings / (12 * 4.0 ** frac_bits[:, None, None])
         scales = each.stage_scales
         weights = errors[..., :users] / (scales[..., None] * self.deviation)
@@ -153,8 +164,7 @@ class Judge:
         scores = np.where(fits, HOPELESS * load, np.inf)
         near = fits & (load < 1)
         wrong = np.minimum(cell_error(self._name, weights[near], variance[near]), 1 - 1e-16)
-        innovations = np.linalg.inv(factor[near].swapaxes(-1, -2) / diagonal[near])
-        feedback = -np.tril(innovations[..., 1:, 1:], -1)
+        feedback = -np.tril(mixes[near], -1)
         wrong *= harmful(each.matrices[near], feedback, scales[near], each.shaping[near, None])
         scores[near] = -np.log1p(-wrong).sum(axis=(1, 2)) * (self._request.n // self._lattice.dim)
         return scores

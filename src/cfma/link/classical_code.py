@@ -50,6 +50,11 @@ def cube_side(name: str) -> float:
     return max(int(integer_basis(name)[0, 0]), 2) * grid_steps(name)[0]
 
 
+def transmit_roundings(name: str, dirty: NDArray[np.bool_]) -> FloatArray:
+    """See `Code.roundings`. A2 also rounds every other sample, to and from its larger counts."""
+    return np.where(dirty, 3.0, 0.5) if name == "A2" else dirty.astype(np.float64)
+
+
 def checked_length(name: str, n: int) -> int:
     """Refuse a frame length that is no multiple of the lattice's dimension."""
     dim = lattice(name).dim
@@ -177,6 +182,9 @@ class ClassicalCode(Code):
         period = self.periods[user] * steps
         room = 2 * (MOST_COUNT - 1.5 * self.periods[user])
         return np.asarray(np.maximum(room // period, 1) * period, np.float64)
+
+    def roundings(self, dirty: NDArray[np.bool_]) -> FloatArray:
+        return transmit_roundings(self.name, dirty)
 
     def _stage_scale(self, row: Row) -> int:
         return math.gcd(*(a * user.fine for a, user in zip(row, self._users, strict=True)))

@@ -58,6 +58,10 @@ class Code(ABC):
         """The counts mod which a user's γ·s may be taken, or for None a single sum's estimate."""
         return 2**16
 
+    def roundings(self, dirty: NDArray[np.bool_]) -> FloatArray:
+        """How often each user's signal is rounded to a count: once, if it subtracts a γ·s."""
+        return dirty.astype(np.float64)
+
     def stage_error_rates(
         self, coefficients: Matrix, taps: Matrix, noise: FloatArray, shares: FloatArray
     ) -> list[float]:

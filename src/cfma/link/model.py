@@ -129,9 +129,9 @@ def _noise_terms(signal: Signal, decoding: Decoding) -> FloatArray:
         weights[0] /= decoding.input_step * unit
         if decoding.wrap_gain is not None:
             weights[0], rounding = decoding.wrap_gain / unit, 1
-        # Each user rounds its γ·s.
-        dirty = np.array(signal.cancellation) != 0
-        rounding += np.square(decoding.coefficients[stage]) @ dirty
+        # What a user rounds comes in with the weight of its v.
+        mix = np.append(weights[1:], -1) @ decoding.coefficients[: stage + 1]
+        rounding += mix**2 @ signal.code.roundings(np.array(signal.cancellation) != 0)
         error = weights @ sources[: stage + 1] - sources[stage + 1]
         noise.append([*error**2, rounding / (12 * unit**2)])
     return np.array(noise)
