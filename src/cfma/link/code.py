@@ -70,9 +70,7 @@ class Code(ABC):
         ``shares`` is ``(stages, users)``: how much of the noise is each user's own signal.
         """
         stages = zip(coefficients, noise.tolist(), shares, strict=True)
-        return [
-            self.stage_error_rate(a, total, own) for a, total, own in stages
-        ]
+        return [self.stage_error_rate(a, total, own) for a, total, own in stages]
 
     @abstractmethod
     def fine_lattice(self, user: int) -> Lattice:

@@ -120,8 +120,8 @@ void decode(const Receiver& receiver, const py::array& samples, double gain, con
   receiver.decode(batch, job);
 }
 
-Counts reduce(const py::handle& object, const Counts& samples, int frac_bits,
-              const std::string& backend) {
+Counts reduce_samples(const py::handle& object, const Counts& samples, int frac_bits,
+                      const std::string& backend) {
   const auto lattice = to<Lattice>(object);
   const auto frames = static_cast<std::size_t>(samples.shape(0));
   const auto n = static_cast<std::size_t>(samples.shape(1));
@@ -165,10 +165,10 @@ void bind_specs(py::module_& module) {
       }));
 }
 
-void bind(py::module_& module) {
+void bind_codec(py::module_& module) {
   using py::arg;
   bind_specs(module);
-  module.def("reduce", reduce);
+  module.def("reduce", reduce_samples);
   py::class_<Encoder>(module, "Encoder")
       .def(py::init([](const Format& format, std::size_t user, const py::handle& labeling,
                        const py::handle& shaping, const std::string& backend) {
@@ -190,7 +190,7 @@ void bind(py::module_& module) {
            arg("seconds").noconvert(), arg("passed").noconvert() = py::none());
 }
 
-const Submodule registered("codec", bind);
+const Submodule kCodec("codec", bind_codec);
 
 }  // namespace
 }  // namespace cfma::bindings

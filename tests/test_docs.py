@@ -1,0 +1,71 @@
+"""Runs the manual's examples as a reader would, and follows its links."""
+
+import re
+import runpy
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+from command_line import run_cfma
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def blocks(page):
+    found = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [(language, code) for language, code in found if language in ("python", "sh")]
+
+
+def run_line(line):
+    words = shlex.split(line, comments=True)
+    if words[:1] == ["cfma"]:
+        result = run_cfma(*words[1:])
+        assert result.status == 0, f"{line}\n{result.err}"
+    elif words:
+        subprocess.run(line, shell=True, check=True)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+        else:
+            for line in code.replace("\\\n", " ").splitlines():
+                run_line(line)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+
+
+def wrong_counts(script, capsys):
+    runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
+    return [int(count) for count in re.findall(r": (\d+) of .* wrong", capsys.readouterr().out)]
+
+
+def test_the_example_with_its_own_channel(capsys):
+    clean, some, more = wrong_counts("own_simulation.py", capsys)
+    assert clean < 10 < some < more
+
+
+def test_the_two_way_relay(capsys):
+    counts = wrong_counts("two_way_relay.py", capsys)
+    assert len(counts) == 3
+    assert max(counts) < 10
