@@ -43,7 +43,7 @@ class Chain:
         keys = self._keys + base.astype(np.int64) * self.n
 
         def doublings(bound: int) -> NDArray[np.int64]:
-            return np.maximum(-((keys - bound) // self.n), 0)
+            return np.asarray(np.maximum(-((keys - bound) // self.n), 0))
 
         low, high = 0, int(keys.max()) + steps + self.n
         while low < high:

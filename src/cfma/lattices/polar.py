@@ -95,7 +95,7 @@ class PolarLattice(Lattice):
         frac_bits = 16 - self._top
         counts = uniform_counts()[: _MOMENT_SAMPLES // min(self._list_size, 4)]  # A list is slow.
         errors = self._reduce(counts.reshape(-1, self.dim), frac_bits)
-        return float(np.square(errors, dtype=np.float32).mean(dtype=np.float64)) / 4**frac_bits
+        return float(np.square(errors, dtype=np.float32).mean(dtype=np.float64)) / 4.0**frac_bits
 
     @property
     def _reach(self) -> float:

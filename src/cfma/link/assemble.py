@@ -1,6 +1,7 @@
 """Makes a `Link` from a code and the layout that it was built for."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def largest_sum(point: Point, layout: Layout, scales: FloatArray) -> float:
     powers = 0.0 if point.request.interference is None else point.request.interference
     variances = scales**2 * (1 + layout.cancellation**2 * powers / point.power)
     rows = [row for matrix in layout.matrices for row in matrix[:-1]]
-    return _WRAP_DEVIATIONS * max((float(np.square(r) @ variances) for r in rows), default=0) ** 0.5
+    return _WRAP_DEVIATIONS * math.sqrt(max((np.square(r) @ variances for r in rows), default=0))
 
 
 def assemble(point: Point, layout: Layout, code: Code, scales: FloatArray, snr_db: float) -> Link:

@@ -98,7 +98,7 @@ class Point:
 
     def polished(self, start: Layout) -> Layout:
         """The local maximum of the margin over β and γ, with the signs of β kept."""
-        from scipy.optimize import minimize
+        from scipy.optimize import NonlinearConstraint, minimize
 
         users = self.request.users
         start = self.scored(start)
@@ -130,7 +130,7 @@ class Point:
             jac=lambda x: gradient,
             method="SLSQP",
             bounds=[(-16, 16)] * size + [(-200, 200)],
-            constraints={"type": "ineq", "fun": slack, "jac": jacobian},
+            constraints=NonlinearConstraint(slack, 0, np.inf, jac=jacobian),
             options={"maxiter": 60, "ftol": 1e-6},
         )
         beta, cancellation = moved(found.x)

@@ -50,7 +50,7 @@ class Signal:
 
     @property
     def beta(self) -> FloatArray:
-        return np.array(self.scales) / math.sqrt(self.power)
+        return np.asarray(np.divide(self.scales, math.sqrt(self.power)))
 
     @property
     def gamma(self) -> FloatArray:

@@ -1,5 +1,6 @@
 """Codebooks on polar lattices."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self

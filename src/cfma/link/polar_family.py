@@ -33,7 +33,7 @@ class PolarFamily:
 
     def loss(self, fer: float) -> float:
         """A first guess of the margin, in bits, that these lattices need for this error rate."""
-        return (0.21 - 0.045 * math.log10(fer)) * (1024 / self.n) ** 0.185
+        return (0.21 - 0.045 * math.log10(fer)) * math.pow(1024 / self.n, 0.185)
 
     def position_error(self, fer: float) -> float:
         """The error probability at which the coding chain ranks positions."""
