@@ -125,9 +125,9 @@ class Point:
 
         gradient = -np.eye(size + 1)[-1]
         found = minimize(
-            lambda x: -x[-1],
+            lambda x, *_, **__: float(-x[-1]),
             np.append(np.zeros(size), start.margin),
-            jac=lambda x: gradient,
+            jac=lambda x, *_, **__: gradient,
             method="SLSQP",
             bounds=[(-16, 16)] * size + [(-200, 200)],
             constraints=NonlinearConstraint(slack, 0, np.inf, jac=jacobian),

@@ -4,6 +4,7 @@ A layout on ideal lattices needs some margin to work on real ones. The planner g
 builds the link, sees from its prediction how much was missing or left over, and tries again.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -18,7 +19,7 @@ from cfma.link.link import Link
 from cfma.link.polar_family import PolarFamily
 from cfma.link.request import MIN_FER, Request
 from cfma.link.roots import rising_root
-from cfma.link.search import best_layout
+from cfma.link.search import Search
 from cfma.theory import min_power
 
 _USUAL_FER = 1e-3
@@ -50,7 +51,7 @@ class Planner:
     def __init__(self, request: Request, family: PolarFamily) -> None:
         self._request = request
         self._family = family
-        self._hint: Layout | None = None
+        self._search = Search()
         self._top_db = _decibels(request.max_power(request.allows_one_sum))
 
     def plan(self) -> Link:
@@ -65,8 +66,7 @@ class Planner:
         return self._lowest_error_rate(rates, request.snr_db)
 
     def _layout(self, snr_db: float, rates: FloatArray) -> Layout:
-        self._hint = best_layout(Point(self._request, 10 ** (snr_db / 10), rates), self._hint)
-        return self._hint
+        return self._search.best(Point(self._request, 10 ** (snr_db / 10), rates))
 
     def _build(self, layout: Layout, snr_db: float, rates: FloatArray, fer: float) -> Link:
         point = Point(self._request, 10 ** (snr_db / 10), rates)
@@ -90,10 +90,10 @@ class Planner:
             for row in self._request.gains
             for h, r in zip(row, rates, strict=True)
         )
-        low, high = min(_decibels(alone), self._top_db), self._top_db
+        snr_db = min(_decibels(alone), self._top_db)
         margin, links = self._family.loss(fer), []
         for _ in range(_ROUNDS):
-            snr_db = self._power_for(rates, margin, low, high)
+            snr_db = self._power_for(rates, margin, snr_db)
             layout = self._layout(snr_db, rates)
             if layout.margin < margin / 2:
                 break
@@ -107,8 +107,21 @@ class Planner:
             return min(good, key=lambda link: link.snr_db)
         raise self._unreachable(rates, None, fer)
 
-    def _power_for(self, rates: FloatArray, margin: float, low: float, high: float) -> float:
-        return rising_root(lambda db: self._layout(db, rates).margin - margin, low, high, 5e-3)
+    def _power_for(self, rates: FloatArray, margin: float, start: float) -> float:
+        """The least power that leaves this margin, or the highest allowed, from a guess."""
+
+        @functools.cache
+        def excess(snr_db: float) -> float:
+            return self._search.surplus(Point(self._request, 10 ** (snr_db / 10), rates), margin)
+
+        # A bit of margin takes at least 6 dB, and 6 dB for each user at high power.
+        step = -6.0 * self._request.users * excess(start)
+        step += math.copysign(0.01, step)
+        while True:
+            end = min(start + step, self._top_db)
+            if end == start or (excess(end) >= 0) != (excess(start) >= 0):
+                return rising_root(excess, min(start, end), max(start, end), 0.02)
+            start, step = end, 2 * step
 
     def _trimmed(self, link: Link, fer: float) -> Link:
         """The same code at the least power that meets the error rate, if one is near."""

@@ -5,6 +5,7 @@ scales, keeps the best few for each choice of matrices, and climbs from those.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,26 +14,64 @@ from cfma._checks import FloatArray
 from cfma._errors import InfeasibleError
 from cfma.link.code import Matrix
 from cfma.link.layout import Layout, Nesting, Point
-from cfma.theory import solve_beta
+from cfma.theory import reachable, solve_beta
 
 _CLOUD = 400
 _CLIMBS = 5
+_FEW = 5  # Users, up to which the closed form takes no time to speak of.
+_RIVAL = 0.15  # Bits: layouts this close to the best are followed to nearby points.
 
 
 def _matrix(rows: FloatArray) -> Matrix:
     return tuple(map(tuple, rows.astype(np.int64).tolist()))
 
 
-def best_layout(point: Point, hint: Layout | None = None) -> Layout:
-    """The layout with the widest margin at this point; ``hint`` is one more place to start."""
+def _has_closed_form(point: Point) -> bool:
     request = point.request
     clean = request.interference is None or not request.interference.any()
-    if clean and len(request.gains) == 1 and request.matrices is None and point.rates.all():
-        return _closed_forms(point, 0)[0]
-    starts = list(_one_sum_start(point))
-    if point.power <= request.max_power(one_sum=False) or not starts:
-        starts += [*_cloud_starts(point), *([hint] if hint else [])]
-    return max((point.polished(start) for start in starts), key=lambda layout: layout.margin)
+    return (
+        clean and len(request.gains) == 1 and request.matrices is None and bool(point.rates.all())
+    )
+
+
+class Search:
+    """Finds the layout with the widest margin, at one point of a request after another."""
+
+    def __init__(self) -> None:
+        self._searched: Point | None = None
+        self._rivals: list[Layout] = []
+
+    def surplus(self, point: Point, margin: float) -> float:
+        """A number with the sign of the best margin less ``margin``, and about its size."""
+        request = point.request
+        if request.users > _FEW and request.scheme == "cfma" and _has_closed_form(point):
+            # The best margin would take a bisection of its own.
+            return 0.1 if reachable(request.gains[0], point.power, point.rates + margin) else -0.1
+        return self.best(point).margin - margin
+
+    def best(self, point: Point) -> Layout:
+        request = point.request
+        if _has_closed_form(point):
+            return _closed_forms(point, 0)[0]
+        fits = not request.allows_one_sum or point.power <= request.max_power(one_sum=False)
+        starts = [a for a in self._rivals if fits or len(a.matrices[0]) == 1]
+        if not starts or not self._is_near(point):
+            self._searched = point
+            starts = [*starts[:1], *_one_sum_start(point)]
+            if fits or request.matrices is not None:
+                starts += _cloud_starts(point)
+        ends = sorted(map(point.polished, starts), key=lambda layout: -layout.margin)
+        leaders = {a.matrices: a for a in reversed(ends) if a.margin > ends[0].margin - _RIVAL}
+        self._rivals = sorted(leaders.values(), key=lambda layout: -layout.margin)
+        return ends[0]
+
+    def _is_near(self, point: Point) -> bool:
+        """Whether the leaders of the last cloud still include the best."""
+        last = self._searched
+        if last is None:
+            return False
+        moved = abs(math.log2(point.power / last.power)) / 2
+        return bool(moved + np.abs(point.rates - last.rates).max() < _RIVAL)
 
 
 def _cancellation_order(gains: FloatArray, point: Point) -> Matrix:
