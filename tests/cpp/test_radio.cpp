@@ -76,9 +76,11 @@ void corrections_round_and_saturate() {
     CHECK(out == plain);
     correct(SampleType::float32, floats.data(), correction, spin, out.data());
     CHECK(out == plain);
-    const std::vector<float> bad(2 * kBody, std::numeric_limits<float>::quiet_NaN());
-    correct(SampleType::float32, bad.data(), correction, spin, out.data());
-    CHECK(out == std::vector<std::int16_t>(2 * kBody, -32767));
+    for (const float value : {std::numeric_limits<float>::quiet_NaN(), 1e38F, -1e38F}) {
+      const std::vector<float> bad(2 * kBody, value);
+      correct(SampleType::float32, bad.data(), correction, spin, out.data());
+      CHECK(std::ranges::all_of(out, [](int count) { return std::abs(count) == 32767; }));
+    }
   }
 }
 

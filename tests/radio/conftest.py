@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from links import default_link
 
 import cfma
 
@@ -9,8 +10,7 @@ import cfma
 @pytest.fixture(scope="session")
 def link():
     """The default link, 3 dB above its design point, so that no frame fails by chance."""
-    designed = cfma.design(gains=[1, 2**0.5], rates=[1.5, 1.5], fer=1e-3)
-    return designed.at(snr_db=designed.snr_db + 3)
+    return default_link().at(snr_db=default_link().snr_db + 3)
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
+from links import small_link
 
-import cfma
 from cfma.radio import Impairments, channel, read_recording
 
 
@@ -58,7 +58,7 @@ def test_wrong_recordings_are_refused(link, sent, run, tmp_path):
     with pytest.raises(ValueError, match="user 1 has none"):
         run(recordings=[first, first])
     with pytest.raises(ValueError, match="another link"):
-        run(link=cfma.design(gains=[1, 1], rates=[1, 1], fer=1e-2, n=64))
+        run(link=small_link())
     with pytest.raises(ValueError, match="both an input and an output"):
         channel(link, sent.recordings, first.with_suffix(""))
     np.save(tmp_path / "nan.npy", np.full(5, np.nan, complex))

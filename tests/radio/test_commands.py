@@ -3,8 +3,7 @@ import json
 import numpy as np
 import pytest
 from command_line import run_cfma
-
-import cfma
+from links import small_link
 
 
 @pytest.fixture(autouse=True)
@@ -64,7 +63,7 @@ def test_an_absent_user(sent, tmp_path):
 def test_nothing_is_written_without_a_preamble_of_this_link(sent, tmp_path):
     done = receive(sent.air(gains=[0, 0]))
     assert done.status == 1 and "only noise" in done.err
-    cfma.design(gains=[1, 1], rates=[1, 1], fer=1e-2, n=64).save("link.json")
+    small_link().save("link.json")
     done = receive(sent.air())
     assert done.status == 2 and "another link" in done.err
     assert not (tmp_path / "out").exists()

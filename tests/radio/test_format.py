@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from links import KINDS, small_link
 
 import cfma
 from cfma.radio import StreamReceiver, _format, receive, transmit
@@ -95,6 +96,9 @@ def test_files_of_any_lengths(link, send, decode, sizes):
         {"gains": 2.0 ** np.arange(8), "rates": [0.35] * 8, "n": 128, "scheme": "sic"},
         {"gains": [1, 30], "rates": [1, 3], "n": 256, "scheme": "sic"},
         {"gains": [1], "rates": [6], "n": 2048},
+        {"gains": [1, 1], "rates": [2, 2], "n": 33, "lattice": "Z"},
+        {"gains": [1, 2], "rates": [1, 2], "n": 64, "lattice": "E8"},
+        {"gains": [1, 1], "rates": [1, 1], "n": 128, "list_size": 4},
     ],
 )
 def test_other_links(send, decode, options):
@@ -110,7 +114,7 @@ def test_the_same_code_at_another_power_decodes(link, sent, decode):
 
 
 def test_another_link_is_named(link, send, decode):
-    other = cfma.design(gains=[1], rates=[2], fer=1e-3, n=64)
+    other = small_link("one user")
     with pytest.raises(ValueError, match=f"another link.*{other.fingerprint[:8]}"):
         decode(link, [send(other, [0]).air()])
 
@@ -124,17 +128,17 @@ def test_a_newer_format_is_named(link, send, decode, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"),
+    ("kind", "cause"),
     [
-        ({"gains": [1, 1], "rates": [1, 1], "coefficients": [[1, 1]]}, "relay"),
-        ({"gains": [1, 1], "rates": [1, 1], "interference": [2, 2]}, "dirty"),
-        ({"gains": [[1, 2], [2, 1]], "rates": [1, 1]}, "2 receivers"),
-        ({"gains": [1], "rates": [0.5]}, "32 bits a frame"),
-        ({"gains": [1], "rates": [0.2], "n": 256}, "at least 0.25"),
+        ("relay", "relay"),
+        ("dirty", "dirty"),
+        ("two receivers", "2 receivers"),
+        (0.125, "32 bits a frame"),
+        (0.2, "at least 0.25"),
     ],
 )
-def test_links_that_cannot_carry_files(tmp_path, options, cause):
-    link = cfma.design(**{"n": 64, "snr_db": 25, **options})
+def test_links_that_cannot_carry_files(tmp_path, kind, cause):
+    link = small_link(kind) if kind in KINDS else cfma.design([1], [kind], snr_db=9, n=256)
     with pytest.raises(ValueError, match=cause):
         transmit(link, __file__, tmp_path / "x", user=0)
     with pytest.raises(ValueError, match=cause):

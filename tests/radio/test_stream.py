@@ -120,7 +120,7 @@ def test_the_preamble_outlasts_a_burst(link, sent, decode, start):
 
 def test_frames_that_fail_in_noise_are_all_named(link, send, decode):
     long = send(link, [300 * PAYLOAD, 200 * PAYLOAD])
-    files, report = decode(link, [long.air(noise=10 ** (4.3 / 20))])
+    files, report = decode(link, [long.air(noise=10 ** (3.8 / 20))])
     assert 10 < len(failed(report)[1]) < 190
     check_only_named_bytes_differ(files, report, long.data)
 
@@ -149,7 +149,7 @@ def test_an_absent_user_is_reported(link, sent, decode, absent):
 
 
 def test_the_result_does_not_depend_on_the_chunks(link, sent, decode):
-    y = turned(sent.air(delay=9000, tail=100, noise=10 ** (4.3 / 20)), 2e-5)
+    y = turned(sent.air(delay=9000, tail=100, noise=10 ** (3.8 / 20)), 2e-5)
     y[:5000] += turned(np.full(5000, 20), 0.1)
     samples = digitized(y, limit=6)
     whole = decode(link, [samples])

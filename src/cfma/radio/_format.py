@@ -104,11 +104,16 @@ def payload_sizes(link: Link) -> tuple[int, ...]:
 class Layout:
     """Where a link puts things in a recording, given the bytes that each user has in a frame."""
 
-    def __init__(self, link: Link, payloads: Sequence[int]) -> None:
+    def __init__(self, link: Link, payloads: Sequence[int], fingerprint: str) -> None:
         self.link = link
         self.payloads = tuple(payloads)
         self.preamble_segments = 2 + link.users
-        self.identity = bytes([VERSION]) + bytes.fromhex(link.fingerprint[:8])
+        self.identity = bytes([VERSION]) + bytes.fromhex(fingerprint[:8])
+
+    @classmethod
+    def for_files(cls, link: Link) -> "Layout":
+        """Make the layout of a link's recordings, or say why it cannot carry files."""
+        return cls(link, payload_sizes(link), link.fingerprint)
 
     def frames(self, user: int, size: int) -> int:
         """Count the frames of a file of ``size`` bytes."""

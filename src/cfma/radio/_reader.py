@@ -53,8 +53,7 @@ class Recording:
         size = sum(span.size for span in self.spans)
         if size == 0:
             raise ValueError(f"{self.name} is empty: it has no samples")
-        self.is_pipe = size == sys.maxsize
-        if size % self._width and not self.is_pipe:
+        if size % self._width and size != sys.maxsize:  # That is a pipe's size.
             self.notes.append(types.partial_sample_note(size % self._width))
 
     @property

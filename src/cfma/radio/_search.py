@@ -5,6 +5,7 @@ phase and frequency. Only where that fires is the sync word itself correlated. E
 made on a window at a fixed place in the stream, so the size of the chunks cannot change it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,7 @@ _SUMMED_BLOCKS = _LAG_BLOCKS - 1  # So many whole blocks lie in a half, wherever
 _BEHIND = _HALF + core.BLOCK
 _HOP = 2560
 _WINDOW = 4096
+_STRIDE = 1 << 16
 _SYNC_STEPS = np.fft.fft(SYNC[1:] * SYNC[:-1].conj() / 2, _WINDOW).conj()
 
 
@@ -92,7 +94,7 @@ class Search:
         end = len(held) if last else len(held) - ahead
         place = self._next - self._origin
         if place < end:
-            for block in (place + core.BLOCK * self._repeats(held[place:])).tolist():
+            for block in self._repeats(held, place):
                 if place <= block < end:
                     if found := self._examine(held, max(block - _BEHIND, 0)):
                         return found
@@ -122,14 +124,17 @@ class Search:
             "begins after the transmission does, or has another datatype"
         )
 
-    def _repeats(self, samples: Samples) -> NDArray[np.intp]:
-        """List the blocks whose samples come again half a body later."""
-        with np.errstate(invalid="ignore"):
-            sums = core.correlate_blocks(samples, self._backend).astype(np.float64)
-            count = max(len(sums) - _SUMMED_BLOCKS + 1, 0)
-            energy, real, imag = np.sum([sums[i : i + count] for i in range(_SUMMED_BLOCKS)], 0).T
-            limit = _REPEAT_THRESHOLD**2 * energy[:-_LAG_BLOCKS] * energy[_LAG_BLOCKS:]
-            return np.flatnonzero((real**2 + imag**2)[:-_LAG_BLOCKS] > limit)
+    def _repeats(self, held: Samples, place: int) -> Iterator[int]:
+        """Give the starts of the blocks, from ``place`` on, that come again half a body later."""
+        for first in range(place, len(held), _STRIDE):
+            samples = held[first : first + _STRIDE + 2 * _HALF + (_SUMMED_BLOCKS - 1) * core.BLOCK]
+            with np.errstate(invalid="ignore"):
+                sums = core.correlate_blocks(samples, self._backend).astype(np.float64)
+                count = max(len(sums) - _SUMMED_BLOCKS + 1, 0)
+                energy, re, im = np.sum([sums[i : i + count] for i in range(_SUMMED_BLOCKS)], 0).T
+                limit = _REPEAT_THRESHOLD**2 * energy[:-_LAG_BLOCKS] * energy[_LAG_BLOCKS:]
+                blocks = np.flatnonzero((re**2 + im**2)[:-_LAG_BLOCKS] > limit)
+            yield from (first + core.BLOCK * blocks).tolist()
 
     def _examine(self, held: Samples, first: int) -> tuple[Lock, Samples] | None:
         window = np.nan_to_num(to_complex(held[first : first + _WINDOW]), posinf=0, neginf=0)
@@ -201,20 +206,21 @@ def _find_sync(window: NDArray[np.complex128]) -> int | None:
 
 def _fit_sync(received: NDArray[np.complex128]) -> tuple[float, float]:
     """Estimate the frequency offset, and the noise over the square of the word's I."""
-    time = np.arange(BODY)
+    time = 2j * np.pi * np.arange(BODY)
     dc = received.mean()
     spectrum = np.abs(np.fft.fft((received - dc) * SYNC.conj(), _WINDOW))
     frequency = float(np.fft.fftfreq(_WINDOW)[spectrum.argmax()])
+    model = SYNC * np.exp(frequency * time)
     for _ in range(2):
-        tone = (received - dc) * SYNC.conj() * np.exp(-2j * np.pi * frequency * time)
+        tone = (received - dc) * model.conj()
         turn = np.angle(tone[_HALF:].sum() * tone[:_HALF].sum().conj())
         frequency += float(turn) / (2 * np.pi * _HALF)
-        model = SYNC * np.exp(2j * np.pi * frequency * time)
+        model = SYNC * np.exp(frequency * time)
         centred = model - model.mean()
         gain = np.vdot(centred, received) / np.vdot(centred, centred)
         dc = (received - gain * model).mean()
     # A burst does not move the median, which is ln 2 times the mean for Gaussian noise.
-    noise = np.median(np.abs(received - gain * model - dc) ** 2) / (2 * np.log(2))
+    noise = np.sort(np.abs(received - gain * model - dc))[_HALF] ** 2 / (2 * np.log(2))
     return frequency, float(noise / abs(gain) ** 2)
 
 

@@ -18,14 +18,14 @@ from cfma.radio._datatypes import (
     partial_sample_note,
     to_samples,
 )
-from cfma.radio._format import BODY_VALUES, SEGMENT, Layout, payload_sizes
+from cfma.radio._format import BODY_VALUES, SEGMENT, Layout
 from cfma.radio._front_end import FrontEnd
 from cfma.radio._report import Report, UserReport
 
 Chunk = ArrayLike | bytes | bytearray | memoryview
 
 _BLOCK_FRAMES = 64  # The receiver decodes this many at once.
-_BATCH_SEGMENTS = 256
+_BATCH_SEGMENTS = 1024
 
 
 class Piece(NamedTuple):
@@ -56,7 +56,7 @@ class StreamReceiver:
         threads: int = 1,
         backend: str | None = None,
     ) -> None:
-        self._layout = Layout(link, payload_sizes(link))
+        self._layout = Layout.for_files(link)
         self._component = None if datatype is None else component_type(datatype)
         self._backend = resolve_backend(backend)
         self._threads = threads

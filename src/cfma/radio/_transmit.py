@@ -34,7 +34,7 @@ def transmit(
         user: Which user sends it, from 0.
         sample_rate: Complex samples a second, for the metadata only.
     """
-    layout = fmt.Layout(link, fmt.payload_sizes(link))
+    layout = fmt.Layout.for_files(link)
     user = _checks.integer("user", user, 0, link.users - 1)
     if sample_rate is not None:
         sample_rate = _checks.real("sample_rate", sample_rate, 1e-3, MAX_SAMPLE_RATE)

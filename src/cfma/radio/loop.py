@@ -125,5 +125,5 @@ class Loop:
 
 
 def _layout(link: Link) -> fmt.Layout:
-    """With one byte a frame, the lengths in the preamble count frames."""
-    return fmt.Layout(link, [1] * link.users)
+    """With one byte a frame, the lengths in the preamble count frames. Any fingerprint will do."""
+    return fmt.Layout(link, [1] * link.users, "0" * 8)

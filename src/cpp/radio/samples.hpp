@@ -52,7 +52,7 @@ struct Extremes {
 
 namespace cfma {
 
-// Writes (sample − dc)·scale·spin for one body, rounded and saturated. NaN gives −32767.
+// Writes (sample − dc)·scale·spin for one body, rounded and saturated. NaN saturates too.
 CFMA_DECLARE_KERNEL(void correct_body(radio::SampleType type, const void* body,
                                       const radio::Correction& correction, const radio::Spin& spin,
                                       std::int16_t* out))

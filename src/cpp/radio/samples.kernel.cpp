@@ -13,6 +13,7 @@ using radio::kGroup;
 
 constexpr std::size_t kWidth = kLanesOf<F32>;
 constexpr std::size_t kParts = kGroup / kWidth;
+constexpr std::size_t kAhead = 10 * radio::kSegment;
 
 struct Iq {
   F32 re;
@@ -49,10 +50,11 @@ CFMA_INLINE Iq load_iq(const std::int16_t* samples, std::size_t i) {
           __builtin_convertvector(as<I32>(pairs) >> 16, F32)};
 }
 
-// Adding 1.5·2^23 rounds to an integer and leaves it in the low bits of the mantissa.
+// Adding 1.5·2^23 rounds to an integer and leaves it in the low bits of the mantissa. The sum's
+// bits are clamped as an integer, which is one instruction a side where a float's may be two.
 CFMA_INLINE U32 round_saturated(F32 v) {
-  const F32 limit = splat<F32>(32767);
-  return as<U32>(min(max(v, -limit), limit) + 12582912.0F);
+  const F32 magic = splat<F32>(12582912);
+  return as<U32>(min(max(as<I32>(v + magic), as<I32>(magic) - 32767), as<I32>(magic) + 32767));
 }
 
 template <class T>
@@ -66,6 +68,11 @@ void correct(const T* body, const radio::Correction& correction, const radio::Sp
                 repeat(correction.scale_re, correction.scale_im);
   }
   for (std::size_t group = 0; group < radio::kBody; group += kGroup) {
+    // Fetch the segments that the tracker will measure next, while the multipliers are busy.
+    const auto ahead = reinterpret_cast<std::uintptr_t>(body + 2 * group) + kAhead * 2 * sizeof(T);
+    for (std::size_t byte = 0; byte < 2 * kGroup * sizeof(T); byte += 64) {
+      __builtin_prefetch(reinterpret_cast<const void*>(ahead + byte));  // NOLINT(*-int-to-ptr)
+    }
 #pragma GCC unroll 4
     for (std::size_t p = 0; p < kParts; ++p) {
       const std::size_t i = group + p * kWidth;

@@ -52,22 +52,21 @@ void Tracker::measure(const Pilots& received, double amplitude) {
     energy += power(received[i]);
   }
   mean /= double{kPilots};
-  fit /= pilot_energy_;
+  fit *= 1 / pilot_energy_;
   const double rest = energy - kPilots * power(mean) - pilot_energy_ * power(fit);
   const double residual = std::max(rest, 1e-15 * energy) / (2 * (kPilots - 2));
-  const Complex gain = fit / amplitude;
+  const Complex gain = fit * (1 / amplitude);
   const double weight = amplitude * amplitude;
   // This is false for silence and for NaN too.
   const bool sound = residual < kDamage * expected_noise_ * power(gain);
-  ring_[measured_++ % kWindow] = sound
-                                     ? Block{gain, mean - times(fit, pilot_mean_), residual, weight,
-                                             2 * expected_noise_ / (pilot_energy_ * weight)}
-                                     : Block{};
+  const double spread = 2 * expected_noise_ / (pilot_energy_ * weight);
+  put(measured_++,
+      sound ? Block{gain, mean - times(fit, pilot_mean_), residual, weight, spread} : Block{});
 }
 
-Tracker::Block Tracker::block(std::size_t place) const {
-  const std::uint64_t number = corrected_ + place - kOwn;  // Wraps before the first block.
-  return number < measured_ ? ring_[number % kWindow] : Block{};
+void Tracker::put(std::uint64_t number, const Block& block) {
+  const std::size_t place = (number + kOwn) % kWindow;
+  ring_[place] = ring_[place + kWindow] = block;
 }
 
 void Tracker::set_turn(double turn) {
@@ -94,7 +93,7 @@ void Tracker::set_turn(double turn) {
 
 // The mean turn between neighbours. A pair that disagrees with the turn so far is a jump in the
 // phase and is left out, unless most pairs do: then the frequency itself has moved.
-void Tracker::update_frequency(const std::array<Block, kWindow>& window) {
+void Tracker::update_frequency(const Block* window) {
   Complex all;
   Complex agreeing;
   int pairs = 0;
@@ -117,8 +116,7 @@ void Tracker::update_frequency(const std::array<Block, kWindow>& window) {
 }
 
 Correction Tracker::next(double step) {
-  std::array<Block, kWindow> window;
-  for (std::size_t i = 0; i < kWindow; ++i) window[i] = block(i);
+  const Block* const window = &ring_[corrected_ % kWindow];
   if (corrected_++ % kSegmentsPerFrequency == 0) update_frequency(window);
 
   std::size_t nearest = kOwn;
@@ -146,8 +144,8 @@ Correction Tracker::next(double step) {
         ++count;
       }
     }
-    gain_ = gain_sum / weight;
-    dc_ = dc_sum / count;
+    gain_ = gain_sum * (1 / weight);
+    dc_ = dc_sum * (1 / count);
   } else {
     gain_ = times(gain_, unturn_[kOwn - 1]);
   }
@@ -158,7 +156,8 @@ Correction Tracker::next(double step) {
     gain_sum_ += std::sqrt(power(gain_));
     turn_sum_ += turn_;
   }
-  const Complex scale = std::conj(gain_) / (power(gain_) * step);
+  put(corrected_ + kReach, {});  // In place of the oldest.
+  const Complex scale = std::conj(gain_) * (1 / (power(gain_) * step));
   return {narrow(dc_.real()), narrow(dc_.imag()), narrow(scale.real()), narrow(scale.imag())};
 }
 

@@ -55,8 +55,8 @@ class Tracker {
     double spread = 0;    // The variance of `gain` over its squared modulus.
   };
 
-  Block block(std::size_t place) const;
-  void update_frequency(const std::array<Block, kWindow>& window);
+  void put(std::uint64_t number, const Block& block);
+  void update_frequency(const Block* window);
   void set_turn(double turn);
 
   Pilots matched_{};
@@ -64,7 +64,8 @@ class Tracker {
   double pilot_energy_ = 0;
   double expected_noise_;
 
-  std::array<Block, kWindow> ring_{};
+  // Each block is kept twice, so that every window is contiguous. Blocks to come are empty.
+  std::array<Block, 2 * kWindow> ring_{};
   std::uint64_t measured_ = 0;
   std::uint64_t corrected_ = 0;
 
