@@ -7,7 +7,7 @@ namespace cfma::portable {
 template <class V>
 CFMA_INLINE V saturating_sum(V a, V b, V sum, Lane<V> largest) {
   const V overflowed = ((sum ^ a) & (sum ^ b)) < 0;
-  return overflowed ? (a < 0) ^ largest : sum;
+  return overflowed ? as<V>(a < 0) ^ largest : sum;
 }
 
 // Saturating sums and differences.
