@@ -13,6 +13,7 @@ KINDS = {
     "dirty": {"gains": [1, 1], "rates": [1, 1], "interference": [10, 10]},
     "very dirty": {"gains": [1, 1], "rates": [1, 1], "interference": [1e15, 1e15]},
     "two receivers": {"gains": [[1, 1.5], [1.5, 1]], "rates": [1, 1]},
+    "E8": {"gains": [1, 2**0.5], "rates": [1, 1], "lattice": "E8"},
     "list": {"gains": [1, 2**0.5], "rates": [1, 1], "list_size": 2},
 }
 

@@ -40,13 +40,13 @@ def test_design_saves_the_link_that_it_prints(tmp_path):
     ("options", "expected"),
     [
         ("", {"gains": [1, 2**0.5], "rates": [1.5, 1.5]}),
-        ("--snr-db 20", {"snr_db": 20}),
         ("--snr-db 20 --rates 1 --seed 3", {"snr_db": 20, "rates": [1, 1], "seed": 3}),
         ("--gains -1,3 --scheme sic --rates 1,1", {"gains": [-1, 3], "scheme": "sic"}),
         ("--gains 1,1 --coefficients 1,1", {"is_relay": True, "coefficients": [[1, 1]]}),
-        ("--gains 1,1 --interference 10,10 --rates 1", {"interference": [10, 10]}),
-        ("--gains 1,1.5;1.5,1 --rates 1", {"gains": [[1, 1.5], [1.5, 1]]}),
-        ("--list-size 2 --rates 1", {"list_size": 2}),
+        ("--gains 1,1 --interference 10,10 --rates 1 --snr-db 20", {"interference": [10, 10]}),
+        ("--gains 1,1.5;1.5,1 --rates 1 --snr-db 15", {"gains": [[1, 1.5], [1.5, 1]]}),
+        ("--lattice E8", {"lattice": "E8"}),
+        ("--list-size 2 --rates 1 --snr-db 15", {"list_size": 2}),
     ],
 )
 def test_design_options_reach_the_link(options, expected):

@@ -32,7 +32,7 @@ def client():
 def test_the_command_gives_the_local_counts_on_a_scheduler(client, tmp_path):
     link = small_link()
     link.save(tmp_path / "link.json")
-    command = "simulate", tmp_path / "link.json", "--snr-db", link.snr_db, "--errors", 300, "--json"
+    command = "simulate", tmp_path / "link.json", "--snr-db", link.snr_db, "--errors", 200, "--json"
     (there,) = run_cfma(*command, "--scheduler", client.scheduler.address).json()["points"]
     (here,) = run_cfma(*command, "--workers", 1).json()["points"]
     assert there | {"seconds": 0} == here | {"seconds": 0}

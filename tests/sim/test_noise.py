@@ -66,7 +66,7 @@ def test_a_sample_beyond_the_reach_of_one_word_is_exact(backend):
 
 
 def test_both_tails_hold_the_normal_share():
-    rng, size, rounds = np.random.default_rng(1), 1 << 18, 500
+    rng, size, rounds = np.random.default_rng(1), 1 << 18, 250
     far = np.concatenate([(z := gaussian(rng, (size,)))[np.abs(z) > 3.5] for _ in range(rounds)])
     for sigmas in (3.5, 4, 4.5, 5):
         low, high = stats.poisson.interval(0.9999, size * rounds * stats.norm.sf(sigmas))

@@ -33,7 +33,7 @@ def bench(
     threads: Annotated[int, typer.Option(metavar="N", help="Threads that decode.")] = 1,
     frames: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Frames in each call.", show_default="2^22 samples"),
+        typer.Option(metavar="N", help="Frames in each call.", show_default="4096 at n = 1024"),
     ] = None,
     seconds: Annotated[float, typer.Option(metavar="S", help="Time for each back end.")] = 0.5,
     receiver: Annotated[

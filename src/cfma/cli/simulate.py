@@ -1,6 +1,7 @@
 """``cfma simulate``."""
 
 import dataclasses
+import logging
 import math
 import sys
 from pathlib import Path
@@ -93,6 +94,8 @@ def simulate(
         "progress": sys.stderr.isatty(),
     }
     _check_outputs(output, plot)
+    if scheduler is not None:  # Dask logs a traceback for a lost scheduler; we report it in a line.
+        logging.getLogger("distributed.client").disabled = True
     # One SNR and --fer without --rates mean what they do to cfma design: the highest rates there.
     if design_snr_db is None and snrs and len(snrs) == 1 and design.fer and design.rates is None:
         design_snr_db = snrs[0]
@@ -122,7 +125,7 @@ def simulate(
         _figure.save(error_rates(curve, ax=_figure.detached_axes()), plot)
     try:
         if not interrupted:
-            frames = max(64, (1 << 20) // link.n)
+            frames = min(max((1 << 20) // link.n, 64), 1 << 14)
             speed = sim.measure_speed(link, frames=frames, seconds=0.15, **receiver)
     except KeyboardInterrupt:
         interrupted = True

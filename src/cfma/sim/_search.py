@@ -5,15 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from cfma import _checks
 from cfma._files import StrPath
 from cfma.link import Link
 from cfma.sim._grid import REACH_DB, predicted_fer, predicted_snr
 from cfma.sim._results import Curve, Point
 from cfma.sim._rule import MAX_COUNT, StoppingRule
-from cfma.sim._setup import Channel, Radio, Setup
+from cfma.sim._setup import Setup
 from cfma.sim._sweep import open_sweep
 from cfma.sim._trial import Trial
 
@@ -45,23 +43,18 @@ def find_snr(
     errors: int = 100,
     max_frames: int | None = None,
     max_seconds: float | None = None,
-    seed: int = 0,
     output: StrPath | None = None,
     workers: int | None = None,
     client: Any = None,
     progress: bool = False,
-    channel: Channel | None = None,
-    channel_name: str | None = None,
-    radio: Radio | None = None,
-    llr_bits: int | None = None,
-    believed_gains: ArrayLike | None = None,
+    **settings: Any,
 ) -> Crossing:
     """Search for the SNR at which the frame error rate is ``fer``, within 20 dB of the prediction.
 
-    The keywords are those of ``simulate``, but ``max_frames`` is ``errors / fer`` by default. The
+    It takes all the keywords of ``simulate``; ``max_frames`` is ``errors / fer`` by default. The
     points are ordinary ones on a grid of 0.1 dB, so a search and a sweep can share a file.
     """
-    setup = Setup(link, seed, channel, channel_name, radio, llr_bits, believed_gains)
+    setup = Setup(link, **settings)
     fer = _checks.real("fer", fer, 1e-12, 0.9)
     errors = _checks.integer("errors", errors, 10, MAX_COUNT)
     rule = StoppingRule.checked(errors, max_frames, None, min(math.ceil(errors / fer), MAX_COUNT))

@@ -19,6 +19,7 @@ from cfma.sim._results import Curve
 STREAM_VERSION = 1
 BATCH_SAMPLES = 1 << 19
 MIN_BATCH = 64
+MAX_BATCH = 1 << 14
 _FLOAT32_INTERFERENCE = 1e8  # Above this power, rounding y to float32 would add to the noise.
 
 Channel = Callable[..., Any]
@@ -71,7 +72,7 @@ class Setup:
                     f"believed_gains is {reprlib.repr(believed_gains)}; it must have the shape of "
                     f"the link's gains, {np.shape(link.gains)}"
                 )
-        self.batch = max(MIN_BATCH, BATCH_SAMPLES // link.n)
+        self.batch = min(max(BATCH_SAMPLES // link.n, MIN_BATCH), MAX_BATCH)
         for index, side in enumerate(link.receivers):
             if radio is not None:
                 radio.check(side)

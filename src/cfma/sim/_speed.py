@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from cfma import _checks
 from cfma._backend import resolve_backend
 from cfma.link import Link
-from cfma.sim._setup import MIN_BATCH, Radio, Setup
+from cfma.sim._setup import Radio, Setup
 from cfma.sim._trial import Trial
 
-SAMPLES = 1 << 22
+CALL_BATCHES = 8
 MAX_SAMPLES = 1 << 26
 
 
@@ -63,7 +63,7 @@ def measure_speed(
         link: The link.
         backend: One of ``cfma.backends()``; by default the one in use.
         threads: Threads that decode.
-        frames: Frames in each call: by default 2^22 samples' worth, and at most 2^26.
+        frames: Frames in each call: by default 4096 at n = 1024, and at most 2^26 samples.
         seconds: About how long to measure for.
         receiver: Which of ``link.receivers`` to time.
         radio: A ``cfma.radio.Loop``. Its front end counts in the throughput and the steps.
@@ -75,7 +75,7 @@ def measure_speed(
     seconds = _checks.real("seconds", seconds, 0, 3600)
     receiver = _checks.integer("receiver", receiver, 0, len(link.receivers) - 1)
     if frames is None:
-        frames = max(MIN_BATCH, SAMPLES // link.n)
+        frames = CALL_BATCHES * setup.batch
     count = _checks.integer("frames", frames, 1, MAX_SAMPLES // link.n)
     trial = Trial(setup, link.snr_db)
     side = trial.link.receivers[receiver]

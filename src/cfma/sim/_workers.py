@@ -128,7 +128,7 @@ class _Cluster:
     def _connected(self) -> Iterator[None]:
         try:
             if self._client.status != "running":
-                raise ConnectionError(f"its client is {self._client.status}")
+                raise ConnectionError(f"no scheduler is connected (status: {self._client.status})")
             yield
         except (OSError, concurrent.futures.CancelledError, self._killed()) as error:
             raise ConnectionError(f"the Dask cluster failed: {error}") from error

@@ -31,11 +31,13 @@ void run_channel(Array<float> out, const std::vector<Array<float>>& signals,
   CFMA_KERNEL(backend, gaussian_channel)(channel, samples, count);
 }
 
-const Submodule noise("noise", [](py::module_& module) {
+void bind_noise(py::module_& module) {
   module.def("gaussian_channel", &run_channel, py::arg("out").noconvert(), py::arg("signals"),
              py::arg("gains"), py::arg("sigma"), py::arg("key"), py::arg("first_group"),
              py::arg("backend"));
-});
+}
+
+const Submodule noise("noise", bind_noise);
 
 }  // namespace
 }  // namespace cfma::bindings

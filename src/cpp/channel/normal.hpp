@@ -60,7 +60,7 @@ CFMA_INLINE F32 rayleigh(U32 word, F32 fraction) {
 // ±π/4, where short series suffice; bit 0 negates its cosine and bit 1 swaps cosine and sine.
 CFMA_INLINE void on_circle(F32 radius, U32 word, F32& a, F32& b) {
   const F32 steps = __builtin_convertvector(as<I32>(word) >> 7 | 1, F32);
-  const F32 t = steps * (std::numbers::pi_v<float> / (1 << 26));
+  const F32 t = steps * (std::numbers::pi_v<float> * 0x1p-26F);
   const F32 t2 = t * t;
   const F32 sine =
       t + t * t2 * (-1.0F / 6 + t2 * (1.0F / 120 + t2 * (-1.0F / 5040 + t2 * (1.0F / 362880))));
