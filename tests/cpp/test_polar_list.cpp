@@ -97,7 +97,7 @@ void back_ends_agree_and_lists_find_nearer_points() {
     }
     int distance = 0;
     const auto best = cfma::available_backends().front();
-    for (const int e : quantize(best, {kN, digit.data()}, list_size, windows).residuals) {
+    for (const std::int8_t e : quantize(best, {kN, digit.data()}, list_size, windows).residuals) {
       distance += squared(e);
     }
     CHECK(distance < last_distance);

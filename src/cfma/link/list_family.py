@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cfma.lattices import list_errors
-from cfma.lattices.chain import SHAPING_ERROR, Chain, Profile, chain
+from cfma.lattices.chain import Chain, Profile, chain
 from cfma.link.layout import Layout, Nesting
 from cfma.link.list_code import MAX_CHECK_BITS, Check, ListCode, checked
 from cfma.link.polar_code import Codebook, Digits
 from cfma.link.polar_family import IntArray, PolarFamily
 
 _MIN_CHECK_BITS = 6
+_SHAPING_ERROR = 0.2  # A list can use positions that are less reliable.
 _WIDEST_GROUP = 0.6  # Over n. Beyond it the coarsest member finds its next digits taken.
 
 
@@ -54,7 +55,7 @@ class ListFamily(PolarFamily):
     def _books(
         self, nesting: Nesting, finest: int, places: IntArray, bits: IntArray, fer: float
     ) -> list[Codebook]:
-        coding, shaping = chain(self.n, self.position_error(fer)), chain(self.n, SHAPING_ERROR)
+        coding, shaping = chain(self.n, self.position_error(fer)), chain(self.n, _SHAPING_ERROR)
         steps = finest + (places if nesting is Nesting.OWN else 0 * places)
         below, height, room = 0 * bits, bits, bits
         if nesting is not Nesting.OWN:

@@ -10,9 +10,9 @@
 namespace cfma::bindings {
 namespace {
 
-py::tuple quantize(const Array<std::int8_t>& windows, const Array<std::uint8_t>& digit,
-                   std::size_t list_size, const std::optional<Array<std::uint16_t>>& check,
-                   const std::string& backend) {
+py::tuple list_quantize(const Array<std::int8_t>& windows, const Array<std::uint8_t>& digit,
+                        std::size_t list_size, const std::optional<Array<std::uint16_t>>& check,
+                        const std::string& backend) {
   if (windows.ndim() != 2 || windows.shape(1) != digit.size() ||
       (check && check->size() != digit.size())) {
     throw std::invalid_argument("windows must be (frames, n), and digit and check (n,)");
@@ -49,11 +49,13 @@ Array<double> convolve(const Array<double>& a, const Array<double>& b, const std
   return out;
 }
 
-const Submodule kLists("lists", [](py::module_& module) {
+void bind_lists(py::module_& module) {
   module.def("convolve", &convolve);
-  module.def("quantize", &quantize, py::arg("windows"), py::arg("digit"), py::arg("list_size"),
+  module.def("quantize", &list_quantize, py::arg("windows"), py::arg("digit"), py::arg("list_size"),
              py::arg("check"), py::arg("backend"));
-});
+}
+
+const Submodule lists_module("lists", bind_lists);
 
 }  // namespace
 }  // namespace cfma::bindings
