@@ -11,8 +11,8 @@ namespace {
 
 using radio::kGroup;
 
-constexpr std::size_t kWidth = kLanesOf<F32>;
-constexpr std::size_t kParts = kGroup / kWidth;
+constexpr std::size_t kFloatLanes = kLanesOf<F32>;
+constexpr std::size_t kParts = kGroup / kFloatLanes;
 constexpr std::size_t kAhead = 10 * radio::kSegment;
 
 struct Iq {
@@ -38,8 +38,8 @@ CFMA_INLINE F32 every_other(F32 a, F32 b, std::index_sequence<kI...> /*lanes*/) 
 
 CFMA_INLINE Iq load_iq(const float* samples, std::size_t i) {
   const F32 a = load<F32>(samples + 2 * i);
-  const F32 b = load<F32>(samples + 2 * i + kWidth);
-  constexpr auto lanes = std::make_index_sequence<kWidth>{};
+  const F32 b = load<F32>(samples + 2 * i + kFloatLanes);
+  constexpr auto lanes = std::make_index_sequence<kFloatLanes>{};
   return {every_other<0>(a, b, lanes), every_other<1>(a, b, lanes)};
 }
 
@@ -64,7 +64,7 @@ void correct(const T* body, const radio::Correction& correction, const radio::Sp
   const Iq step = repeat(spin.step_re, spin.step_im);
   Iq factor[kParts];
   for (std::size_t p = 0; p < kParts; ++p) {
-    factor[p] = Iq{load<F32>(spin.re + p * kWidth), load<F32>(spin.im + p * kWidth)} *
+    factor[p] = Iq{load<F32>(spin.re + p * kFloatLanes), load<F32>(spin.im + p * kFloatLanes)} *
                 repeat(correction.scale_re, correction.scale_im);
   }
   for (std::size_t group = 0; group < radio::kBody; group += kGroup) {
@@ -75,7 +75,7 @@ void correct(const T* body, const radio::Correction& correction, const radio::Sp
     }
 #pragma GCC unroll 4
     for (std::size_t p = 0; p < kParts; ++p) {
-      const std::size_t i = group + p * kWidth;
+      const std::size_t i = group + p * kFloatLanes;
       const Iq y = (load_iq(body, i) - dc) * factor[p];
       store(out + 2 * i, (round_saturated(y.re) & 0xFFFFU) | round_saturated(y.im) << 16);
       factor[p] = factor[p] * step;
@@ -131,8 +131,8 @@ CFMA_INLINE Total total(const Iq (&parts)[kParts]) {
   float re[kGroup];
   float im[kGroup];
   for (std::size_t p = 0; p < kParts; ++p) {
-    store(re + p * kWidth, parts[p].re);
-    store(im + p * kWidth, parts[p].im);
+    store(re + p * kFloatLanes, parts[p].re);
+    store(im + p * kFloatLanes, parts[p].im);
   }
 #pragma GCC unroll 4
   for (std::size_t half = kGroup / 2; half > 0; half /= 2) {
@@ -147,16 +147,16 @@ CFMA_INLINE Total total(const Iq (&parts)[kParts]) {
 template <class T>
 void correlate(const T* block, float* out) {
   Iq sum[kParts]{};
-  for (std::size_t i = 0; i < radio::kBlock / kWidth; ++i) {
-    sum[i % kParts] = sum[i % kParts] + load_iq(block, i * kWidth);
+  for (std::size_t i = 0; i < radio::kBlock / kFloatLanes; ++i) {
+    sum[i % kParts] = sum[i % kParts] + load_iq(block, i * kFloatLanes);
   }
   const Total whole = total(sum);
   const Iq mean = repeat(whole.re / radio::kBlock, whole.im / radio::kBlock);
   Iq energy[kParts]{};
   Iq product[kParts]{};
-  for (std::size_t i = 0; i < radio::kBlock / kWidth; ++i) {
-    const Iq a = load_iq(block, i * kWidth) - mean;
-    const Iq b = load_iq(block, i * kWidth + radio::kLag) - mean;
+  for (std::size_t i = 0; i < radio::kBlock / kFloatLanes; ++i) {
+    const Iq a = load_iq(block, i * kFloatLanes) - mean;
+    const Iq b = load_iq(block, i * kFloatLanes + radio::kLag) - mean;
     energy[i % kParts] = energy[i % kParts] + Iq{a.re * a.re, a.im * a.im};
     product[i % kParts] = product[i % kParts] + a * Iq{b.re, -b.im};
   }
