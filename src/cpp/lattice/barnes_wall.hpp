@@ -10,15 +10,14 @@ namespace cfma::CFMA_ISA::classical {
 
 inline constexpr Echelon<5> kReedMuller({0xFFFF, 0xAAAA, 0xCCCC, 0xF0F0, 0xFF00});
 
-template <class Modulus, class V = typename Modulus::Vec>
+template <class V>
 class BarnesWall {
  public:
   static constexpr std::size_t kDim = 16;
   explicit BarnesWall(Step<V> unit) : search_(unit) {}
 
   [[gnu::noinline]] void operator()(V (&x)[kDim]) const {
-    Mask<V> parity{};
-    for (V& y : x) y = search_.fold(y, parity);
+    Mask<V> parity = search_.fold(x);
     search_.template subtract_codeword<kReedMuller>(x, parity);
 
     Column<V> columns[4];
@@ -36,7 +35,7 @@ class BarnesWall {
     return join(join(c[0].symbol[s], c[1].symbol[s]), join(c[2].symbol[s], c[3].symbol[s]), 0);
   }
 
-  ColumnSearch<Modulus, 4> search_;
+  ColumnSearch<V, 4> search_;
 };
 
 }  // namespace cfma::CFMA_ISA::classical

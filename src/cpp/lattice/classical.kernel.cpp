@@ -23,9 +23,9 @@ void with_quantizer(Classical lattice, Step<typename Modulus::Vec> unit, Use use
     case Classical::e8:
       return use(Gosset<Modulus>(unit));
     case Classical::bw16:
-      return use(BarnesWall<Modulus>(unit));
+      return use(BarnesWall<typename Modulus::Vec>(unit));
     case Classical::leech:
-      return use(Leech<Modulus>(unit));
+      return use(Leech<typename Modulus::Vec>(unit));
   }
 }
 
@@ -51,7 +51,7 @@ struct Block {
     if constexpr (kDim == 1) {
       row(0) = load<V>(from);
     } else {
-#pragma GCC unroll 12
+#pragma GCC unroll 1
       for (std::size_t j = 0; j < kRows; j += kSide) {
         V v[kSide];
 #pragma GCC unroll 8
@@ -70,7 +70,7 @@ struct Block {
     if constexpr (kDim == 1) {
       store(to, row(0));
     } else {
-#pragma GCC unroll 12
+#pragma GCC unroll 1
       for (std::size_t j = 0; j < kRows; j += kSide) {
         V v[kSide];
 #pragma GCC unroll 8
@@ -142,8 +142,10 @@ class RowQuantizer final : public BlockQuantizer {
     for (std::size_t i = 0; i < 2 * n_ / dim; i += stride_) {
       const std::size_t first = i / 2 * dim;
       I16 x[dim];
+#pragma GCC unroll 8
       for (std::size_t j = 0; j < dim; ++j) x[j] = r[first + j].half[i % 2];
       quantizer(x);
+#pragma GCC unroll 8
       for (std::size_t j = 0; j < dim; ++j) residuals_[first + j].half[i % 2] = x[j];
     }
   }
@@ -200,8 +202,8 @@ void mod_fixed(Classical lattice, double unit, const std::int16_t* q, std::int16
   const std::size_t values = count * facts.dim;
   if (lattice != Classical::a2 && unit <= facts.max_unit &&
       round_to_integer(unit / 2) == unit / 2) {
-    with_integer_quantizer(lattice, static_cast<int>(unit), [=](const auto& quantizer) {
-      mod_values<I16>(quantizer, q, residuals, values);
+    with_integer_quantizer(lattice, static_cast<int>(unit), [=]<class Q>(const Q& quantizer) {
+      if constexpr (Q::kDim != 2) mod_values<I16>(quantizer, q, residuals, values);
     });
     return;
   }

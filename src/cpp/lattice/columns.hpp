@@ -101,15 +101,25 @@ struct Best {
 };
 
 // The steps of a search that do not depend on the quaternary code.
-template <class Modulus, std::size_t kColumns, class V = typename Modulus::Vec>
+template <class V, std::size_t kColumns>
 class ColumnSearch {
  public:
   static constexpr std::size_t kDim = 4 * kColumns;
 
   explicit ColumnSearch(Step<V> g) : modulus_(2 * g), g_(splat<V>(g)), half_(splat<V>(g / 2)) {}
 
-  // x mod 2g; `parity` keeps what that forgets of x mod the lattice.
-  CFMA_INLINE V fold(V x, Mask<V>& parity) const { return modulus_.fold(x, parity); }
+  // Replaces x by x mod 2g. The parity returned keeps what that forgets of x mod the lattice.
+  CFMA_INLINE Mask<V> fold(V (&x)[kDim]) const {
+    Mask<V> parity{};
+#pragma GCC unroll 2
+    for (std::size_t i = 0; i < kDim; ++i) x[i] = modulus_.fold(x[i], parity);
+    return parity;
+  }
+
+  // The folded y less a shift from 0 to 2g, folded again.
+  CFMA_INLINE V subtract(V y, V shift, Mask<V>& parity) const {
+    return modulus_.refold(y - shift, parity);
+  }
 
   // Subtracts the codeword that makes the folded y non-negative at the code's pivots. All points of
   // a coset then look alike to the search, so it breaks their ties alike.
@@ -125,11 +135,13 @@ class ColumnSearch {
         if ((kCode.row[r] >> i & 1U) != 0) bit[i] ^= used;
       }
     }
-    for (std::size_t i = 0; i < kDim; ++i) y[i] = fold(y[i] - (bit[i] ? g_ : V{}), parity);
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < kDim; ++i) y[i] = subtract(y[i], bit[i] ? g_ : V{}, parity);
   }
 
   // The costs of each column of the folded y. The first column takes up `parity`.
   CFMA_INLINE void score(const V (&y)[kDim], Mask<V> parity, Column<V> (&columns)[kColumns]) const {
+#pragma GCC unroll 1
     for (std::size_t j = 0; j < kColumns; ++j) score_column(y + 4 * j, columns[j]);
     const Mask<V> odd = modulus_.odd(parity);
     for (States<V>& s : columns[0].symbol) {
@@ -142,16 +154,17 @@ class ColumnSearch {
   CFMA_INLINE void finish(V (&y)[kDim], Mask<V> parity, Mask<V> label,
                           const States<V> (&columns)[kColumns]) const {
     States<V> before[kColumns - 1] = {columns[0]};
+#pragma GCC unroll 1
     for (std::size_t j = 1; j + 1 < kColumns; ++j) before[j] = join(before[j - 1], columns[j]);
     Mask<V> state{};
-#pragma GCC unroll 6
+#pragma GCC unroll 1
     for (std::size_t j = kColumns - 1; j > 0; --j) {
       const Mask<V> own = best_state(columns[j], before[j - 1], state);
-      subtract_column(y + 4 * j, label, j, bit_mask(own, 0));
+      subtract_column(y + 4 * j, label, j, bit_mask(own, 0), parity);
       state ^= own;
     }
-    subtract_column(y, label, 0, bit_mask(state, 0));
-    mod_checkerboard(modulus_, g_ + g_, y, parity);
+    subtract_column(y, label, 0, bit_mask(state, 0), parity);
+    fix_parity(modulus_, g_ + g_, y, parity);
   }
 
  private:
@@ -194,15 +207,16 @@ class ColumnSearch {
     return best.label;
   }
 
-  CFMA_INLINE void subtract_column(V* y, Mask<V> label, std::size_t j, Mask<V> top) const {
+  CFMA_INLINE void subtract_column(V* y, Mask<V> label, std::size_t j, Mask<V> top,
+                                   Mask<V>& parity) const {
     const Mask<V> low = bit_mask(label, 2 * j);
     const Mask<V> high = bit_mask(label, 2 * j + 1);
     const Mask<V> bit[4] = {top, top ^ high, top ^ low, top ^ low ^ high};
 #pragma GCC unroll 4
-    for (std::size_t i = 0; i < 4; ++i) y[i] -= bit[i] ? g_ : V{};
+    for (std::size_t i = 0; i < 4; ++i) y[i] = subtract(y[i], bit[i] ? g_ : V{}, parity);
   }
 
-  Modulus modulus_;
+  AnyModulus<V> modulus_;
   V g_, half_;
 };
 

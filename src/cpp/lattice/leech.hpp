@@ -67,7 +67,7 @@ template <class V>
   return best;
 }
 
-template <class Modulus, class V = typename Modulus::Vec>
+template <class V>
 class Leech {
  public:
   static constexpr std::size_t kDim = 24;
@@ -75,32 +75,33 @@ class Leech {
       : search_(2 * unit), unit_(splat<V>(unit)), half_(splat<V>(unit / 2)) {}
 
   [[gnu::noinline]] void operator()(V (&x)[kDim]) const {
-    Mask<V> parity{};
-    for (V& y : x) y = search_.fold(y, parity);
+    Mask<V> parity = search_.fold(x);
     // Of x and x - (-3, 1, ..., 1), start from the one with x[0] mod 2 in [0, 1), for the ties.
     const Mask<V> odd = (x[0] < 0) ^ (x[0] < -unit_) ^ (x[0] >= unit_);
-    subtract_coset(x, parity, Mask<V>{}, odd, x);
+    parity = subtract_coset(x, parity, Mask<V>{}, odd, x);
     search_.template subtract_codeword<kGolay>(x, parity);
 
     Best<V> best{};
     States<V> chosen[6]{};
+#pragma GCC unroll 1
     for (int coset = 0; coset < 4; ++coset) {
       const auto label = splat<Mask<V>>(coset << kCosetBit);
       V y[kDim];
-      Mask<V> own_parity = parity;
-      subtract_coset(x, own_parity, bit_mask(label, kCosetBit), bit_mask(label, kCosetBit + 1), y);
+      const Mask<V> own_parity =
+          subtract_coset(x, parity, bit_mask(label, kCosetBit), bit_mask(label, kCosetBit + 1), y);
       Column<V> columns[6];
       search_.score(y, own_parity, columns);
       const Best<V> word = search_hexacode(columns);
       const V cost = comparable_cost(word.cost, y);
       const Mask<V> better = coset == 0 ? ~Mask<V>{} : cost < best.cost;
       best = {better ? cost : best.cost, better ? label | word.label : best.label};
+#pragma GCC unroll 1
       for (std::size_t j = 0; j < 6; ++j) {
         chosen[j] = select(better, pick(columns[j], word.label, j), chosen[j]);
       }
     }
-    subtract_coset(x, parity, bit_mask(best.label, kCosetBit), bit_mask(best.label, kCosetBit + 1),
-                   x);
+    parity = subtract_coset(x, parity, bit_mask(best.label, kCosetBit),
+                            bit_mask(best.label, kCosetBit + 1), x);
     search_.finish(x, parity, best.label, chosen);
   }
 
@@ -108,15 +109,17 @@ class Leech {
   // A label holds the hexacode word, and from this bit on the coset.
   static constexpr std::size_t kCosetBit = 12;
 
-  CFMA_INLINE void subtract_coset(const V (&x)[kDim], Mask<V>& parity, Mask<V> odd_columns,
-                                  Mask<V> odd_coordinates, V (&y)[kDim]) const {
+  // Returns the new parity. -3 is 1 less a step, which changes only that.
+  [[gnu::noinline]] Mask<V> subtract_coset(const V (&x)[kDim], Mask<V> parity, Mask<V> odd_columns,
+                                           Mask<V> odd_coordinates, V (&y)[kDim]) const {
     const V two = odd_columns ? unit_ + unit_ : V{};
     const V one = odd_coordinates ? unit_ : V{};
-#pragma GCC unroll 24
+    const V shift[2] = {one, one + two};
+#pragma GCC unroll 4
     for (std::size_t i = 0; i < kDim; ++i) {
-      const V shift = (i == 0 ? -one - one - one : one) + ((kOddGolayWord >> i & 1U) ? two : V{});
-      y[i] = search_.fold(x[i] - shift, parity);
+      y[i] = search_.subtract(x[i], shift[kOddGolayWord >> i & 1U], parity);
     }
+    return parity ^ odd_coordinates;
   }
 
   // Costs leave out Σ y², which differs between the cosets. This puts it back, less the squared
@@ -131,7 +134,7 @@ class Leech {
     return total;
   }
 
-  ColumnSearch<Modulus, 6> search_;
+  ColumnSearch<V, 6> search_;
   V unit_, half_;
 };
 

@@ -55,6 +55,13 @@ class DividingModulus {
   CFMA_INLINE static Mask<V> odd(Mask<V> parity) { return -(parity & 1); }
   CFMA_INLINE static V reflect(V y, V size) { return y < 0 ? y + size : y - size; }
 
+  // fold, without a division, of a folded value less at most one step.
+  CFMA_INLINE V refold(V y, Mask<V>& parity) const {
+    const Mask<V> below = y < -half_;
+    parity ^= below;
+    return y + (below ? step_ : V{});
+  }
+
  protected:
   DividingModulus(V step, V half) : step_(step), half_(half) {}
 
@@ -102,6 +109,9 @@ class RealModulus : public DividingModulus<F64> {
 // The type in which a modulus over V takes its step.
 template <class V>
 using Step = std::conditional_t<std::is_same_v<V, F64>, double, int>;
+
+template <class V>
+using AnyModulus = std::conditional_t<std::is_same_v<V, F64>, RealModulus, IntegerModulus>;
 
 // fold, where the parity is of no use.
 template <class Modulus, class V>

@@ -15,7 +15,7 @@ namespace cfma::CFMA_ISA::classical {
 // A negative target moves none.
 template <class Modulus, class V, std::size_t kDim>
 CFMA_INLINE void reflect_first(V (&y)[kDim], const V (&size)[kDim], V target, V step) {
-#pragma GCC unroll 24
+#pragma GCC unroll 8
   for (std::size_t i = 0; i < kDim; ++i) {
     const Mask<V> hit = size[i] == target;
     y[i] = hit ? Modulus::reflect(y[i], step) : y[i];
@@ -23,15 +23,14 @@ CFMA_INLINE void reflect_first(V (&y)[kDim], const V (&size)[kDim], V target, V 
   }
 }
 
-// x mod step·D_n, or mod its odd coset where `parity` is odd: round every coordinate, and if the
-// sum comes out wrong, round the worst one the other way.
+// Turns x mod step·Z^n into x mod step·D_n: where the rounded coordinates have an odd sum, the
+// worst one is rounded the other way.
 template <class Modulus, class V, std::size_t kDim>
-CFMA_INLINE void mod_checkerboard(const Modulus& modulus, V step, V (&x)[kDim], Mask<V> parity) {
+CFMA_INLINE void fix_parity(const Modulus& modulus, V step, V (&x)[kDim], Mask<V> parity) {
   V size[kDim];
   V largest{};
-#pragma GCC unroll 24
+#pragma GCC unroll 8
   for (std::size_t i = 0; i < kDim; ++i) {
-    x[i] = modulus.fold(x[i], parity);
     size[i] = abs(x[i]);
     largest = max(largest, size[i]);
   }
@@ -85,7 +84,9 @@ class Checkerboard {
   static constexpr std::size_t kDim = 4;
   explicit Checkerboard(Step<V> unit) : modulus_(unit), unit_(splat<V>(unit)) {}
   CFMA_INLINE void operator()(V (&x)[kDim]) const {
-    mod_checkerboard(modulus_, unit_, x, Mask<V>{});
+    Mask<V> parity{};
+    for (V& y : x) y = modulus_.fold(y, parity);
+    fix_parity(modulus_, unit_, x, parity);
   }
 
  private:
