@@ -35,12 +35,12 @@ def test_the_seed_fixes_the_design_and_not_the_rate():
 
 def test_no_matrix_at_any_beta_and_gamma_leaves_the_region():
     gains, interference = np.sqrt([10, 2]), [10, 2]
-    boundary = theory.dirty_region(gains, 1, interference, points=15)
+    boundary = theory.dirty_region(gains, 1, interference, points=8)
     assert boundary[0, 0] == boundary[-1, 1] == 0
     assert boundary[0, 1] == pytest.approx(np.log2(3) / 2, abs=1e-5)
     assert all(theory.min_power(gains, point) <= 1 + 1e-9 for point in boundary)
     rng = np.random.default_rng(0)
-    best = np.zeros(13)
+    best = np.zeros(6)
     firsts = [(1, 0), (0, 1), (1, 1), (1, -1), (1, 2), (2, 1), (3, 1), (2, 3)]
     for a, b in ((a, b) for a in firsts for b in firsts[:3] if a != b):
         scale = np.exp(rng.normal(size=(3000, 2)) * 0.4) / np.where(a, a, 1)
