@@ -25,6 +25,7 @@ from cfma.link.classical_code import (
 from cfma.link.classical_search import Search
 from cfma.link.layout import Layout, Nesting, Point
 from cfma.link.link import Link
+from cfma.link.planner import _listed
 from cfma.link.request import MIN_FER, Request
 from cfma.link.roots import rising_root
 
@@ -235,7 +236,3 @@ class ClassicalPlanner:
         return InfeasibleError(
             f"multiples of {self._name} cannot reach {asked}{scheme} {where}; {offer}"
         )
-
-
-def _listed(values: FloatArray) -> str:
-    return ", ".join(f"{value:.4g}" for value in values)
