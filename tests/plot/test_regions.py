@@ -158,7 +158,7 @@ def test_command_names_the_missing_extra(tmp_path, monkeypatch):
 def test_the_example_redraws_the_paper(tmp_path):
     """All ten figures are drawn in bench/."""
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "paper_figures.py"))
-    example["main"]([str(tmp_path), "--only", "6"])
+    example["main"]([str(tmp_path), "--only", "7"])
     assert len(list(tmp_path.glob("figure*.png"))) == 1 and not plt.get_fignums()
     tables = (tmp_path / "tables.txt").read_text()
     assert "1.6609  1.3933  1.1690" in tables and "K = 4  3.7500" in tables

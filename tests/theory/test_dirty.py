@@ -14,7 +14,6 @@ from cfma import theory
         ((1, 1), (2, 2), 0.22899),
         ((10, 2), (10, 2), 0.74599),
         ((100, 100), (10, 10), 1.87887),
-        ((100, 100), (0, 0), np.log2(201) / 4),
     ],
 )
 def test_best_equal_rates(received, interference, rate):

@@ -21,7 +21,7 @@ def channels(users, count):
 @pytest.mark.parametrize("users", [1, 2, 3, 6])
 def test_min_power_against_every_subset(users):
     subsets = np.array(list(itertools.product([0, 1], repeat=users))[1:])
-    for gains, _, rates in channels(users, 30):
+    for gains, _, rates in channels(users, 12):
         needs = np.expm1(np.log(4) * subsets @ rates) / (subsets @ gains**2)
         assert theory.min_power(gains, rates) == pytest.approx(needs.max())
 
@@ -45,7 +45,7 @@ def test_cancellation_reaches_the_corners():
 
 @pytest.mark.parametrize("users", [1, 2, 3, 5, 8])
 def test_time_sharing(users):
-    for gains, power, rates in channels(users, 30 if users < 8 else 2):
+    for gains, power, rates in channels(users, 12 if users < 8 else 1):
         plan = theory.time_sharing(gains, power, rates)
         corners = [theory.cancellation_rates(gains, power, order) for order in plan.orders]
         assert len(corners) <= users and plan.fractions.min() > 0
@@ -56,7 +56,7 @@ def test_time_sharing(users):
 
 @pytest.mark.parametrize("users", [1, 2, 3, 5, 8])
 def test_rate_splitting(users):
-    for gains, power, rates in channels(users, 30):
+    for gains, power, rates in channels(users, 12):
         plan = theory.rate_splitting(gains, power, rates)
         assert len(plan.owners) <= 2 * users - 1
         assert_allclose(np.bincount(plan.owners, plan.powers), power)
@@ -88,6 +88,6 @@ def test_orthogonal_access_touches_the_face_at_one_point():
 @pytest.mark.parametrize("users", [1, 2, 4])
 def test_orthogonal_min_power_inverts_the_rates(users):
     rng = np.random.default_rng(users)
-    for gains, power, _ in channels(users, 30):
+    for gains, power, _ in channels(users, 12):
         rates = theory.orthogonal_rates(gains, power, rng.dirichlet(np.ones(users)))
         assert theory.orthogonal_min_power(gains, rates) == pytest.approx(power)

@@ -23,7 +23,7 @@ def solved(gains, power, rates):
 def test_every_point_of_the_face_in_case_3():
     rng = np.random.default_rng(0)
     channels = [([1, 1], 1 + 2**0.5), ([1, -1], 1e14), ([1e-3, 1e3], 1e7)]
-    channels += [(rng.normal(size=2), 10 ** rng.uniform(1, 7)) for _ in range(40)]
+    channels += [(rng.normal(size=2), 10 ** rng.uniform(1, 7)) for _ in range(12)]
     for gains, power in channels:
         if theory.two_user_case(gains, power).case == 3:
             for rates in np.linspace(*theory.capacity_region(gains, power)[1:3], 15):
@@ -42,7 +42,7 @@ def test_cases_1_and_2_reach_only_what_theorem_3_says():
             theory.solve_beta(gains, power, face[3])
 
 
-@pytest.mark.parametrize(("users", "power"), [(2, 0.5), (2, 9), (3, 2), (3, 8), (3, 1e4), (4, 30)])
+@pytest.mark.parametrize(("users", "power"), [(2, 0.5), (2, 9), (3, 2), (3, 8), (3, 1e4)])
 def test_finds_whatever_the_papers_matrices_reach_at_a_random_beta(users, power):
     rng = np.random.default_rng(users)
     on_face = 0

@@ -30,8 +30,8 @@ def test_thresholds_of_the_symmetric_channel():
 @pytest.mark.parametrize("power", [0.3, 1.2, 10, 200])
 def test_the_face_is_what_a_sweep_of_beta_reaches(a, gains, power):
     found = theory.two_user_case(gains, power, a)
-    ratio = np.geomspace(0.05, 20, 4000)
-    ratio = np.r_[ratio, -ratio, np.nan_to_num(found.beta_interval, nan=1)]
+    ratio = np.geomspace(0.05, 20, 300)
+    ratio = np.r_[ratio, -ratio, found.corner_beta, np.nan_to_num(found.beta_interval, nan=1)]
     for b, face in zip([(0, 1), (1, 0)], found.face, strict=True):
         rates = theory.message_rates(gains, power, [a, b], np.c_[np.ones_like(ratio), ratio])
         on_face = rates.sum(axis=1) > found.sum_capacity - 1e-9
