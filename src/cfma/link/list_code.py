@@ -102,12 +102,12 @@ class ListCode(PolarCode):
     def stage_error_rate(self, row: Row, noise: float, shares: FloatArray) -> float:
         # A list fails mostly on the frames whose noise is strongest. Gaussian noise varies in
         # energy by 2/n, relatively, but a shaped signal hardly at all. Where the error rate goes
-        # as noise^slope, taking out that variance scales it by exp(−slope²·Σ share²/n).
+        # as noise^slope, taking out that variance scales it by exp(−slope²·Σ share²/n). The
+        # signal's light tails help too, measurably by about half as much again.
         low, high = (max(self.error_rate(row, noise * math.exp(d)), 1e-300) for d in (-0.02, 0))
         slope = math.log(high / low) / 0.02
-        return self.error_rate(
-            row, noise * math.exp(-min(slope * float(shares @ shares) / self.n, 0.2))
-        )
+        relief = 1.5 * slope * float(shares @ shares) / self.n
+        return self.error_rate(row, noise * math.exp(-min(relief, 0.2)))
 
     def to_dict(self) -> dict[str, Any]:
         checks = [
