@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(cfma LANGUAGES CXX)
 
-option(CFMA_PYTHON "Build the Python extension" ${SKBUILD})
+option(CFMA_PYTHON "Build the Python extension" OFF)
 option(CFMA_TESTS "Build the C++ tests" OFF)
 option(CFMA_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 

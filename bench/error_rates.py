@@ -55,6 +55,14 @@ def schemes():
             measure(name, view, 100_000)
 
 
+def given_rates():
+    for name, ask in {
+        "two sums": {"rates": [1.47, 1.47], "interference": [10, 10]},
+        "relay": {"rates": [2.9, 2.9], "coefficients": [[1, 1]]},
+    }.items():
+        measure(name, cfma.design([1, 1], snr_db=20, **ask), 100_000)
+
+
 def fixed_point(frames=20_000, step=1000):
     """Both receivers on the same frames, and the fixed-point one again with 0.1 dB more."""
     link = default_link().at(snr_db=default_link().snr_db - 1)
@@ -74,6 +82,6 @@ def fixed_point(frames=20_000, step=1000):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (gaps, prediction, schemes, fixed_point)}
+    parts = {part.__name__: part for part in (gaps, prediction, schemes, given_rates, fixed_point)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -33,7 +33,7 @@ def _whole_if_possible(text: str) -> float:
 
 
 def identity(signal: Signal, decodings: tuple[Decoding, ...]) -> dict[str, Any]:
-    """The fields that do not depend on the power."""
+    """The fields that do not depend on the power. Recordings and result files hold their hash."""
     return {
         "scheme": signal.scheme,
         "output": "sums" if signal.is_relay else "messages",
