@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from small_links import small_link
 
+from cfma import Link
 from cfma.sim import read_curve, simulate
 
 VERSION_1 = Path(__file__).with_name("results_v1.csv")
@@ -158,3 +159,13 @@ def test_a_file_keeps_the_points_of_earlier_and_simultaneous_runs(tmp_path):
         (14, 10),
         (15, 10),
     ]
+
+
+def test_the_published_curve_is_repeated_to_the_bit():
+    """If this fails, a seed gives other counts than it did: raise STREAM_VERSION."""
+    folder = Path(__file__).parents[2] / "docs" / "results"
+    published = read_curve(folder / "deep.csv")
+    again = simulate(Link.load(folder / "deep.json"), published.points[0].snr_db)
+    assert again.run == published.run
+    for name in ("frames", "user_bit_errors", "stage_errors"):
+        assert getattr(again.points[0], name) == getattr(published.points[0], name)
