@@ -124,7 +124,7 @@ def test_threads_sharing_and_pickling_change_nothing():
     np.testing.assert_array_equal(transmitter.encode(traffic.bits[1]), traffic.x[1])
 
 
-def test_ctrl_c_stops_a_long_call():
+def test_ctrl_c_stops_a_long_call(ctrl_c_raises):
     """The last sample is NaN, so a call that ran to its end would raise another error."""
     link = default_link()
     y = np.zeros((400_000, link.n), np.float32)  # Pages that are only read take no memory.
@@ -133,14 +133,12 @@ def test_ctrl_c_stops_a_long_call():
     receiver.decode(y[:1])
     main = threading.main_thread().ident
     timer = threading.Timer(0.05, signal.pthread_kill, [main, signal.SIGINT])
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt) as caught:
             timer.start()
             receiver.decode(y, packed=True)
     finally:
         timer.join()
-        signal.signal(signal.SIGINT, previous)
     assert caught.value.__context__ is None
 
 

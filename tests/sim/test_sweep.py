@@ -185,7 +185,7 @@ def test_a_finished_run_is_not_run_again(link, tmp_path):
     assert not calls
 
 
-def test_ctrl_c_keeps_the_counts_and_the_run_goes_on(link, tmp_path):
+def test_ctrl_c_keeps_the_counts_and_the_run_goes_on(link, tmp_path, ctrl_c_raises):
     calls = itertools.count()
     seen = threading.Event()
 
@@ -198,7 +198,7 @@ def test_ctrl_c_keeps_the_counts_and_the_run_goes_on(link, tmp_path):
     snrs = link.snr_db + np.array([0, 1])
     options = {"channel": interrupting, "channel_name": "own", "workers": 1}
     with pytest.raises(SweepInterrupted) as stopped:
-        simulate(link, snrs, errors=None, max_frames=10**9, output=tmp_path / "r.csv", **options)
+        simulate(link, snrs, errors=None, max_frames=10**6, output=tmp_path / "r.csv", **options)
     begun, untouched = stopped.value.curve.points
     assert begun.stop == "unfinished"
     assert read_curve(tmp_path / "r.csv").points[0].frames == begun.frames > 0
