@@ -1,4 +1,4 @@
-"""The plain receiver: int16 in, packed bits out. Every ratio is of best times, taken in turns."""
+"""The plain receiver: int16 in, packed bits out."""
 
 import subprocess
 import sys
@@ -22,7 +22,10 @@ def decoding(link, samples=SAMPLES, **options):
 
 
 def time_ratio(benchmark, call, reference):
-    """The best time of ``call`` over that of ``reference``, which runs before each round."""
+    """The median time of ``call`` over that of ``reference``, which runs just before each round.
+
+    A shared machine changes its speed by the second, so only neighbouring times are compared.
+    """
     times = []
 
     def before():
@@ -31,7 +34,7 @@ def time_ratio(benchmark, call, reference):
         times.append(time.perf_counter() - start)
 
     benchmark.pedantic(call, setup=before, rounds=40)
-    return benchmark.stats.stats.min / min(times)
+    return np.median(np.divide(benchmark.stats.stats.data, times))
 
 
 @pytest.mark.parametrize("backend", cfma.backends())

@@ -19,6 +19,10 @@ class BlockReader {
   virtual ~BlockReader() = default;
   // sums[l] is the block of lattice points that stage l decoded.
   virtual void read(const Row16* const* sums, I8* message) = 0;
+  // The same, right after a reader with the labeling `previous` has read the same combination.
+  virtual void read_after(const Labeling& /*previous*/, const Row16* const* sums, I8* message) {
+    read(sums, message);
+  }
 };
 
 // The arguments must outlive the result, which may use all of the scratch.

@@ -77,6 +77,16 @@ class PolarReader final : public BlockReader {
     gather(message);
   }
 
+  // Where one sum holds several messages, its digits are still in the scratch.
+  void read_after(const Labeling& previous, const Row16* const* sums, I8* message) override {
+    const auto* const polar = std::get_if<PolarLabeling>(&previous);
+    if (polar != nullptr && polar->wide() == labeling_.wide()) {
+      gather(message);
+    } else {
+      read(sums, message);
+    }
+  }
+
  private:
   struct Term {
     std::size_t stage;

@@ -99,7 +99,11 @@ class Receiver final : public BlockReceiver {
     const Row16* sums[kMaxUsers] = {};
     for (std::size_t l = 0; l < stages_; ++l) sums[l] = r_[l].data();
     for (std::size_t k = 0; k < spec_.outputs.size(); ++k) {
-      readers_[k]->read(sums, message_.data());
+      if (k > 0 && spec_.outputs[k].mix == spec_.outputs[k - 1].mix) {
+        readers_[k]->read_after(spec_.outputs[k - 1].labeling, sums, message_.data());
+      } else {
+        readers_[k]->read(sums, message_.data());
+      }
       store_bytes(message_.data(), strides_[k], block.messages[k], strides_[k]);
     }
     lap(1 + stages_);
