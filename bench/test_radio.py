@@ -16,7 +16,10 @@ from cfma.radio._impairments import impair
 from cfma.radio._transmit import modulate
 
 FRAMES = 32768
-FAULTS = Impairments(delay=777, phase=1, frequency_offset=2e-5, dc_offset=0.1, adc_bits=10)
+# At the usual full scale of 5, clipping would break about one frame in 100,000.
+FAULTS = Impairments(
+    delay=777, phase=1, frequency_offset=2e-5, dc_offset=0.1, adc_bits=10, full_scale=8
+)
 
 # VmHWM starts afresh in a new program; ru_maxrss would carry over the benchmark's own peak.
 RECEIVE = """
@@ -34,7 +37,7 @@ except SystemExit as stop:
 def link():
     """The default link, with enough power that a million frames all pass."""
     designed = cfma.design(gains=[1, 2**0.5], rates=[1.5, 1.5], fer=1e-3)
-    return designed.at(snr_db=designed.snr_db + 3)
+    return designed.at(snr_db=designed.snr_db + 7)
 
 
 def recording(link, files):

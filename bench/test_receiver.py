@@ -1,5 +1,6 @@
 """The plain receiver: int16 in, packed bits out."""
 
+import itertools
 import subprocess
 import sys
 import time
@@ -40,16 +41,21 @@ def time_ratio(benchmark, call, reference):
 @pytest.mark.parametrize("backend", cfma.backends())
 def test_against_komm(benchmark, yardstick, report, backend):
     call = decoding(default_link(), backend=backend)
-    reference = yardstick()
-    benchmark(call)
-    speed = SAMPLES / benchmark.stats.stats.min
-    report(f"komm, beside {backend}", reference / 1e6, "M samples/s")
-    report(f"receiver on {backend}", speed / 1e6, "M samples/s")
-    report(f"receiver on {backend}", speed / reference, "times komm")
+    references, turns, rounds = [], 3, itertools.count()
+
+    def yardstick_before_each_turn():
+        if next(rounds) % 30 == 0:
+            references.append(yardstick())
+
+    benchmark.pedantic(call, setup=yardstick_before_each_turn, rounds=30 * turns)
+    speeds = SAMPLES / np.reshape(benchmark.stats.stats.data, (turns, 30)).min(axis=1)
+    report(f"komm, beside {backend}", np.median(references) / 1e6, "M samples/s")
+    report(f"receiver on {backend}", np.median(speeds) / 1e6, "M samples/s")
+    report(f"receiver on {backend}", np.median(speeds / references), "times komm")
 
 
 def test_two_threads(benchmark, report):
-    one, two = (decoding(default_link(), 4 * SAMPLES, threads=threads) for threads in (1, 2))
+    one, two = (decoding(default_link(), 16 * SAMPLES, threads=threads) for threads in (1, 2))
     report("two threads", 1 / time_ratio(benchmark, two, one), "times one")
 
 

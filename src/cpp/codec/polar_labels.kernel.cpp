@@ -104,7 +104,7 @@ class PolarReader final : public BlockReader {
         const I16* const in = vectors(sums[terms_[t].stage] + j);
 #pragma GCC unroll 8
         for (std::size_t i = 0; i < 2 * kRows; ++i) {
-          if (i * kBytes % 64 == 0) prefetch(in + i, kTile * sizeof(Row16));
+          prefetch_next_tile<Row16>(in + i);
           total[i] = wrap_add(total[i], wrap_mul(in[i], weight));
         }
       }

@@ -38,7 +38,7 @@ CFMA_INLINE void fill_tile(I16* out, Value value) {
 template <class Value>
 CFMA_INLINE void fill_in_block(I16* out, Value value) {
   fill_tile(out, [&](std::size_t i) {
-    if (i * kBytes % 64 == 0) prefetch(out + i, kTile * sizeof(Row16));
+    prefetch_next_tile<Row16>(out + i);
     return value(i);
   });
 }

@@ -36,7 +36,7 @@ class ChannelLlr {
 
   // There are no byte shifts on x86; the mask drops what a word shift moves between bytes.
   CFMA_INLINE I8 operator[](std::size_t j) const {
-    prefetch(window_ + j, kTile * kBytes);
+    prefetch_next_tile<I8>(window_ + j);
     const U16 words = as<U16>(window_[j]);
     const I8 phase = (as<I8>(kTopLevel ? words >> 1 : words * scale_) & keep_) | half_;
     return max(phase - 96, 31 - phase);

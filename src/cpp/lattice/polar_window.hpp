@@ -17,7 +17,7 @@ class WindowQuantizer : public BlockQuantizer {
     const I16 up = splat<I16>(1 << headroom_);
     I8* const window = window_;
     for (std::size_t j = first; j < first + kTile; ++j) {
-      prefetch(window + j, kTile * kBytes);
+      prefetch_next_tile<I8>(window + j);
       window[j] = high_bytes({wrap_mul(r[j].half[0], up), wrap_mul(r[j].half[1], up)});
     }
   }
@@ -28,7 +28,7 @@ class WindowQuantizer : public BlockQuantizer {
     const I16 below = splat<I16>(0xFF >> headroom_);
     const I8* const window = window_ + first;
     for (std::size_t j = 0; j < kTile; ++j) {
-      prefetch(window + j, kTile * kBytes);
+      prefetch_next_tile<I8>(window + j);
       const Row16 high = from_bytes(I8{}, rounds ? wrap_add(window[j], window[j]) : window[j]);
       for (int h = 0; h < 2; ++h) {
         tile[j].half[h] = (high.half[h] >> shift) | (r[first + j].half[h] & below);

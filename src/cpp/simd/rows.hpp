@@ -33,6 +33,13 @@ CFMA_INLINE Row16 from_bytes(I8 low, I8 high) {
 CFMA_INLINE I16* vectors(Row16* rows) { return reinterpret_cast<I16*>(rows); }
 CFMA_INLINE const I16* vectors(const Row16* rows) { return reinterpret_cast<const I16*>(rows); }
 
+// Asks for the same place in the next tile of a block of `Row`s, since a block of long frames is
+// larger than the L2 cache. Only the widest rows gain more by it than the instruction costs.
+template <class Row>
+CFMA_INLINE void prefetch_next_tile(const void* at) {
+  if constexpr (kBytes == 64) prefetch(at, kTile * sizeof(Row));
+}
+
 // Where frame f lies among the int16 values of a row.
 constexpr std::size_t lane_of(std::size_t f) {
   return f / 8 % 2 * (kLanes / 2) + f / 16 * 8 + f % 8;
