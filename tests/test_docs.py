@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,8 @@ def run_line(line):
         result = run_cfma(*words[1:])
         assert result.status == 0, f"{line}\n{result.err}"
     elif words:
-        subprocess.run(line, shell=True, check=True)
+        own_python = re.sub(r"^python\b", shlex.quote(sys.executable), line)
+        subprocess.run(own_python, shell=True, check=True)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
