@@ -3,6 +3,7 @@
 import math
 import numbers
 import reprlib
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,12 +30,17 @@ def real(name: str, value: object, low: float = -math.inf, high: float = math.in
     return float(array)
 
 
-def real_array(name: str, value: object) -> FloatArray:
-    """Return ``value`` as a new array of finite floats."""
+def as_array(name: str, value: object) -> NDArray[Any]:
+    """Return ``value`` as an array, without a copy if it is one."""
     try:
-        array = np.asarray(value)
+        return np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} is {reprlib.repr(value)}; its rows differ in length") from None
+
+
+def real_array(name: str, value: object) -> FloatArray:
+    """Return ``value`` as a new array of finite floats."""
+    array = as_array(name, value)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} is {reprlib.repr(value)}; it must be real and numeric")
     if not np.isfinite(array).all():

@@ -1,14 +1,13 @@
 """The interface that all lattices share, with its argument checks and its scaling."""
 
 import math
-import reprlib
 from abc import ABC, abstractmethod
 from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._checks import FloatArray, integer, real
+from cfma._checks import FloatArray, as_array, integer, real
 
 FixedArray = NDArray[np.int16]
 
@@ -133,12 +132,7 @@ class Lattice(ABC):
         return self
 
     def _vectors(self, name: str, value: ArrayLike) -> NDArray[Any]:
-        try:
-            array = np.asarray(value)
-        except ValueError:
-            raise ValueError(
-                f"{name} is {reprlib.repr(value)}; its rows differ in length"
-            ) from None
+        array = as_array(name, value)
         if array.dtype.kind not in "iuf":
             raise TypeError(f"{name} has dtype {array.dtype}; it must be real and numeric")
         if (array.shape[-1] if array.ndim else 1) % self.dim:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._checks import FloatArray, integer
+from cfma._checks import FloatArray, as_array, integer
 from cfma.link.code import Bits
 
 AnyArray = NDArray[Any]
@@ -22,10 +22,7 @@ _BLOCK = 64  # The frames of the widest back end.
 
 def framed(name: str, value: ArrayLike, length: int, unit: str, kinds: str = "iuf") -> AnyArray:
     """``value`` as a real array of shape ``(..., length)``, without a copy."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{name} is {reprlib.repr(value)}; its rows differ in length") from None
+    array = as_array(name, value)
     if array.dtype.kind not in kinds:
         hint = "; split complex samples into two real ones" if array.dtype.kind == "c" else ""
         raise TypeError(f"{name} has dtype {array.dtype}; it must be real and numeric{hint}")
