@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "check.hpp"
-#include "lattice/classical.hpp"
+#include "lattice/classical/classical.hpp"
 
 namespace {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "check.hpp"
-#include "lattice/polar_list.hpp"
+#include "lattice/polar/list.hpp"
 
 namespace {
 

@@ -24,7 +24,7 @@ MAX_LENGTH = 16384
 MAX_RADIX = 120
 MAX_FRAC_BITS = 12
 MOST_COUNT = 2**15 - 1
-_GROUP = 64  # The digits that are converted to bits together; see classical_labeling.hpp.
+_GROUP = 64  # The digits that are converted to bits together; see labeling/classical.hpp.
 
 
 @dataclass(frozen=True)

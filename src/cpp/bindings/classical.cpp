@@ -1,10 +1,10 @@
-#include "lattice/classical.hpp"
+#include "lattice/classical/classical.hpp"
 
 #include <algorithm>
 #include <string>
 
 #include "bindings/bindings.hpp"
-#include "codec/classical_labeling.hpp"
+#include "labeling/classical.hpp"
 
 namespace cfma::bindings {
 namespace {

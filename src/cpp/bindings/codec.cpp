@@ -4,9 +4,9 @@
 
 #include "bindings/bindings.hpp"
 #include "codec/encoder.hpp"
-#include "codec/frames.hpp"
 #include "codec/receiver.hpp"
 #include "lattice/reduce.hpp"
+#include "runtime/frames.hpp"
 
 namespace cfma::bindings {
 namespace {

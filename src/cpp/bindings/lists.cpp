@@ -4,8 +4,8 @@
 #include <string>
 
 #include "bindings/bindings.hpp"
-#include "lattice/convolve.hpp"
-#include "lattice/polar_list.hpp"
+#include "lattice/polar/convolve.hpp"
+#include "lattice/polar/list.hpp"
 
 namespace cfma::bindings {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "codec/kernels.hpp"
-#include "codec/parallel.hpp"
+#include "runtime/parallel.hpp"
 
 namespace cfma {
 

@@ -1,8 +1,8 @@
 // The encoder of one block: β·x = (t + d - γ·s) mod the shaping lattice.
-#include "codec/block_labels.hpp"
 #include "codec/dither.hpp"
 #include "codec/kernels.hpp"
 #include "codec/stretch.hpp"
+#include "labeling/block_labels.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-#include "codec/frames.hpp"
+#include "runtime/frames.hpp"
 #include "simd/width.hpp"
 
 namespace cfma {

@@ -4,7 +4,7 @@
 #include <variant>
 
 #include "codec/kernels.hpp"
-#include "codec/parallel.hpp"
+#include "runtime/parallel.hpp"
 
 namespace cfma {
 

@@ -6,11 +6,11 @@
 // amplified by the next.
 //
 // Each stage owns one block of rows, which holds its input and then, in place, its sum.
-#include "codec/block_labels.hpp"
 #include "codec/dither.hpp"
 #include "codec/kernels.hpp"
 #include "codec/stretch.hpp"
 #include "codec/tile_reader.hpp"
+#include "labeling/block_labels.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "codec/labeling.hpp"
+#include "labeling/labeling.hpp"
 #include "lattice/lattice.hpp"
 
 namespace cfma {

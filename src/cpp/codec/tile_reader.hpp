@@ -1,7 +1,7 @@
 // Reads a block of frames from memory, tile by tile. For kernel files.
 #pragma once
 
-#include "simd/buffer.hpp"
+#include "runtime/buffer.hpp"
 #include "simd/rows.hpp"
 
 namespace cfma::CFMA_ISA {

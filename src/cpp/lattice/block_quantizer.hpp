@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "lattice/lattice.hpp"
-#include "simd/buffer.hpp"
+#include "runtime/buffer.hpp"
 #include "simd/rows.hpp"
 
 namespace cfma::CFMA_ISA {

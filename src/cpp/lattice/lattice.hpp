@@ -3,9 +3,9 @@
 
 #include <variant>
 
-#include "lattice/classical.hpp"
-#include "lattice/listed.hpp"
-#include "lattice/polar.hpp"
+#include "lattice/classical/classical.hpp"
+#include "lattice/polar/listed.hpp"
+#include "lattice/polar/polar.hpp"
 
 namespace cfma {
 

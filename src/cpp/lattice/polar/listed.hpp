@@ -1,8 +1,8 @@
 // A polar lattice that a link searches with a list.
 #pragma once
 
-#include "lattice/polar.hpp"
-#include "lattice/polar_list.hpp"
+#include "lattice/polar/list.hpp"
+#include "lattice/polar/polar.hpp"
 
 namespace cfma {
 

@@ -17,7 +17,7 @@
 #include <array>
 #include <bit>
 
-#include "lattice/root_lattices.hpp"
+#include "lattice/classical/root_lattices.hpp"
 
 namespace cfma::CFMA_ISA::classical {
 

@@ -9,7 +9,7 @@
 // Partial sums are integers mod 256 in the window's units, so a digit counts as `step`.
 #pragma once
 
-#include "lattice/polar.hpp"
+#include "lattice/polar/polar.hpp"
 #include "simd/rows.hpp"
 
 namespace cfma::CFMA_ISA {

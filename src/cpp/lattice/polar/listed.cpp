@@ -1,4 +1,4 @@
-#include "lattice/listed.hpp"
+#include "lattice/polar/listed.hpp"
 
 #include <stdexcept>
 #include <utility>

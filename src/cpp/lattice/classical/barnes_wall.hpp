@@ -4,7 +4,7 @@
 // four columns all have the same symbol.
 #pragma once
 
-#include "lattice/columns.hpp"
+#include "lattice/classical/columns.hpp"
 
 namespace cfma::CFMA_ISA::classical {
 

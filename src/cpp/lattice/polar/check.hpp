@@ -1,7 +1,7 @@
 // The syndrome of the linear check on a polar lattice. For kernel files.
 #pragma once
 
-#include "lattice/butterfly.hpp"
+#include "lattice/polar/butterfly.hpp"
 
 namespace cfma::CFMA_ISA {
 

@@ -1,4 +1,4 @@
-#include "codec/parallel.hpp"
+#include "runtime/parallel.hpp"
 
 #include <algorithm>
 #include <atomic>

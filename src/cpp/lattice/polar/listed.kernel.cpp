@@ -2,8 +2,8 @@
 //
 // The list quantizer needs only a few frames to fill its vectors, so it picks the lanes that need
 // it out of the block and puts their residuals back. A stage is put right before the next begins.
-#include "lattice/polar_check.hpp"
-#include "lattice/polar_window.hpp"
+#include "lattice/polar/check.hpp"
+#include "lattice/polar/window.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {

@@ -1,10 +1,10 @@
-#include "lattice/polar_list.hpp"
+#include "lattice/polar/list.hpp"
 
 #include <bit>
 #include <stdexcept>
 #include <string>
 
-#include "lattice/polar.hpp"
+#include "lattice/polar/polar.hpp"
 
 namespace cfma {
 

@@ -1,4 +1,4 @@
-#include "lattice/classical.hpp"
+#include "lattice/classical/classical.hpp"
 
 #include <iterator>
 #include <stdexcept>

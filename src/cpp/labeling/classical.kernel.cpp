@@ -5,8 +5,8 @@
 // most.
 #include <bit>
 
-#include "codec/block_labels.hpp"
-#include "lattice/modulus.hpp"
+#include "labeling/block_labels.hpp"
+#include "lattice/classical/modulus.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {

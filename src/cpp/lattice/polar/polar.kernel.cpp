@@ -1,6 +1,6 @@
 // The polar lattice quantizer: successive cancellation, one level after another.
-#include "lattice/polar_sc.hpp"
-#include "lattice/polar_window.hpp"
+#include "lattice/polar/sc.hpp"
+#include "lattice/polar/window.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {

@@ -7,7 +7,7 @@
 
 #include <numbers>
 
-#include "lattice/modulus.hpp"
+#include "lattice/classical/modulus.hpp"
 
 namespace cfma::CFMA_ISA::classical {
 

@@ -6,7 +6,7 @@
 #include <variant>
 #include <vector>
 
-#include "codec/classical_labeling.hpp"
+#include "labeling/classical.hpp"
 
 namespace cfma {
 

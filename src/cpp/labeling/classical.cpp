@@ -1,11 +1,11 @@
-#include "codec/classical_labeling.hpp"
+#include "labeling/classical.hpp"
 
 #include <algorithm>
 #include <bit>
 #include <cmath>
 #include <stdexcept>
 
-#include "lattice/classical.hpp"
+#include "lattice/classical/classical.hpp"
 
 namespace cfma {
 

@@ -1,10 +1,10 @@
 // The classical quantizers on arrays of vectors. A block of as many vectors as there are lanes is
 // transposed in registers, so that each lane holds one vector, then reduced and transposed back.
-#include "lattice/classical.hpp"
+#include "lattice/classical/classical.hpp"
 
-#include "lattice/barnes_wall.hpp"
 #include "lattice/block_quantizer.hpp"
-#include "lattice/leech.hpp"
+#include "lattice/classical/barnes_wall.hpp"
+#include "lattice/classical/leech.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace classical {

@@ -1,6 +1,6 @@
 // Messages of polar lattices: the digits of u, where the point is u·G.
-#include "codec/block_labels.hpp"
-#include "lattice/butterfly.hpp"
+#include "labeling/block_labels.hpp"
+#include "lattice/polar/butterfly.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {

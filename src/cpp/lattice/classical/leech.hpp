@@ -9,7 +9,7 @@
 // spends 36 additions and minima on each of the 4 × 64 hexacode words.
 #pragma once
 
-#include "lattice/columns.hpp"
+#include "lattice/classical/columns.hpp"
 
 namespace cfma::CFMA_ISA::classical {
 

@@ -1,4 +1,4 @@
-#include "codec/frames.hpp"
+#include "runtime/frames.hpp"
 
 #include <array>
 #include <bit>

@@ -7,11 +7,11 @@
 // A stored value v stands for v + 1/2, so that ~v negates it and no LLR is 0. LLRs are distances in
 // counts of the window. At a level whose step is s counts, going against an LLR v adds
 // s·|2v + 1| to the squared distance, so a metric is a squared distance in units of s.
-#include "lattice/polar_list.hpp"
+#include "lattice/polar/list.hpp"
 
-#include "lattice/polar_check.hpp"
-#include "lattice/polar_list_paths.hpp"
-#include "simd/buffer.hpp"
+#include "lattice/polar/check.hpp"
+#include "lattice/polar/list_paths.hpp"
+#include "runtime/buffer.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {

@@ -1,9 +1,9 @@
-#include "codec/labeling.hpp"
+#include "labeling/labeling.hpp"
 
 #include <algorithm>
 #include <stdexcept>
 
-#include "lattice/polar.hpp"
+#include "lattice/polar/polar.hpp"
 
 namespace cfma {
 

@@ -1,4 +1,4 @@
-#include "lattice/convolve.hpp"
+#include "lattice/polar/convolve.hpp"
 
 #include "simd/vec.hpp"
 

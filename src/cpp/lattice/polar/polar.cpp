@@ -1,4 +1,4 @@
-#include "lattice/polar.hpp"
+#include "lattice/polar/polar.hpp"
 
 #include <algorithm>
 #include <bit>
