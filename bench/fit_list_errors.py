@@ -7,9 +7,9 @@ import numpy as np
 from list_error_rates import lattice_noise, wrong_rows
 
 from cfma._core import codec
-from cfma.lattices import list_errors
-from cfma.lattices.chain import ErrorCurve, chain
-from cfma.link.roots import rising_root
+from cfma.lattices.polar import list_errors
+from cfma.lattices.polar.chains import ErrorCurve, chain
+from cfma.planning.roots import rising_root
 
 LIST_SIZES = (2, 4, 8, 16, 32)
 MOST_SAMPLES = {256: 1 << 28, 1024: 1 << 29, 4096: 1 << 28, 16384: 1 << 28}

@@ -7,8 +7,8 @@ import numpy as np
 
 import cfma
 from cfma._core import codec
-from cfma.lattices.polar import PolarLattice
-from cfma.sim._noise import gaussian, random_bits
+from cfma.channel.noise import gaussian, random_bits
+from cfma.lattices.polar.lattice import PolarLattice
 
 ROOT2 = 2**0.5
 NOISES_A_FRAME = 16  # List shaping is slow, so each transmitted frame meets this many noises.
@@ -35,7 +35,7 @@ def lattice():
         (8, 1e-5, (1.45, 1.6, 1.7)),
         (32, 1e-3, (1.0, 1.15)),
     ]:
-        code = cfma.design([1], [2], fer=fer, list_size=list_size)._signal.code
+        code = cfma.design([1], [2], fer=fer, list_size=list_size)._transmission.code
         book, core = code.books[0], code.stage_lattice((1,))
         log2_volume = int(book.fine.sum()) + len(book.check.parity)
         for db in distances:

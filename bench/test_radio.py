@@ -11,9 +11,9 @@ import pytest
 
 import cfma
 from cfma.radio import Impairments, StreamReceiver, SyncError
-from cfma.radio._format import SEGMENT, Layout, payload_sizes
-from cfma.radio._impairments import impair
-from cfma.radio._transmit import modulate
+from cfma.radio.framing import SEGMENT, BurstFormat, payload_sizes
+from cfma.radio.impairments import impair
+from cfma.radio.sending import modulate
 
 FRAMES = 32768
 # At the usual full scale of 5, clipping would break about one frame in 100,000.
@@ -42,7 +42,7 @@ def link():
 
 def recording(link, files):
     """Make the samples of files of one length, a chunk at a time and with one chunk of noise."""
-    layout = Layout.for_files(link)
+    layout = BurstFormat.for_files(link)
     noise = np.random.default_rng(0).standard_normal(1 << 20, np.float32).view(np.complex64)
     rms = np.sqrt(np.sum(np.square(link.gains)) * link.power + 1)
     yield impair(FAULTS, noise[: FAULTS.delay], 0, rms)

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import cfma
-from cfma.sim._noise import gaussian
-from cfma.sim._workers import local_cores
+from cfma.channel.noise import gaussian
+from cfma.sim.workers import local_cores
 
 FRAMES = 1 << 17
 

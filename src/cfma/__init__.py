@@ -3,10 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from cfma._backend import backend, backends
-from cfma._errors import InfeasibleError
+from cfma._util import InfeasibleError, backend, backends
 from cfma.lattices import Lattice, PolarLattice, lattice
-from cfma.link import Decoded, Link, Receiver, Transmitter, design
+from cfma.link import Decoded, Link, Receiver, Transmitter
+from cfma.planning import design
 
 if TYPE_CHECKING:
     from cfma.sim import simulate

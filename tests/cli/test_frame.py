@@ -10,8 +10,8 @@ from command_line import run_cfma
 
 import cfma
 from cfma.cli import app
-from cfma.cli._options import option_groups
-from cfma.cli._output import JobFailedError, print_json
+from cfma.cli.common_options import option_groups
+from cfma.cli.printing import JobFailedError, print_json
 
 
 @pytest.fixture

@@ -101,7 +101,7 @@ def test_the_radio_is_in_the_loop_and_in_the_file_s_identity(link_file, tmp_path
 @contextlib.contextmanager
 def endless_run(link_file, output):
     """A sweep in its own process, once it has saved some counts."""
-    script = "import cfma.cli, cfma.sim; cfma.sim._sweep.SAVE_SECONDS = 0; cfma.cli.main()"
+    script = "import cfma.cli, cfma.sim; cfma.sim.sweep.SAVE_SECONDS = 0; cfma.cli.main()"
     options = f"--snr-db {SNR},30 --errors 1e9 --max-time 5m --workers 2 --json"
     command = [sys.executable, "-c", script, "simulate", link_file, *options.split(), "-o", output]
     with subprocess.Popen(

@@ -1,6 +1,6 @@
 import pytest
 
-from cfma.cli import _parse
+from cfma.cli import parsing
 
 
 @pytest.mark.parametrize(
@@ -16,24 +16,24 @@ from cfma.cli import _parse
     ],
 )
 def test_a_range_includes_its_end(text, values):
-    assert _parse.sweep("--snr-db", text) == values
+    assert parsing.sweep("--snr-db", text) == values
 
 
 def test_lists_matrices_counts_and_times():
-    assert _parse.numbers("--gains", "1,sqrt2,-√2,sqrt(9),−4") == [1, 2**0.5, -(2**0.5), 3, -4]
-    assert _parse.integer_rows("--coefficients", "1,1; 1,-2") == [[1, 1], [1, -2]]
-    assert _parse.count("--max-frames", "2e7") == 20_000_000
-    assert [_parse.duration("--t", text) for text in ("90", "1.5m", "7d")] == [90, 90, 604800]
+    assert parsing.numbers("--gains", "1,sqrt2,-√2,sqrt(9),−4") == [1, 2**0.5, -(2**0.5), 3, -4]
+    assert parsing.integer_rows("--coefficients", "1,1; 1,-2") == [[1, 1], [1, -2]]
+    assert parsing.count("--max-frames", "2e7") == 20_000_000
+    assert [parsing.duration("--t", text) for text in ("90", "1.5m", "7d")] == [90, 90, 604800]
 
 
 @pytest.mark.parametrize(
     ("parse", "texts"),
     [
-        (_parse.sweep, ["", "a", "1:2:0", "2:1:1", "1:2:3:4", "0:1e9:1e-9", "nan", "1:", "1,,2"]),
-        (_parse.numbers, ["1;2", "inf", "sqrt-1", "1 2"]),
-        (_parse.integer_rows, ["1,1;1", "1.5,1", "1,1;"]),
-        (_parse.count, ["0", "-1", "1.5", "many"]),
-        (_parse.duration, ["", "0", "-1s", "s", "3 weeks", "inf"]),
+        (parsing.sweep, ["", "a", "1:2:0", "2:1:1", "1:2:3:4", "0:1e9:1e-9", "nan", "1:", "1,,2"]),
+        (parsing.numbers, ["1;2", "inf", "sqrt-1", "1 2"]),
+        (parsing.integer_rows, ["1,1;1", "1.5,1", "1,1;"]),
+        (parsing.count, ["0", "-1", "1.5", "many"]),
+        (parsing.duration, ["", "0", "-1s", "s", "3 weeks", "inf"]),
     ],
 )
 def test_a_mistake_names_its_option(parse, texts):

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import cfma
 from cfma import plot, theory
-from cfma.plot import _three_users
+from cfma.plot import three_users
 
 H = [1, 2**0.5]
 
@@ -72,8 +72,8 @@ def test_a_relay_is_marked_beyond_the_capacity_region(tmp_path):
 
 def test_the_three_user_strips_cover_what_is_reachable():
     h = np.array([1, -1.2, 0.9])
-    corners = np.array([theory.cancellation_rates(h, 3, order) for order in _three_users._ORDERS])
-    strips = _three_users.reached_strips(h, 3, corners)
+    corners = np.array([theory.cancellation_rates(h, 3, order) for order in three_users._ORDERS])
+    strips = three_users.reached_strips(h, 3, corners)
     left, right = (strips[:, 0] + strips[:, 3]) / 2, (strips[:, 1] + strips[:, 2]) / 2
     inward = np.array([1, -1, 0]) * 2e-3
     wide = right[:, 0] - left[:, 0] > 0.01

@@ -9,7 +9,7 @@ import pytest
 from command_line import run_cfma
 from small_links import BATCH, small_link
 
-from cfma.sim import _workers, simulate
+from cfma.sim import simulate, workers
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,7 @@ def test_a_closed_client_is_a_connection_error(client):
 
 
 def test_a_scheduler_that_does_not_answer_fails_the_job(monkeypatch):
-    monkeypatch.setattr(_workers, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -11,9 +11,9 @@ from scipy import stats
 from small_links import BATCH, KINDS, small_link
 
 import cfma
-from cfma.sim import SweepInterrupted, _workers, find_snr, read_curve, simulate
-from cfma.sim._process import Process
-from cfma.sim._rule import StoppingRule
+from cfma.sim import SweepInterrupted, find_snr, read_curve, simulate, workers
+from cfma.sim.process import Process
+from cfma.sim.rule import StoppingRule
 
 
 @pytest.fixture(scope="module")
@@ -118,9 +118,9 @@ def test_worker_processes_give_the_same_counts_even_if_killed(link, monkeypatch)
     options = {"errors": None, "max_frames": 6 * BATCH}
     expected = one(link, workers=1, **options)
     monkeypatch.setattr(Process, "run", spy)
-    monkeypatch.setattr(_workers, "PROCESS_AFTER_SECONDS", 0)
-    monkeypatch.setattr(_workers._Local, "task_seconds", 0)
-    monkeypatch.setattr(_workers, "GIL_WORKERS", 0)
+    monkeypatch.setattr(workers, "PROCESS_AFTER_SECONDS", 0)
+    monkeypatch.setattr(workers._Local, "task_seconds", 0)
+    monkeypatch.setattr(workers, "GIL_WORKERS", 0)
     assert one(link, workers=1, **options) == expected
     assert [outcome is not None for outcome in served] == [True] * 2 + [False] * 4
 

@@ -8,9 +8,9 @@ from typing import Annotated, NoReturn
 import typer
 
 import cfma
-from cfma._extras import MissingExtraError
+from cfma._util import BadInputError, MissingExtraError
 from cfma.cli import bench, design, plot, radio, region, simulate
-from cfma.cli._output import BAD_INPUT, FAILED, JobFailedError, note
+from cfma.cli.printing import BAD_INPUT, FAILED, JobFailedError, note
 
 app = typer.Typer(
     add_completion=False,
@@ -61,7 +61,7 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
         sys.stdout.reconfigure(errors="replace")  # Not every terminal has Greek letters.
     try:
         app(args=args, prog_name="cfma")
-    except (ValueError, TypeError) as error:
+    except BadInputError as error:
         _fail(str(error), BAD_INPUT)
     except OSError as error:
         status = BAD_INPUT if isinstance(error, (*_BAD_PATH, PermissionError)) else FAILED

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import cfma
-from cfma._backend import resolve_backend
-from cfma.cli._link_options import (
+from cfma._util import resolve_backend
+from cfma.cli.common_options import Json, option_groups
+from cfma.cli.link_options import (
     DesignOptions,
     DesignSeed,
     DesignSnr,
@@ -15,8 +16,7 @@ from cfma.cli._link_options import (
     ReceiverOptions,
     link_summary,
 )
-from cfma.cli._options import Json, option_groups
-from cfma.cli._output import print_json, print_table
+from cfma.cli.printing import print_json, print_table
 
 if TYPE_CHECKING:
     from cfma.sim import Speed

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from cfma.cli._link_options import DesignOptions, DesignSeed, DesignSnr, link_summary
-from cfma.cli._options import Json, check_writable, option_groups
-from cfma.cli._output import print_json
+from cfma.cli.common_options import Json, check_writable, option_groups
+from cfma.cli.link_options import DesignOptions, DesignSeed, DesignSnr, link_summary
+from cfma.cli.printing import print_json
 
 
 @option_groups

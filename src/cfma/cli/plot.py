@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cfma.cli._options import check_writable
+from cfma.cli.common_options import check_writable
 
 
 def plot(
@@ -24,13 +24,13 @@ def plot(
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The title.")] = None,
 ) -> None:
     """Draw error-rate curves with their intervals, the prediction and the capacity limit."""
-    from cfma.plot import _figure, error_rates
+    from cfma.plot import error_rates, figures
     from cfma.sim import read_curve
 
     check_writable(output)
-    _figure.file_format(output)
+    figures.file_format(output)
     curves = [read_curve(file) for file in files]
-    ax = error_rates(curves, labels=label or None, ebn0=ebn0, ber=ber, ax=_figure.detached_axes())
+    ax = error_rates(curves, labels=label or None, ebn0=ebn0, ber=ber, ax=figures.detached_axes())
     if title is not None:
         ax.set_title(title, fontsize=10)
-    _figure.save(ax, output)
+    figures.save(ax, output)

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import cfma
-from cfma.cli import _parse
-from cfma.cli._options import Json, LinkFile
-from cfma.cli._output import JobFailedError, note, print_json, print_table, progress_display
+from cfma._util import BadValueError
+from cfma.cli import parsing
+from cfma.cli.common_options import Json, LinkFile
+from cfma.cli.printing import JobFailedError, note, print_json, print_table, progress_display
 
 if TYPE_CHECKING:
     from cfma.radio import Report
@@ -70,15 +71,15 @@ def channel(
     as_json: Json = False,
 ) -> None:
     """Add the users' recordings with their gains and noise, and a radio's faults if asked."""
-    dc = _parse.numbers("--dc-offset", dc_offset)
+    dc = parsing.numbers("--dc-offset", dc_offset)
     if len(dc) > 2:
-        raise ValueError(f"--dc-offset is {dc_offset!r}; it must be I or I,Q, such as 0.1,-0.05")
+        raise BadValueError(f"--dc-offset is {dc_offset!r}; it must be I or I,Q, such as 0.1,-0.05")
     faults = cfma.radio.Impairments(delay, gain, phase, frequency_offset, complex(*dc), adc_bits)
     if full_scale is not None:
         if adc_bits is None:
-            raise ValueError("--full-scale is the ADC's limit, so it needs --adc-bits")
+            raise BadValueError("--full-scale is the ADC's limit, so it needs --adc-bits")
         faults = dataclasses.replace(faults, full_scale=full_scale)
-    h = None if gains is None else _parse.numbers("--gains", gains)
+    h = None if gains is None else parsing.numbers("--gains", gains)
     link = cfma.Link.load(link_file)
     path = cfma.radio.channel(link, recordings, output, faults, snr_db=snr_db, gains=h, seed=seed)
     _print_written(path, as_json)
@@ -102,7 +103,7 @@ def receive(
 ) -> None:
     """Decode a recording into DIR/user0.bin, DIR/user1.bin… The status is 1 if any byte is bad."""
     link = cfma.Link.load(link_file)
-    h = None if believed_gains is None else _parse.numbers("--believed-gains", believed_gains)
+    h = None if believed_gains is None else parsing.numbers("--believed-gains", believed_gains)
     with progress_display() as display:
         task = display.add_task("Receiving", total=1)
         try:
@@ -156,7 +157,7 @@ def vectors(
 
 
 def _print_written(path: Path, as_json: bool) -> None:
-    from cfma.radio._reader import open_recording
+    from cfma.radio.recordings import open_recording
 
     with open_recording(path) as recording:
         samples, datatype = recording.samples, recording.fields["core:datatype"]
@@ -167,7 +168,7 @@ def _print_written(path: Path, as_json: bool) -> None:
 
 
 def _report_object(report: "Report", directory: Path) -> dict[str, object]:
-    from cfma.radio._receive import user_file
+    from cfma.radio import user_file
 
     users = [
         {
@@ -184,7 +185,7 @@ def _report_object(report: "Report", directory: Path) -> dict[str, object]:
 
 
 def _print_report(report: "Report", directory: Path, designed_snr_db: float) -> None:
-    from cfma.radio._receive import user_file
+    from cfma.radio import user_file
 
     print(f"SNR               {report.snr_db:.2f} dB (the link is for {designed_snr_db:.2f} dB)")
     print(f"clipped fraction  {report.clipped_fraction:.3g}")

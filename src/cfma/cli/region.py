@@ -9,11 +9,10 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from cfma._checks import FloatArray, real
-from cfma._errors import InfeasibleError
-from cfma.cli import _parse
-from cfma.cli._options import Json, check_writable
-from cfma.cli._output import note, print_json, print_table
+from cfma._util import BadValueError, FloatArray, InfeasibleError, real
+from cfma.cli import parsing
+from cfma.cli.common_options import Json, check_writable
+from cfma.cli.printing import note, print_json, print_table
 
 Report = dict[str, Any]
 
@@ -105,10 +104,10 @@ def _scene(
     gains: str | None, snr_db: str | None, interference: str | None, coefficients: str | None
 ) -> dict[str, Any]:
     """The arguments of `cfma.plot.region`, from the options."""
-    rows = _parse.rows("--gains", "1,sqrt2" if gains is None else gains)
-    level = 6 if snr_db is None else real("--snr-db", _parse.number("--snr-db", snr_db), -100, 150)
-    q = None if interference is None else _parse.numbers("--interference", interference)
-    matrix = None if coefficients is None else _parse.integer_rows("--coefficients", coefficients)
+    rows = parsing.rows("--gains", "1,sqrt2" if gains is None else gains)
+    level = 6 if snr_db is None else real("--snr-db", parsing.number("--snr-db", snr_db), -100, 150)
+    q = None if interference is None else parsing.numbers("--interference", interference)
+    matrix = None if coefficients is None else parsing.integer_rows("--coefficients", coefficients)
     h = np.array(rows[0] if len(rows) == 1 else rows)
     return {"gains": h, "power": 10 ** (level / 10), "coefficients": matrix, "interference": q}
 
@@ -174,24 +173,24 @@ def region(
     """
     from cfma import theory
     from cfma.link import Link
-    from cfma.plot import _figure, regions
-    from cfma.theory import _args
+    from cfma.plot import figures, regions
+    from cfma.theory import arguments
 
     if link is None:
         scene = _scene(gains, snr_db, interference, coefficients)
-        marked = None if rates is None else _parse.numbers("--rates", rates)
+        marked = None if rates is None else parsing.numbers("--rates", rates)
     elif any(text is not None for text in (gains, snr_db, interference, coefficients, rates)):
-        raise ValueError(
+        raise BadValueError(
             f"{link} sets the channel and the rates; give it or their options, not both"
         )
     else:
         loaded = Link.load(link)
         scene, marked = regions.link_scene(loaded), list(loaded.rates)
     h, power, _, q = regions.check_scene(**scene)
-    point = None if marked is None else _args.rates(marked, h.shape[-1])
+    point = None if marked is None else arguments.rates(marked, h.shape[-1])
     check_writable(plot)
     if plot is not None:
-        _figure.file_format(plot)
+        figures.file_format(plot)
 
     report = _report(scene, point, seed)
     if json:
@@ -202,8 +201,8 @@ def region(
         first, *others = _lines(report)
         print_table(first, others, left=2)
     if plot is not None:
-        ax = _figure.detached_axes("3d" if h.shape == (3,) else "rectilinear")
+        ax = figures.detached_axes("3d" if h.shape == (3,) else "rectilinear")
         regions.region(**scene, seed=seed, ax=ax)
         if point is not None:
             regions.mark_rates(point, ax, "rates" if link is None else "link")
-        _figure.save(ax, plot)
+        figures.save(ax, plot)

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cfma.cli import _parse
-from cfma.cli._link_options import (
+from cfma._util import BadValueError
+from cfma.cli import parsing
+from cfma.cli.common_options import Json, check_writable, option_groups
+from cfma.cli.link_options import (
     DesignOptions,
     OptionalLinkFile,
     ReceiverOptions,
@@ -18,8 +20,7 @@ from cfma.cli._link_options import (
     SweepDesignSnr,
     link_summary,
 )
-from cfma.cli._options import Json, check_writable, option_groups
-from cfma.cli._output import INTERRUPTED, JobFailedError, note, print_json, print_table
+from cfma.cli.printing import INTERRUPTED, JobFailedError, note, print_json, print_table
 
 if TYPE_CHECKING:
     from cfma.sim import Crossing, Curve, Point, Speed
@@ -38,7 +39,8 @@ def simulate(
         ),
     ] = None,
     find_fer: Annotated[
-        float | None, typer.Option(metavar="P", help="Search for the SNR with this error rate.")
+        float | None,
+        typer.Option(metavar="P", help="Acquisition for the SNR with this error rate."),
     ] = None,
     errors: Annotated[
         str, typer.Option(metavar="N", help="End a point after this many wrong frames.")
@@ -78,15 +80,15 @@ def simulate(
     from cfma import sim
 
     if snr_db is not None and find_fer is not None:
-        raise ValueError("--find-fer chooses its own SNRs; leave out --snr-db")
+        raise BadValueError("--find-fer chooses its own SNRs; leave out --snr-db")
     if link_file is not None and (design_snr_db is not None or design_seed is not None):
-        raise ValueError(f"--design-… options design a new link; give those or {link_file}")
-    snrs = None if snr_db is None else _parse.sweep("--snr-db", snr_db)
+        raise BadValueError(f"--design-… options design a new link; give those or {link_file}")
+    snrs = None if snr_db is None else parsing.sweep("--snr-db", snr_db)
     receiver = settings.keywords()
     keywords: dict[str, Any] = receiver | {
-        "errors": _parse.count("--errors", errors),
-        "max_frames": None if max_frames is None else _parse.count("--max-frames", max_frames),
-        "max_seconds": None if max_time is None else _parse.duration("--max-time", max_time),
+        "errors": parsing.count("--errors", errors),
+        "max_frames": None if max_frames is None else parsing.count("--max-frames", max_frames),
+        "max_seconds": None if max_time is None else parsing.duration("--max-time", max_time),
         "seed": seed,
         "output": output,
         "workers": workers,
@@ -120,9 +122,9 @@ def simulate(
         if crossing is not None and math.isfinite(crossing.snr_db):
             _print_crossing(crossing, link.min_snr_db)
     if plot is not None and any(point.frames for point in curve.points):
-        from cfma.plot import _figure, error_rates
+        from cfma.plot import error_rates, figures
 
-        _figure.save(error_rates(curve, ax=_figure.detached_axes()), plot)
+        figures.save(error_rates(curve, ax=figures.detached_axes()), plot)
     try:
         if not interrupted:
             frames = min(max((1 << 20) // link.n, 64), 1 << 14)
@@ -148,11 +150,11 @@ def _check_outputs(output: Path | None, plot: Path | None) -> None:
     check_writable(output)
     check_writable(plot)
     if plot is not None:
-        from cfma.plot._figure import file_format
+        from cfma.plot import file_format
 
         file_format(plot)
         if output is not None and plot.resolve() == output.resolve():
-            raise ValueError(f"--plot and --output are both {plot}; they must differ")
+            raise BadValueError(f"--plot and --output are both {plot}; they must differ")
 
 
 def _to_dict(curve: "Curve", crossing: "Crossing | None", speed: "Speed | None") -> dict[str, Any]:

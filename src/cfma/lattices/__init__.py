@@ -1,4 +1,7 @@
-"""Lattices and their quantizers."""
+"""Lattices, their quantizers and their error rates.
+
+`polar` and `classical` hold the two families. Users, messages and powers belong in `cfma.codes`.
+"""
 
 from cfma.lattices.base import Lattice
 from cfma.lattices.classical import lattice

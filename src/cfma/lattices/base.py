@@ -7,7 +7,7 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._checks import FloatArray, as_array, integer, real
+from cfma._util import BadTypeError, BadValueError, FloatArray, as_array, integer, real
 
 FixedArray = NDArray[np.int16]
 
@@ -106,7 +106,7 @@ class Lattice(ABC):
         if self._reach * unit > _MOST_COUNT:
             most = math.floor(math.log2(_MOST_COUNT / self._reach))
             allowed = f"it must be from 0 to {most}" if most >= 0 else "use mod, or a smaller scale"
-            raise ValueError(
+            raise BadValueError(
                 f"frac_bits is {frac_bits}, at which a value mod {self.name} can overflow an "
                 f"int16; {allowed}"
             )
@@ -134,9 +134,9 @@ class Lattice(ABC):
     def _vectors(self, name: str, value: ArrayLike) -> NDArray[Any]:
         array = as_array(name, value)
         if array.dtype.kind not in "iuf":
-            raise TypeError(f"{name} has dtype {array.dtype}; it must be real and numeric")
+            raise BadTypeError(f"{name} has dtype {array.dtype}; it must be real and numeric")
         if (array.shape[-1] if array.ndim else 1) % self.dim:
-            raise ValueError(
+            raise BadValueError(
                 f"{name} has shape {array.shape}; the length of its last axis must be a multiple "
                 f"of {self.dim}, the dimension of {self.name}"
             )
@@ -147,7 +147,7 @@ class Lattice(ABC):
         limit = _MAX_COORDINATE * self._scale
         for extreme in (array.min(), array.max()) if array.size else ():
             if not abs(float(extreme)) <= limit:
-                raise ValueError(
+                raise BadValueError(
                     f"x holds {extreme}; its values must be finite and at most {limit:g} in "
                     "magnitude"
                 )
@@ -157,10 +157,12 @@ class Lattice(ABC):
         array = self._vectors("q", q)
         if array.dtype != np.int16 and array.size:
             if array.dtype.kind == "f":
-                raise TypeError(f"q has dtype {array.dtype}; it must be int16 (mod takes floats)")
+                raise BadTypeError(
+                    f"q has dtype {array.dtype}; it must be int16 (mod takes floats)"
+                )
             for extreme in (int(array.min()), int(array.max())):
                 if not _LEAST_COUNT <= extreme <= _MOST_COUNT:
-                    raise ValueError(
+                    raise BadValueError(
                         f"q holds {extreme}; it must be from {_LEAST_COUNT} to {_MOST_COUNT}"
                     )
         array = np.asarray(array, np.int16, order="C")

@@ -1,41 +1,41 @@
 """Checks of the numbers that describe a link, and their limits."""
 
 import math
-import reprlib
 
 import numpy as np
 
-from cfma._checks import FloatArray, real, real_array
-from cfma.link.code import MAX_COEFFICIENT, MAX_USERS, Matrix, inverse
+from cfma._util import (
+    MAX_USERS,
+    FloatArray,
+    has_full_row_rank,
+    real,
+    real_array,
+    refuse,
+)
+from cfma.codes import MAX_COEFFICIENT, Matrix
 
 MAX_RATE = 6.0
 MAX_RECEIVERS = 8
 MAX_RECEIVED_DB = 65.0  # Above the noise: about what int16 samples hold.
 MAX_INTERFERENCE = 1e15
-MAX_SEED = 2**64 - 1
 SCHEMES = ("cfma", "sic")
 _GAIN_RANGE = 1e-9, 1e9
 _SIGNAL_RANGE_DB = -100, 140
-
-
-def _refuse(name: str, value: object, rule: str) -> ValueError:
-    shown = value.tolist() if isinstance(value, np.ndarray) and value.size <= 64 else value
-    return ValueError(f"{name} is {reprlib.repr(shown)}; {rule}")
 
 
 def gain_rows(value: object) -> FloatArray:
     """The gains as ``(receivers, users)``."""
     gains = real_array("gains", value)
     if gains.ndim not in (1, 2) or not 1 <= gains.shape[-1] <= MAX_USERS:
-        raise _refuse("gains", value, f"it must have one gain for each of 1 to {MAX_USERS} users")
+        raise refuse("gains", value, f"it must have one gain for each of 1 to {MAX_USERS} users")
     gains = np.atleast_2d(gains)
     if not 1 <= len(gains) <= MAX_RECEIVERS:
-        raise _refuse("gains", value, f"it must have a row for 1 to {MAX_RECEIVERS} receivers")
+        raise refuse("gains", value, f"it must have a row for 1 to {MAX_RECEIVERS} receivers")
     if not gains.all():
-        raise _refuse("gains", value, "no gain may be zero")
+        raise refuse("gains", value, "no gain may be zero")
     least, most = _GAIN_RANGE
     if np.abs(gains).min() < least or np.abs(gains).max() > most:
-        raise _refuse("gains", value, f"their magnitudes must be from {least:g} to {most:g}")
+        raise refuse("gains", value, f"their magnitudes must be from {least:g} to {most:g}")
     return gains
 
 
@@ -43,9 +43,9 @@ def per_user(name: str, value: object, users: int, low: float, high: float) -> F
     """One number from ``low`` to ``high`` for each user."""
     array = real_array(name, value)
     if array.shape != (users,):
-        raise _refuse(name, value, f"it must have one value for each of the {users} users")
+        raise refuse(name, value, f"it must have one value for each of the {users} users")
     if array.min() < low or array.max() > high:
-        raise _refuse(name, value, f"each must be from {low:g} to {high:g}")
+        raise refuse(name, value, f"each must be from {low:g} to {high:g}")
     return array
 
 
@@ -66,16 +66,14 @@ def coefficients(value: object, users: int) -> Matrix:
     array = real_array("coefficients", value)
     if array.ndim != 2 or array.shape[1] != users or not 1 <= len(array) <= users:
         rule = f"it must have 1 to {users} rows, each with {users} entries"
-        raise _refuse("coefficients", value, rule)
+        raise refuse("coefficients", value, rule)
     if (array != np.rint(array)).any() or np.abs(array).max() > MAX_COEFFICIENT:
         rule = f"its entries must be integers of magnitude at most {MAX_COEFFICIENT}"
-        raise _refuse("coefficients", value, rule)
+        raise refuse("coefficients", value, rule)
     matrix = array.astype(np.int64)
-    try:
-        inverse(tuple(map(tuple, (matrix @ matrix.T).tolist())))
-    except ValueError:
+    if not has_full_row_rank(matrix.tolist()):
         rule = "it is singular, and must have full rank: its rows must be independent"
-        raise _refuse("coefficients", value, rule) from None
+        raise refuse("coefficients", value, rule)
     if not matrix.any(axis=0).all():
-        raise _refuse("coefficients", value, "every user must take part in some sum")
+        raise refuse("coefficients", value, "every user must take part in some sum")
     return tuple(map(tuple, matrix.tolist()))

@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from cfma._checks import integer
+from cfma._util import MAX_SEED, BadValueError, Fields, integer
+from cfma.channel import RealChannel
+from cfma.codes import ClassicalCode, Code, ListCode, PolarCode
 from cfma.lattices.classical import NAMES
 from cfma.link import arguments
-from cfma.link.classical_code import ClassicalCode
-from cfma.link.code import Code
-from cfma.link.fields import Fields
-from cfma.link.list_code import ListCode
-from cfma.link.model import MAX_TAP, Decoding, Signal
-from cfma.link.polar_code import PolarCode
+from cfma.link.plan import MAX_TAP, Plan
+from cfma.link.transmission import Transmission
 
 FORMAT = "cfma-link"
 VERSION = 1
@@ -32,52 +30,52 @@ def _whole_if_possible(text: str) -> float:
     return int(value) if (value := float(text)).is_integer() else value
 
 
-def identity(signal: Signal, decodings: tuple[Decoding, ...]) -> dict[str, Any]:
+def identity(sent: Transmission, plans: tuple[Plan, ...]) -> dict[str, Any]:
     """The fields that do not depend on the power. Recordings and result files hold their hash."""
     return {
-        "scheme": signal.scheme,
-        "output": "sums" if signal.is_relay else "messages",
-        "seed": signal.seed,
-        "scales": signal.scales,
-        "interference": signal.interference,
-        "cancellation": signal.cancellation,
-        "receivers": [{"gains": d.gains, "coefficients": d.coefficients} for d in decodings],
-        "code": signal.code.to_dict(),
+        "scheme": sent.scheme,
+        "output": "sums" if sent.is_relay else "messages",
+        "seed": sent.seed,
+        "scales": sent.scales,
+        "interference": plans[0].channel.interference,
+        "cancellation": sent.precoding,
+        "receivers": [{"gains": d.channel.gains, "coefficients": d.coefficients} for d in plans],
+        "code": sent.code.to_dict(),
     }
 
 
-def dumps(signal: Signal, decodings: tuple[Decoding, ...]) -> str:
+def dumps(sent: Transmission, plans: tuple[Plan, ...]) -> str:
     """The text of a link file."""
-    document = {"format": FORMAT, "version": VERSION, "snr_db": signal.snr_db}
-    document |= identity(signal, decodings)
-    document["receivers"] = [vars(decoding) for decoding in decodings]
+    document = {"format": FORMAT, "version": VERSION, "snr_db": sent.snr_db}
+    document |= identity(sent, plans)
+    document["receivers"] = [_plan_to_dict(plan) for plan in plans]
     return json.dumps(document | {"checksum": digest(document)}, indent=1) + "\n"
 
 
-def loads(text: str | bytes, source: str) -> tuple[Signal, tuple[Decoding, ...]]:
+def loads(text: str | bytes, source: str) -> tuple[Transmission, tuple[Plan, ...]]:
     """Read a link file's text. ``source`` names it in errors."""
     if len(text) > MAX_BYTES:
-        raise ValueError(f"{source} is not a link file: it is over {MAX_BYTES >> 20} MiB long")
+        raise BadValueError(f"{source} is not a link file: it is over {MAX_BYTES >> 20} MiB long")
     try:
         document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
     except (ValueError, RecursionError) as error:
         reason = f"it is not valid JSON ({error})" if text.strip() else "it is empty"
-        raise ValueError(f"{source} is damaged or not a link file: {reason}") from None
+        raise BadValueError(f"{source} is damaged or not a link file: {reason}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise ValueError(f'{source} is not a link file: it lacks "format": "{FORMAT}"')
+        raise BadValueError(f'{source} is not a link file: it lacks "format": "{FORMAT}"')
     version = document.get("version")
     if isinstance(version, int) and version > VERSION:
-        raise ValueError(
+        raise BadValueError(
             f"{source} has link format version {version}, which is newer than this release reads "
             f"(up to {VERSION}); upgrade cfma"
         )
     try:
         return _parse(document)
     except (ValueError, TypeError, RecursionError) as error:
-        raise ValueError(f"{source} is a damaged link file: {error}") from None
+        raise BadValueError(f"{source} is a damaged link file: {error}") from None
 
 
-def _parse(document: dict[str, Any]) -> tuple[Signal, tuple[Decoding, ...]]:
+def _parse(document: dict[str, Any]) -> tuple[Transmission, tuple[Plan, ...]]:
     fields = Fields(document)
     fields.integer("version", 1, VERSION)
     code = _code(fields.child("code"))
@@ -86,29 +84,32 @@ def _parse(document: dict[str, Any]) -> tuple[Signal, tuple[Decoding, ...]]:
     def per_user(key: str, low: float, high: float) -> tuple[float, ...]:
         return tuple(arguments.per_user(key, fields.get(key), users, low, high).tolist())
 
-    receivers = fields.objects("receivers", arguments.MAX_RECEIVERS)
-    decodings = tuple(_decoding(receiver, users) for receiver in receivers)
     clean = fields.get("interference") is None
-    signal = Signal(
+    interference = None if clean else per_user("interference", 0, arguments.MAX_INTERFERENCE)
+    receivers = fields.objects("receivers", arguments.MAX_RECEIVERS)
+    plans = tuple(_plan(receiver, users, interference) for receiver in receivers)
+    sent = Transmission(
         code=code,
-        seed=fields.integer("seed", 0, arguments.MAX_SEED),
+        seed=fields.integer("seed", 0, MAX_SEED),
         scheme=fields.text("scheme", *arguments.SCHEMES),
-        snr_db=arguments.snr_db(fields.get("snr_db"), np.array([d.gains for d in decodings])),
+        snr_db=arguments.snr_db(fields.get("snr_db"), np.array([d.channel.gains for d in plans])),
         scales=per_user("scales", -1e6, 1e6),
-        interference=None if clean else per_user("interference", 0, arguments.MAX_INTERFERENCE),
-        cancellation=per_user("cancellation", -1e30, 1e30),
+        informed=plans[0].channel.informed,
+        precoding=per_user("cancellation", -1e30, 1e30),
         is_relay=fields.text("output", "messages", "sums") == "sums",
     )
-    for scale, moment in zip(signal.scales, code.second_moments, strict=True):
+    for scale, moment in zip(sent.scales, code.second_moments, strict=True):
         if not math.isclose(scale**2, moment, rel_tol=0.02):
-            raise ValueError("scales does not match the second moments of the shaping lattices")
-    for decoding in decodings:
-        signal.readings(decoding.coefficients)
+            raise BadValueError("scales does not match the second moments of the shaping lattices")
+    for plan in plans:
+        sent.readouts(plan.coefficients)
     for user in range(users):
-        code.encoder(user, signal.seed, "portable")
+        code.encoder(user, sent.seed, "portable")
     if fields.text("checksum") != digest({k: v for k, v in document.items() if k != "checksum"}):
-        raise ValueError("its checksum does not match, so a value has changed since it was saved")
-    return signal, decodings
+        raise BadValueError(
+            "its checksum does not match, so a value has changed since it was saved"
+        )
+    return sent, plans
 
 
 def _code(fields: Fields) -> Code:
@@ -118,16 +119,21 @@ def _code(fields: Fields) -> Code:
     return ListCode.with_checks(code, fields) if "list_size" in fields else code
 
 
-def _decoding(fields: Fields, users: int) -> Decoding:
+def _plan_to_dict(plan: Plan) -> dict[str, Any]:
+    numbers = {name: value for name, value in vars(plan).items() if name != "channel"}
+    return {"gains": plan.channel.gains, **numbers}
+
+
+def _plan(fields: Fields, users: int, interference: tuple[float, ...] | None) -> Plan:
     coefficients = arguments.coefficients(fields.get("coefficients"), users)
     taps = []
     for stage, row in enumerate(fields.items("taps", len(coefficients), len(coefficients))):
         if not isinstance(row, list) or len(row) != stage + 1:
-            raise ValueError(f"{fields.name('taps')} must have {stage + 1} for stage {stage}")
+            raise BadValueError(f"{fields.name('taps')} must have {stage + 1} for stage {stage}")
         taps.append(tuple(integer(fields.name("taps"), tap, -MAX_TAP, MAX_TAP) for tap in row))
     wraps = fields.get("wrap_gain") is not None
-    return Decoding(
-        gains=arguments.gains_of(fields.get("gains"), users),
+    return Plan(
+        channel=RealChannel(arguments.gains_of(fields.get("gains"), users), interference),
         coefficients=coefficients,
         input_step=fields.real("input_step", 1e-9, 1e9),
         taps=tuple(taps),

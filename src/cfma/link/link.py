@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._checks import FloatArray, integer
-from cfma._files import StrPath, atomic_write
+from cfma._util import BadTypeError, BadValueError, Bits, FloatArray, StrPath, atomic_write, integer
+from cfma.channel import RealChannel, Seed
 from cfma.lattices import Lattice
-from cfma.link import algebra, arguments, files, model
-from cfma.link.channel import Seed, channel
-from cfma.link.code import Bits
-from cfma.link.model import Decoding, Signal
+from cfma.link import arguments, files, relay
+from cfma.link.plan import Plan, any_fails, matched_plan, mmse_filters, stage_noise
 from cfma.link.receiver import Receiver
 from cfma.link.summary import summary
+from cfma.link.transmission import Transmission
 from cfma.link.transmitter import Transmitter
+from cfma.theory import min_power
 
 
 def _frozen(values: ArrayLike) -> NDArray[Any]:
@@ -37,69 +37,69 @@ class Link:
     leading axis.
     """
 
-    _signal: Signal
-    _decodings: tuple[Decoding, ...]
+    _transmission: Transmission
+    _plans: tuple[Plan, ...]
 
     @property
     def n(self) -> int:
         """The real samples in a frame."""
-        return self._signal.code.n
+        return self._transmission.code.n
 
     @property
     def users(self) -> int:
         """K, the number of users."""
-        return self._signal.users
+        return self._transmission.users
 
     @property
     def lattice(self) -> str:
         """The name of the lattice family."""
-        return self._signal.code.name
+        return self._transmission.code.name
 
     @property
     def scheme(self) -> str:
         """``"cfma"`` or ``"sic"``."""
-        return self._signal.scheme
+        return self._transmission.scheme
 
     @property
     def list_size(self) -> int:
         """The paths of the list decoder and of list shaping; 1 for neither."""
-        return self._signal.code.list_size
+        return self._transmission.code.list_size
 
     @property
     def seed(self) -> int:
         """The seed of the dither."""
-        return self._signal.seed
+        return self._transmission.seed
 
     @property
     def is_relay(self) -> bool:
         """Whether the receiver returns sums in place of messages."""
-        return self._signal.is_relay
+        return self._transmission.is_relay
 
     @property
     def gains(self) -> tuple[Any, ...]:
         """h."""
-        rows = tuple(decoding.gains for decoding in self._decodings)
+        rows = tuple(plan.channel.gains for plan in self._plans)
         return rows[0] if len(rows) == 1 else rows
 
     @property
     def snr_db(self) -> float:
         """10·log10 P, where the noise has variance 1."""
-        return self._signal.snr_db
+        return self._transmission.snr_db
 
     @property
     def power(self) -> float:
         """P, each user's mean square sample."""
-        return self._signal.power
+        return self._transmission.power
 
     @property
     def interference(self) -> tuple[float, ...] | None:
         """The powers Q_k of a dirty channel, as received."""
-        return self._signal.interference
+        return self._plans[0].channel.interference
 
     @property
     def message_bits(self) -> tuple[int, ...]:
         """Each user's bits in a frame."""
-        return self._signal.code.message_bits
+        return self._transmission.code.message_bits
 
     @property
     def rates(self) -> tuple[float, ...]:
@@ -109,14 +109,12 @@ class Link:
     @property
     def fer(self) -> float:
         """The predicted probability that a frame has a wrong bit, at any receiver."""
-        return model.any_fails([decoding.fer for decoding in self._decodings])
+        return any_fails([plan.fer for plan in self._plans])
 
     @property
     def min_snr_db(self) -> float:
         """The least power that puts the rates inside the clean channel's capacity region."""
-        from cfma.theory import min_power
-
-        return 10 * math.log10(max(min_power(d.gains, self.rates) for d in self._decodings))
+        return 10 * math.log10(max(min_power(d.channel.gains, self.rates) for d in self._plans))
 
     @property
     def gap_db(self) -> float:
@@ -131,63 +129,67 @@ class Link:
     @property
     def beta(self) -> FloatArray:
         """β, on the scale where β_k²·P is the second moment of `shaping_lattice`."""
-        return _frozen(self._signal.beta)
+        return _frozen(self._transmission.beta)
 
     @property
     def gamma(self) -> FloatArray:
         """γ: how much of its interference each user subtracts. Zero on a clean channel."""
-        return _frozen(self._signal.gamma)
+        return _frozen(self._transmission.gamma)
 
     @property
     def alpha(self) -> FloatArray:
         """α: each stage's weight of y."""
-        return self._by_receiver(lambda d: self._signal.filters(d.gains, d.coefficients).alpha)
+        return self._by_receiver(
+            lambda d: mmse_filters(self._transmission, d.channel, d.coefficients).alpha
+        )
 
     @property
     def lam(self) -> FloatArray:
         """λ: stage l subtracts ``lam[l, m]`` times sum m. The paper's λ is ``lam[1, 0]``."""
-        return self._by_receiver(lambda d: self._signal.filters(d.gains, d.coefficients).lam)
+        return self._by_receiver(
+            lambda d: mmse_filters(self._transmission, d.channel, d.coefficients).lam
+        )
 
     @property
     def stage_noise(self) -> FloatArray:
         """N_l: each stage's noise variance on the lattices' scale, with all rounding."""
-        return self._by_receiver(lambda d: model.stage_noise(self._signal, d))
+        return self._by_receiver(lambda d: stage_noise(self._transmission, d))
 
     @property
     def input_step(self) -> float:
         """The amplitude of one count, where the first receiver converts floats to int16."""
-        return self._decodings[0].input_step
+        return self._plans[0].input_step
 
     @property
     def receivers(self) -> tuple["Link", ...]:
         """The link as each receiver sees it."""
-        return tuple(Link(self._signal, (decoding,)) for decoding in self._decodings)
+        return tuple(Link(self._transmission, (plan,)) for plan in self._plans)
 
     @property
     def fingerprint(self) -> str:
         """A hash of the code and the channel, which does not depend on the power."""
-        return files.digest(files.identity(self._signal, self._decodings))[:32]
+        return files.digest(files.identity(self._transmission, self._plans))[:32]
 
     def fine_lattice(self, user: int) -> Lattice:
         """Λ_k, of which a user's codewords are points."""
-        return self._signal.code.fine_lattice(integer("user", user, 0, self.users - 1))
+        return self._transmission.code.fine_lattice(integer("user", user, 0, self.users - 1))
 
     def shaping_lattice(self, user: int) -> Lattice:
         """Λ_k^s, mod which a user's signal is reduced."""
-        return self._signal.code.shaping_lattice(integer("user", user, 0, self.users - 1))
+        return self._transmission.code.shaping_lattice(integer("user", user, 0, self.users - 1))
 
     def at(self, snr_db: float) -> "Link":
         """The same code at another power, with the filters and the prediction for that power."""
         snr_db = arguments.snr_db(snr_db, np.atleast_2d(self.gains))
         if snr_db == self.snr_db:
             return self
-        signal = dataclasses.replace(self._signal, snr_db=snr_db)
-        tuned = (model.tuned(signal, d.gains, d.coefficients) for d in self._decodings)
-        return Link(signal, tuple(tuned))
+        sent = dataclasses.replace(self._transmission, snr_db=snr_db)
+        tuned = (matched_plan(sent, d.channel, d.coefficients) for d in self._plans)
+        return Link(sent, tuple(tuned))
 
     def transmitter(self, user: int, threads: int = 1, backend: str | None = None) -> Transmitter:
         """The transmitter of a user, counted from 0."""
-        return Transmitter(self._signal, user, threads, backend)
+        return Transmitter(self._transmission, user, threads, backend)
 
     def receiver(
         self,
@@ -212,8 +214,10 @@ class Link:
                 apply to the frames that a list decodes again.
             silent: Users that send nothing. Their messages come out as zeros.
         """
-        decoding = self._decoding(index)
-        return Receiver(self._signal, decoding, threads, adc_step, gains, backend, llr_bits, silent)
+        plan = self._plan(index)
+        return Receiver(
+            self._transmission, plan, threads, adc_step, gains, backend, llr_bits, silent
+        )
 
     def channel(
         self,
@@ -231,11 +235,11 @@ class Link:
             interference: For each user of a dirty link, the s_k that its transmitter was given.
             index: Which receiver's gains, where the link has several.
         """
-        return channel(self._signal, self._decoding(index).gains, x, rng, interference)
+        return self._plan(index).channel.output(x, self.n, rng, interference)
 
     def expected(self, messages: Sequence[ArrayLike], packed: bool = False) -> tuple[Bits, ...]:
         """What ``decode(y).bits`` should be for these messages: the same, or a relay's sums."""
-        return algebra.expected(self._signal, self._decodings[0].coefficients, messages, packed)
+        return relay.expected(self._transmission, self._plans[0].coefficients, messages, packed)
 
     def recover(
         self, user: int, sum_bits: ArrayLike, messages: Sequence[ArrayLike | None], stage: int = 0
@@ -248,18 +252,18 @@ class Link:
             messages: One entry for each user. That of ``user`` is ignored, and may be None.
             stage: Which of the relay's sums this is.
         """
-        coefficients = self._decodings[0].coefficients
-        return algebra.recover(self._signal, coefficients, user, sum_bits, messages, stage)
+        coefficients = self._plans[0].coefficients
+        return relay.recover(self._transmission, coefficients, user, sum_bits, messages, stage)
 
     def to_json(self) -> str:
         """The text of a link file."""
-        return files.dumps(self._signal, self._decodings)
+        return files.dumps(self._transmission, self._plans)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Link":
         """Read the text of a link file."""
         if not isinstance(text, str | bytes):
-            raise TypeError(f"text has type {type(text).__name__}; it must be str or bytes")
+            raise BadTypeError(f"text has type {type(text).__name__}; it must be str or bytes")
         return cls(*files.loads(text, "the text"))
 
     def save(self, path: StrPath) -> None:
@@ -277,16 +281,32 @@ class Link:
         return isinstance(other, Link) and self.to_json() == other.to_json()
 
     def __hash__(self) -> int:
-        return hash((self.snr_db, self.message_bits, self._decodings))
+        return hash((self.snr_db, self.message_bits, self._plans))
 
     def __str__(self) -> str:
-        return summary(self)
+        return summary(self._transmission, self._plans, self.gap_db)
 
     __repr__ = __str__
 
-    def _decoding(self, index: int) -> Decoding:
-        return self._decodings[integer("index", index, 0, len(self._decodings) - 1)]
+    def _plan(self, index: int) -> Plan:
+        return self._plans[integer("index", index, 0, len(self._plans) - 1)]
 
-    def _by_receiver(self, value: Callable[[Decoding], ArrayLike]) -> NDArray[Any]:
-        values = [value(decoding) for decoding in self._decodings]
+    def _by_receiver(self, value: Callable[[Plan], ArrayLike]) -> NDArray[Any]:
+        values = [value(plan) for plan in self._plans]
         return _frozen(values[0] if len(values) == 1 else np.array(values))
+
+
+def check_link(link: Link) -> None:
+    """Refuse anything but a link with one receiver."""
+    if not isinstance(link, Link):
+        raise BadTypeError(f"link is {link!r}; it must be a Link, from cfma.design or Link.load")
+    if len(link.receivers) > 1:
+        raise BadValueError(
+            f"the link has {len(link.receivers)} receivers, and this works on one: "
+            "use one of link.receivers"
+        )
+
+
+def channels_of(link: Link) -> tuple[RealChannel, ...]:
+    """Each receiver's channel."""
+    return tuple(plan.channel for plan in link._plans)

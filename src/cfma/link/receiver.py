@@ -10,13 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._backend import resolve_backend
-from cfma._checks import FloatArray, integer, real
 from cfma._core import codec
-from cfma.link import arguments, frames
-from cfma.link.code import Bits
-from cfma.link.frames import AnyArray, FrameNumbers
-from cfma.link.model import MAX_TAP, TAP_ONE, Decoding, Signal, Taps, integer_taps
+from cfma._util import (
+    AnyArray,
+    BadTypeError,
+    BadValueError,
+    Bits,
+    FloatArray,
+    FrameNumbers,
+    frames,
+    integer,
+    real,
+    resolve_backend,
+)
+from cfma.codes import TAP_ONE
+from cfma.link import arguments
+from cfma.link.plan import MAX_TAP, Plan, Taps, integer_plan
+from cfma.link.transmission import Transmission
 from cfma.link.transmitter import Transmitter
 
 Counts = NDArray[np.int16]
@@ -62,8 +72,8 @@ class Receiver:
 
     def __init__(
         self,
-        signal: Signal,
-        decoding: Decoding,
+        sent: Transmission,
+        plan: Plan,
         threads: int,
         adc_step: float | None,
         gains: ArrayLike | None,
@@ -75,18 +85,17 @@ class Receiver:
         self._llr_bits = integer("llr_bits", llr_bits, 1, 6)
         self._backend = resolve_backend(backend)
         if not isinstance(silent, Iterable):
-            raise TypeError(f"silent is {silent!r}; it must be a list of users")
-        self._silent = tuple(integer("a silent user", k, 0, signal.users - 1) for k in silent)
+            raise BadTypeError(f"silent is {silent!r}; it must be a list of users")
+        self._silent = tuple(integer("a silent user", k, 0, sent.users - 1) for k in silent)
         if gains is not None:
-            believed = arguments.gains_of(gains, signal.users)
-            step, taps, wrap_gain = integer_taps(signal, believed, decoding.coefficients)
-            decoding = dataclasses.replace(
-                decoding, input_step=step, taps=taps, wrap_gain=wrap_gain
+            believed = dataclasses.replace(
+                plan.channel, gains=arguments.gains_of(gains, sent.users)
             )
-        self._signal, self._decoding = signal, decoding
+            plan = integer_plan(sent, believed, plan.coefficients)
+        self._transmission, self._plan = sent, plan
         self._adc_step = None if adc_step is None else self._checked_step(adc_step)
-        self._arguments = signal, decoding, threads, adc_step, None, backend, llr_bits, self._silent
-        self._readings = signal.readings(decoding.coefficients)
+        self._arguments = sent, plan, threads, adc_step, None, backend, llr_bits, self._silent
+        self._readouts = sent.readouts(plan.coefficients)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return Receiver, self._arguments
@@ -100,9 +109,9 @@ class Receiver:
     def taps(self) -> Taps:
         """For each stage, in Q15: the tap of int16 samples, then that of each earlier sum."""
         if self._adc_step is None:
-            return self._decoding.taps
-        ratio = self._adc_step / self._decoding.input_step
-        return tuple((round(first * ratio), *rest) for first, *rest in self._decoding.taps)
+            return self._plan.taps
+        ratio = self._adc_step / self._plan.input_step
+        return tuple((round(first * ratio), *rest) for first, *rest in self._plan.taps)
 
     def decode(self, y: ArrayLike, first_frame: int = 0, packed: bool = False) -> Decoded:
         """Decode frames.
@@ -122,7 +131,7 @@ class Receiver:
 
     def profile(self, y: ArrayLike) -> dict[str, float]:
         """Decode frames on one thread, and return the seconds spent in each step."""
-        stages = [f"stage {stage}" for stage in range(len(self._decoding.taps))]
+        stages = [f"stage {stage}" for stage in range(len(self._plan.taps))]
         names = ["filter and dither", *stages, "messages"]
         seconds = np.zeros(len(names))
         self._run(self._samples(y), 0, True, seconds=seconds)
@@ -143,49 +152,49 @@ class Receiver:
             frame_numbers: ``(...)``, the number of each frame.
             interference: For each user of a dirty link, what its transmitter was given.
         """
-        signal, samples, numbers = self._signal, self._samples(y), np.asarray(frame_numbers)
+        sent, samples, numbers = self._transmission, self._samples(y), np.asarray(frame_numbers)
         if numbers.shape != samples.shape[:-1] or (numbers.size and numbers.dtype.kind not in "iu"):
-            raise ValueError(
+            raise BadValueError(
                 f"frame_numbers has shape {numbers.shape} and dtype {numbers.dtype}; "
                 f"it must be integers of shape {samples.shape[:-1]}"
             )
         numbers = numbers.astype(np.uint64).ravel()
-        sent = frames.one_each("messages", messages, signal.users)
-        known = [None] * signal.users if interference is None else interference
+        given = frames.one_each("messages", messages, sent.users)
+        known = [None] * sent.users if interference is None else interference
         points = []
-        for k, own in enumerate(frames.one_each("interference", known, signal.users)):
-            bits = frames.message_array("messages", sent[k], signal.code.message_bits[k], False)
+        for k, own in enumerate(frames.one_each("interference", known, sent.users)):
+            bits = frames.message_array("messages", given[k], sent.code.message_bits[k], False)
             frames.same_frames("messages", bits, "y", samples)
-            points.append(Transmitter(signal, k, 1, self._backend)._points(bits, numbers, own))
+            points.append(Transmitter(sent, k, 1, self._backend)._points(bits, numbers, own))
         sums = self._trace(samples, numbers).sums
         wrong = []
         for row, decoded in zip(self._weights(), sums, strict=True):
             true = sum(np.int32(weight) * point for weight, point in zip(row, points, strict=True))
             error = decoded - np.reshape(true, decoded.shape)
-            error %= 2**16 if self._decoding.wrap_gain is None else math.gcd(*signal.code.periods)
+            error %= 2**16 if self._plan.wrap_gain is None else math.gcd(*sent.code.periods)
             wrong.append(error.any(axis=-1))
         return np.where(np.any(wrong, axis=0), np.argmax(wrong, axis=0), -1)
 
     def _checked_step(self, adc_step: float) -> float:
-        decoding = self._decoding
-        most = decoding.input_step * MAX_TAP / max(1, *(abs(row[0]) for row in decoding.taps))
-        return real("adc_step", adc_step, decoding.input_step / 256, most * 0.999)
+        plan = self._plan
+        most = plan.input_step * MAX_TAP / max(1, *(abs(row[0]) for row in plan.taps))
+        return real("adc_step", adc_step, plan.input_step / 256, most * 0.999)
 
     def _weights(self) -> list[list[int]]:
         """The matrix without the silent users, whose dither is not on the air."""
-        rows = self._decoding.coefficients
+        rows = self._plan.coefficients
         return [[0 if k in self._silent else a for k, a in enumerate(row)] for row in rows]
 
     def _core(self, taps: Taps) -> codec.Receiver:
-        code = self._signal.code
+        code = self._transmission.code
         stages = [
             codec.Stage(code.stage_lattice(row), stage_taps, weights)
             for row, stage_taps, weights in zip(
-                self._decoding.coefficients, taps, self._weights(), strict=True
+                self._plan.coefficients, taps, self._weights(), strict=True
             )
         ]
-        outputs = [reading.output for reading in self._readings]
-        form = code.format(self._signal.seed)
+        outputs = [readout.output for readout in self._readouts]
+        form = code.format(self._transmission.seed)
         return codec.Receiver(form, stages, outputs, self._llr_bits, self._backend)
 
     @functools.cached_property
@@ -194,15 +203,13 @@ class Receiver:
 
     @functools.cached_property
     def _amplitude_core(self) -> codec.Receiver:
-        return self._core(
-            self._decoding.taps if self._decoding.wrap_gain is None else ((TAP_ONE,),)
-        )
+        return self._core(self._plan.taps if self._plan.wrap_gain is None else ((TAP_ONE,),))
 
     def _samples(self, y: ArrayLike) -> AnyArray:
-        return frames.framed("y", y, self._signal.code.n, "samples")
+        return frames.framed("y", y, self._transmission.code.n, "samples")
 
     def _trace(self, samples: AnyArray, numbers: FrameNumbers) -> Trace:
-        users, stages = self._signal.users, len(self._decoding.taps)
+        users, stages = self._transmission.users, len(self._plan.taps)
         planes = np.empty((1 + users + 3 * stages, *samples.shape), np.int16)
         flat = planes.reshape(len(planes), frames.frame_count(samples), samples.shape[-1])
         self._run(samples, numbers, True, trace=flat)
@@ -215,8 +222,8 @@ class Receiver:
             return np.clip(piece.astype(np.float64), -(2**15), 2**15 - 1).astype(
                 np.int16, order="C"
             )
-        if (gain := self._decoding.wrap_gain) is not None:
-            return frames.wrapped("y", piece, gain, self._signal.code.wrap_period(None))
+        if (gain := self._plan.wrap_gain) is not None:
+            return frames.wrapped("y", piece, gain, self._transmission.code.wrap_period(None))
         if piece.dtype.itemsize > 8:  # Long doubles must saturate, and not become infinite.
             frames.check_finite("y", piece)
             piece = np.clip(piece, -1e300, 1e300)
@@ -237,17 +244,17 @@ class Receiver:
             core, direct = self._count_core, frames.is_direct(samples, np.int16)
         else:
             core, direct = self._amplitude_core, frames.is_direct(samples, np.float32, np.float64)
-            direct &= self._decoding.wrap_gain is None
-        sizes = [(reading.bits + 7) // 8 if packed else reading.bits for reading in self._readings]
+            direct &= self._plan.wrap_gain is None
+        sizes = [(readout.bits + 7) // 8 if packed else readout.bits for readout in self._readouts]
         bits = [np.empty((count, size), np.uint8) for size in sizes]
-        passed = np.empty(count, np.bool_) if self._signal.code.list_size > 1 else None
+        passed = np.empty(count, np.bool_) if self._transmission.code.list_size > 1 else None
         threads = self._threads if seconds is None else 1
         for part in frames.parts(count, n, threads, direct or trace is not None):
             piece = frames.rows(samples, part)
             try:
                 core.decode(
                     piece if direct else self._convert(piece, are_counts),
-                    1 / self._decoding.input_step,
+                    1 / self._plan.input_step,
                     frames.numbers_of(numbers, part),
                     threads,
                     [message[part] for message in bits],

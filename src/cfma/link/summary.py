@@ -1,44 +1,51 @@
 """A link as text."""
 
+import functools
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from cfma.link.link import Link
+from cfma._util import listed
+from cfma.link.plan import Plan, any_fails, mmse_filters
+from cfma.link.transmission import Transmission
 
-
-def _listed(values: Iterable[float]) -> str:
-    return ", ".join(f"{value:.5g}" for value in values)
+_listed = functools.partial(listed, digits=5)
 
 
-def _title(link: "Link") -> str:
-    kind = "successive cancellation link" if link.scheme == "sic" else "CFMA link"
-    notes = [f"{link.users} user{'s' * (link.users > 1)}", f"{link.lattice} lattices, n = {link.n}"]
-    if link.list_size > 1:
-        notes.append(f"list of {link.list_size}")
-    if link.interference is not None:
+def _title(sent: Transmission) -> str:
+    code = sent.code
+    kind = "Successive cancellation" if sent.scheme == "sic" else "CFMA"
+    notes = [f"{sent.users} user{'s' * (sent.users > 1)}", f"{code.name} lattices, n = {code.n}"]
+    if code.list_size > 1:
+        notes.append(f"list of {code.list_size}")
+    if sent.informed is not None:
         notes.append("dirty channel")
-    return f"{'Relay link' if link.is_relay else kind[0].upper() + kind[1:]}: {', '.join(notes)}"
+    return f"{'Relay' if sent.is_relay else kind} link: {', '.join(notes)}"
 
 
-def summary(link: "Link") -> str:
+def _table(title: str, lines: Iterable[tuple[str, str]]) -> str:
+    return "\n".join([title, *(f"  {name:<13}{text}" for name, text in lines)])
+
+
+def summary(sent: Transmission, plans: tuple[Plan, ...], gap_db: float) -> str:
     """Several lines for a person to read."""
+    bits = sent.code.message_bits
+    rates = [size / sent.code.n for size in bits]
     lines = [
-        ("rates", f"{_listed(link.rates)} bits a sample ({_listed(link.message_bits)} a frame)"),
-        ("snr_db", f"{link.snr_db:.2f} (10·log10 P, noise variance 1)"),
-        ("gap_db", f"{link.gap_db:.2f} from the multiple access capacity region"),
-        ("fer", f"{link.fer:.2e} predicted"),
-        ("beta", _listed(link.beta)),
+        ("rates", f"{_listed(rates)} bits a sample ({_listed(bits)} a frame)"),
+        ("snr_db", f"{sent.snr_db:.2f} (10·log10 P, noise variance 1)"),
+        ("gap_db", f"{gap_db:.2f} from the multiple access capacity region"),
+        ("fer", f"{any_fails([plan.fer for plan in plans]):.2e} predicted"),
+        ("beta", _listed(sent.beta)),
     ]
-    if link.interference is not None:
-        lines += [("interference", _listed(link.interference)), ("gamma", _listed(link.gamma))]
-    for index, view in enumerate(link.receivers):
-        if len(link.receivers) > 1:
-            lines.append((f"receiver {index}", f"fer {view.fer:.2e}"))
-        lines.append(("gains", _listed(view.gains)))
-        for stage, row in enumerate(view.coefficients):
-            text = f"a = ({_listed(row)}), alpha = {view.alpha[stage]:.5g}"
+    if (interference := plans[0].channel.interference) is not None:
+        lines += [("interference", _listed(interference)), ("gamma", _listed(sent.gamma))]
+    for index, plan in enumerate(plans):
+        if len(plans) > 1:
+            lines.append((f"receiver {index}", f"fer {plan.fer:.2e}"))
+        lines.append(("gains", _listed(plan.channel.gains)))
+        exact = mmse_filters(sent, plan.channel, plan.coefficients)
+        for stage, row in enumerate(plan.coefficients):
+            text = f"a = ({_listed(row)}), alpha = {exact.alpha[stage]:.5g}"
             if stage:
-                text += f", lambda = {_listed(view.lam[stage, :stage])}"
+                text += f", lambda = {_listed(exact.lam[stage, :stage])}"
             lines.append((f"stage {stage}", text))
-    return "\n".join([_title(link), *(f"  {name:<13}{text}" for name, text in lines)])
+    return _table(_title(sent), lines)

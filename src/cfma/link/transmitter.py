@@ -5,11 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._backend import resolve_backend
-from cfma._checks import integer
-from cfma.link import frames
-from cfma.link.frames import AnyArray, FrameNumbers
-from cfma.link.model import Signal
+from cfma._util import AnyArray, BadValueError, FrameNumbers, frames, integer, resolve_backend
+from cfma.link.transmission import Transmission
 
 
 class Transmitter:
@@ -18,18 +15,18 @@ class Transmitter:
     It is picklable, and may be shared between threads.
     """
 
-    def __init__(self, signal: Signal, user: int, threads: int, backend: str | None) -> None:
-        self._signal = signal
-        self._user = integer("user", user, 0, signal.users - 1)
+    def __init__(self, sent: Transmission, user: int, threads: int, backend: str | None) -> None:
+        self._transmission = sent
+        self._user = integer("user", user, 0, sent.users - 1)
         self._threads = integer("threads", threads, 1, frames.MAX_THREADS)
         self._backend = backend
-        self._core = signal.code.encoder(self._user, signal.seed, resolve_backend(backend))
-        unit = 2.0**signal.code.frac_bits
-        self._step = math.sqrt(signal.power) / (signal.scales[self._user] * unit)
-        self._gamma = float(signal.gamma[self._user]) * unit
+        self._core = sent.code.encoder(self._user, sent.seed, resolve_backend(backend))
+        unit = 2.0**sent.code.frac_bits
+        self._step = math.sqrt(sent.power) / (sent.scales[self._user] * unit)
+        self._gamma = float(sent.gamma[self._user]) * unit
 
-    def __reduce__(self) -> tuple[type, tuple[Signal, int, int, str | None]]:
-        return Transmitter, (self._signal, self._user, self._threads, self._backend)
+    def __reduce__(self) -> tuple[type, tuple[Transmission, int, int, str | None]]:
+        return Transmitter, (self._transmission, self._user, self._threads, self._backend)
 
     def encode(
         self,
@@ -57,7 +54,7 @@ class Transmitter:
         self, bits: AnyArray, numbers: FrameNumbers, interference: ArrayLike | None
     ) -> NDArray[np.int16]:
         """The lattice points that stand behind the samples, in counts."""
-        points = np.empty((frames.frame_count(bits), self._signal.code.n), np.int16)
+        points = np.empty((frames.frame_count(bits), self._transmission.code.n), np.int16)
         self._run(bits, numbers, interference, False, points)
         return points
 
@@ -69,7 +66,7 @@ class Transmitter:
         packed: bool,
         points: NDArray[np.int16] | None,
     ) -> NDArray[np.float32]:
-        code, packed = self._signal.code, bool(packed)
+        code, packed = self._transmission.code, bool(packed)
         message = frames.message_array("bits", bits, code.message_bits[self._user], packed)
         known = self._interference(interference, message)
         count = frames.frame_count(message)
@@ -96,20 +93,22 @@ class Transmitter:
             except ValueError as error:
                 if not direct:
                     raise
-                raise ValueError(f"bits holds {piece.max()}; each value must be 0 or 1") from error
+                raise BadValueError(
+                    f"bits holds {piece.max()}; each value must be 0 or 1"
+                ) from error
         return samples.reshape(*message.shape[:-1], code.n)
 
     def _interference(self, value: ArrayLike | None, message: AnyArray) -> AnyArray | None:
-        powers, n = self._signal.interference, self._signal.code.n
+        informed, n = self._transmission.informed, self._transmission.code.n
         if value is None:
-            if powers is not None and powers[self._user] > 0:
-                raise ValueError(
+            if informed is not None and informed[self._user]:
+                raise BadValueError(
                     f"interference is missing; user {self._user} of this link needs its own, "
                     f"with shape {(*message.shape[:-1], n)}"
                 )
             return None
-        if powers is None:
-            raise ValueError(
+        if informed is None:
+            raise BadValueError(
                 "interference is given, but this link is designed for a clean channel; "
                 "pass its powers to design(interference=...)"
             )

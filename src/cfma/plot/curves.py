@@ -6,8 +6,9 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from cfma.plot import _figure
-from cfma.plot._style import Style
+from cfma._util import BadTypeError, BadValueError
+from cfma.plot import figures
+from cfma.plot.palette import Style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,19 +49,19 @@ def error_rates(
 
     drawn = list(curves) if isinstance(curves, Sequence) else [curves]
     if not drawn or not all(isinstance(curve, Curve) for curve in drawn):
-        raise TypeError(f"curves is {reprlib.repr(curves)}; it must be one Curve or several")
+        raise BadTypeError(f"curves is {reprlib.repr(curves)}; it must be one Curve or several")
     title, names = _names(drawn)
     if labels is not None:
         names = [labels] if isinstance(labels, str) else list(labels)
         if len(names) != len(drawn):
-            raise ValueError(
+            raise BadValueError(
                 f"labels is {labels!r}; there must be {len(drawn)}, one for each curve"
             )
     run = [sorted((p for p in curve.points if p.frames), key=lambda p: p.snr_db) for curve in drawn]
     if not any(run):
-        raise ValueError("no point has been run, so there is nothing to draw")
+        raise BadValueError("no point has been run, so there is nothing to draw")
 
-    ax = _figure.axes(ax)
+    ax = figures.axes(ax)
     keys = {"prediction": _PREDICTED, "capacity limit": _LIMIT}
     for i, (curve, points, name) in enumerate(zip(drawn, run, names, strict=True)):
         if points:
@@ -87,7 +88,7 @@ def error_rates(
     ax.grid(which="major", color="0.85")
     ax.grid(which="minor", color="0.95")
     ax.set_axisbelow(True)
-    _figure.legend_below(ax)
+    figures.legend_below(ax)
     return ax
 
 

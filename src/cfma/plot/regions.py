@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfma import theory
-from cfma._checks import FloatArray, real, real_array
-from cfma.plot import _figure, _style, _three_users
-from cfma.theory import _args
+from cfma._util import BadTypeError, FloatArray, real, real_array, refuse
+from cfma.plot import figures, palette, three_users
+from cfma.theory import arguments
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,13 +20,13 @@ _CASES = {1: "Case I", 2: "Case II", 3: "Case III"}
 
 def _two_users(ax: "Axes", h: FloatArray, power: float, matrix: ArrayLike | None) -> str:
     a = np.array([1, 1]) if matrix is None else np.asarray(matrix)[0]
-    label = f"CFMA, a = {_style.listed(a)}"
+    label = f"CFMA, a = {palette.listed(a)}"
     if matrix is not None:
-        label += f", b = {_style.listed(np.asarray(matrix)[1])}"
-    _style.shade(ax, theory.message_region(h, power, matrix), label)
+        label += f", b = {palette.listed(np.asarray(matrix)[1])}"
+    palette.shade(ax, theory.message_region(h, power, matrix), label)
     title = ""
     if a.all():
-        ax.plot(*theory.computation_region(h, power, a).T, label="computation rates", **_style.SUM)
+        ax.plot(*theory.computation_region(h, power, a).T, label="computation rates", **palette.SUM)
         found = theory.two_user_case(h, power, a)
         if matrix is None:
             title, faces = f": {_CASES[int(found.case)]}", found.face
@@ -34,20 +34,20 @@ def _two_users(ax: "Axes", h: FloatArray, power: float, matrix: ArrayLike | None
             faces = found.face[(np.abs(matrix)[1] == [[0, 1], [1, 0]]).all(axis=1)]
         r1 = np.pad(faces, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
         if np.isfinite(r1).any():
-            ax.plot(r1, found.sum_capacity - r1, label="dominant face reached", **_style.FACE)
+            ax.plot(r1, found.sum_capacity - r1, label="dominant face reached", **palette.FACE)
     if matrix is None:
         share = np.linspace(0, 1, 201)
         slots = theory.orthogonal_rates(h, power, np.c_[share, 1 - share])
-        ax.plot(*slots.T, label="orthogonal access", **_style.RIVAL)
+        ax.plot(*slots.T, label="orthogonal access", **palette.RIVAL)
         corners = theory.capacity_region(h, power)[1:3]
-        ax.plot(*corners.T, label="successive cancellation", **_style.CORNER)
+        ax.plot(*corners.T, label="successive cancellation", **palette.CORNER)
     return title
 
 
 def _dirty(ax: "Axes", h: FloatArray, power: float, q: FloatArray, seed: int) -> None:
-    _style.shade(ax, theory.dirty_region(h, power, q, seed=seed), "two sums (Theorem 5)")
+    palette.shade(ax, theory.dirty_region(h, power, q, seed=seed), "two sums (Theorem 5)")
     rate = float(theory.single_sum_rate(h, power))
-    ax.plot([0, rate], [rate, 0], label="one sum, taking turns (Theorem 6)", **_style.SUM)
+    ax.plot([0, rate], [rate, 0], label="one sum, taking turns (Theorem 6)", **palette.SUM)
 
 
 def _receivers(ax: "Axes", gains: FloatArray, power: float) -> None:
@@ -55,37 +55,37 @@ def _receivers(ax: "Axes", gains: FloatArray, power: float) -> None:
     first, second = pentagons.max(axis=1).min(axis=0)
     total = min(pentagons[:, 1].sum(axis=1).min(), first + second)
     common = [(0, second), (total - second, second), (first, total - first), (first, 0)]
-    _style.shade(ax, np.array(common), "capacity region of all receivers")
-    styles = _style.CAPACITY, _style.SUM, _style.RIVAL
+    palette.shade(ax, np.array(common), "capacity region of all receivers")
+    styles = palette.CAPACITY, palette.SUM, palette.RIVAL
     for i, pentagon in enumerate(pentagons):
         ax.plot(*pentagon.T, label=f"receiver {i}", **styles[i % len(styles)])
-        ax.plot(*pentagon[1:3].T, label=None if i else "successive cancellation", **_style.CORNER)
+        ax.plot(*pentagon[1:3].T, label=None if i else "successive cancellation", **palette.CORNER)
 
 
 def _finish_plane(ax: "Axes") -> None:
-    ax.set(xlabel=_style.rate_label(0), ylabel=_style.rate_label(1))
+    ax.set(xlabel=palette.rate_label(0), ylabel=palette.rate_label(1))
     right, top = np.maximum(ax.dataLim.max, 1e-9) * 1.06
     ax.set(xlim=(0, right), ylim=(0, top))
 
 
 def check_scene(
     gains: ArrayLike, power: float, coefficients: ArrayLike | None, interference: ArrayLike | None
-) -> tuple[FloatArray, float, _args.IntArray | None, FloatArray | None]:
+) -> tuple[FloatArray, float, arguments.IntArray | None, FloatArray | None]:
     """The arguments of `region` as arrays, or an error if no picture shows them."""
     h = real_array("gains", gains)
     if h.shape not in {(2,), (3,)} and not (h.ndim == 2 and h.shape[1] == 2 and 0 < len(h) <= 8):
         rule = "a picture takes two or three users, or up to 8 receivers' rows of two"
-        raise _args.refuse("gains", gains, rule)
-    p = _args.one_power(power, _args.gains(h.ravel()))
+        raise refuse("gains", gains, rule)
+    p = arguments.one_power(power, arguments.gains(h.ravel()))
     if not p:
-        raise _args.refuse("power", power, "a picture needs a positive power")
+        raise refuse("power", power, "a picture needs a positive power")
     for name, value in {"interference": interference, "coefficients": coefficients}.items():
         if value is not None and h.shape != (2,):
-            raise _args.refuse(name, value, "it can be drawn only for two users and one receiver")
+            raise refuse(name, value, "it can be drawn only for two users and one receiver")
     if coefficients is not None and interference is not None:
-        raise _args.refuse("coefficients", coefficients, "the dirty region chooses its own")
-    q = None if interference is None else _args.interference(interference, 2, batch=False)
-    matrix = None if coefficients is None else _args.matrix(coefficients, 2, square=False)
+        raise refuse("coefficients", coefficients, "the dirty region chooses its own")
+    q = None if interference is None else arguments.interference(interference, 2, batch=False)
+    matrix = None if coefficients is None else arguments.matrix(coefficients, 2, square=False)
     return h, p, matrix, q
 
 
@@ -114,40 +114,40 @@ def region(
         The axes.
     """
     h, p, matrix, q = check_scene(gains, power, coefficients, interference)
-    ax = _figure.axes(ax, "3d" if h.shape == (3,) else "rectilinear")
-    title = _style.channel(h, p)
+    ax = figures.axes(ax, "3d" if h.shape == (3,) else "rectilinear")
+    title = palette.channel(h, p)
     if h.shape == (3,):
-        _three_users.draw(ax, h, p)
+        three_users.draw(ax, h, p)
     elif h.ndim == 2:
         _receivers(ax, h, p)
     else:
         label = "capacity region" if q is None else "capacity region with no interference"
-        ax.plot(*theory.capacity_region(h, p).T, label=label, **_style.CAPACITY)
+        ax.plot(*theory.capacity_region(h, p).T, label=label, **palette.CAPACITY)
         if q is not None:
             _dirty(ax, h, p, q, seed)
-            title += f", Q = {_style.listed(q)}"
+            title += f", Q = {palette.listed(q)}"
         elif matrix is not None and len(matrix) == 1:
-            label = f"computation region, a = {_style.listed(matrix[0])}"
-            _style.shade(ax, theory.computation_region(h, p, matrix[0]), label)
+            label = f"computation region, a = {palette.listed(matrix[0])}"
+            palette.shade(ax, theory.computation_region(h, p, matrix[0]), label)
         else:
             title += _two_users(ax, h, p, matrix)
     if h.shape != (3,):
         _finish_plane(ax)
     ax.set_title(title, fontsize=10)
-    _figure.legend_below(ax)
+    figures.legend_below(ax)
     return ax
 
 
 def mark_rates(rates: ArrayLike, ax: "Axes", label: str = "rates") -> "Axes":
     """Put a star at ``rates`` on a picture from `region`, and widen the axes if need be."""
     users = 3 if getattr(ax, "name", None) == "3d" else 2
-    point = _args.rates(rates, users, batch=False)
-    drawn: Any = _figure.axes(ax, "3d" if users == 3 else "rectilinear")
-    drawn.plot(*point[:, None], label=f"{label} {_style.listed(point)}", **_style.MARK)
+    point = arguments.rates(rates, users, batch=False)
+    drawn: Any = figures.axes(ax, "3d" if users == 3 else "rectilinear")
+    drawn.plot(*point[:, None], label=f"{label} {palette.listed(point)}", **palette.MARK)
     for name, rate in zip("xyz", point, strict=False):
         top = getattr(drawn, f"get_{name}lim")()[1]
         drawn.set(**{f"{name}lim": (0, max(top, 1.06 * rate))})
-    _figure.legend_below(drawn)
+    figures.legend_below(drawn)
     return ax
 
 
@@ -156,7 +156,7 @@ def link_scene(link: "Link") -> dict[str, Any]:
     from cfma.link import Link
 
     if not isinstance(link, Link):
-        raise TypeError(f"link has type {type(link).__name__}; it must be a cfma.Link")
+        raise BadTypeError(f"link has type {type(link).__name__}; it must be a cfma.Link")
     return {
         "gains": np.array(link.gains),
         "power": link.power,
@@ -177,10 +177,10 @@ def link_region(link: "Link", *, seed: int = 0, ax: "Axes | None" = None) -> "Ax
 def case_map(max_snr: float = 10.0, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the three cases of Theorem 3 in the plane of the received SNRs, up to ``max_snr``."""
     top = real("max_snr", max_snr, 3, 1e6)
-    ax = _figure.axes(ax)
+    ax = figures.axes(ax)
     ax.fill([0, top, top, 0], [0, 0, top, top], color="white", ec="0.4", label="Case I: none")
     for strength, colour, label in [
-        (0.75, _style.SHADE["facecolor"], "Case II: part"),
+        (0.75, palette.SHADE["facecolor"], "Case II: part"),
         (1.0, "#6b9bc6", "Case III: all of the dominant face"),
     ]:
         # A² = x·y / (1 + x + y) is the hyperbola (x − A²)·(y − A²) = A²·(1 + A²).
@@ -189,5 +189,5 @@ def case_map(max_snr: float = 10.0, *, ax: "Axes | None" = None) -> "Axes":
         ax.fill_between(centre + x, centre + product / x, top, fc=colour, ec="black", label=label)
     ax.set(xlim=(0, top), xlabel="$h_1^2P$ (received SNR, linear)")
     ax.set(ylim=(0, top), ylabel="$h_2^2P$ (received SNR, linear)")
-    _figure.legend_below(ax)
+    figures.legend_below(ax)
     return ax

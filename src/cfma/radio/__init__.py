@@ -1,15 +1,16 @@
 """From files to I/Q recordings and back: framing, the ADC, synchronisation and test vectors."""
 
-from cfma.radio._channel import channel
-from cfma.radio._impairments import Impairments
-from cfma.radio._reader import read_recording
-from cfma.radio._receive import receive
-from cfma.radio._report import Report, UserReport
-from cfma.radio._search import SyncError
-from cfma.radio._stream import Piece, StreamReceiver
-from cfma.radio._transmit import transmit
-from cfma.radio._vectors import vectors
+from cfma.hardware import vectors
+from cfma.radio.acquisition import SyncError
+from cfma.radio.air import channel
+from cfma.radio.impairments import Impairments
 from cfma.radio.loop import Loop
+from cfma.radio.receiving import receive
+from cfma.radio.receiving import user_file as user_file
+from cfma.radio.recordings import read_recording
+from cfma.radio.report import Report, UserReport
+from cfma.radio.sending import transmit
+from cfma.radio.stream import Piece, StreamReceiver
 
 __all__ = [
     "Impairments",

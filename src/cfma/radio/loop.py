@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma import _checks
-from cfma._backend import resolve_backend
+from cfma import _util
+from cfma._util import BadTypeError, BadValueError, resolve_backend
+from cfma.channel import iq_noise
 from cfma.link import Link
-from cfma.radio import _format as fmt
-from cfma.radio._datatypes import to_samples
-from cfma.radio._front_end import FrontEnd
-from cfma.radio._impairments import Impairments, impair, quantize
-from cfma.radio._search import SyncError
+from cfma.radio import framing as fmt
+from cfma.radio.acquisition import SyncError
+from cfma.radio.front_end import FrontEnd
+from cfma.radio.impairments import Impairments, impair, quantize
+from cfma.radio.recordings import to_samples
 
 _MAX_DELAY = 1000
 _LEAST_GAIN_DB = -6.0
@@ -46,10 +47,10 @@ class Loop:
 
     def __post_init__(self) -> None:
         Impairments(adc_bits=self.adc_bits)
-        _checks.real("full_scale", self.full_scale, 0.01, 1e5)
-        _checks.real("frequency_offset", self.frequency_offset, 0, 0.5)
+        _util.real("full_scale", self.full_scale, 0.01, 1e5)
+        _util.real("frequency_offset", self.frequency_offset, 0, 0.5)
         if not isinstance(self.front_end, bool):
-            raise TypeError(f"front_end is {self.front_end!r}; it must be True or False")
+            raise BadTypeError(f"front_end is {self.front_end!r}; it must be True or False")
 
     def __str__(self) -> str:
         adc = f"{self.adc_bits}-bit ADC at {self.full_scale:g} rms" if self.adc_bits else "no ADC"
@@ -72,11 +73,11 @@ class Loop:
         self.check(link)
         y = np.asarray(y)
         if y.dtype.kind != "f" or y.ndim != 2 or y.shape[1] != link.n:
-            raise ValueError(
+            raise BadValueError(
                 f"y holds {y.dtype} in the shape {y.shape}; it must be floats, (frames, {link.n})"
             )
         if not np.isfinite(y).all():
-            raise ValueError("y has samples that are not finite")
+            raise BadValueError("y has samples that are not finite")
         interference = 0.0 if link.interference is None else float(np.sum(link.interference))
         rms = math.sqrt(float(np.square(link.gains).sum()) * link.power + interference + 1)
         if self.front_end:
@@ -99,7 +100,7 @@ class Loop:
         return front.take(frames)
 
     def _burst(
-        self, layout: fmt.Layout, y: NDArray[Any], rms: float, rng: np.random.Generator
+        self, layout: fmt.BurstFormat, y: NDArray[Any], rms: float, rng: np.random.Generator
     ) -> NDArray[Any]:
         gain = 10 ** (rng.uniform(_LEAST_GAIN_DB, 0) / 20)
         faults = Impairments(
@@ -113,7 +114,7 @@ class Loop:
         )
 
         def noise(count: int) -> fmt.Signal:
-            return rng.standard_normal(2 * count, np.float32).view(np.complex64)
+            return iq_noise(rng, count)
 
         head = noise(faults.delay + layout.preamble_segments * fmt.SEGMENT)
         for user, h in enumerate(layout.link.gains):
@@ -124,6 +125,6 @@ class Loop:
         return impair(faults, np.concatenate([head, data], None), 0, rms)
 
 
-def _layout(link: Link) -> fmt.Layout:
+def _layout(link: Link) -> fmt.BurstFormat:
     """With one byte a frame, the lengths in the preamble count frames. Any fingerprint will do."""
-    return fmt.Layout(link, [1] * link.users, "0" * 8)
+    return fmt.BurstFormat(link, [1] * link.users, "0" * 8)

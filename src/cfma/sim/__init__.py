@@ -1,10 +1,10 @@
 """Error-rate sweeps and throughput measurements."""
 
-from cfma.sim._results import Curve, Point
-from cfma.sim._search import Crossing, find_snr
-from cfma.sim._speed import Speed, measure_speed
-from cfma.sim._sweep import SweepInterrupted, simulate
-from cfma.sim._table import read_curve
+from cfma.sim.crossing import Crossing, find_snr
+from cfma.sim.result_file import read_curve
+from cfma.sim.results import Curve, Point
+from cfma.sim.speed import Speed, measure_speed
+from cfma.sim.sweep import SweepInterrupted, simulate
 
 __all__ = [
     "Crossing",

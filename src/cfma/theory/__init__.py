@@ -3,6 +3,7 @@
 Power is linear, noise has variance 1, rates are bits per real sample, and users count from 0.
 """
 
+from cfma.theory import arguments as arguments
 from cfma.theory.capacity import capacity_region, min_power, sum_capacity
 from cfma.theory.computation import best_coefficients, computation_rates
 from cfma.theory.dirty import (
@@ -12,6 +13,9 @@ from cfma.theory.dirty import (
     optimize_dirty,
     single_sum_rate,
 )
+from cfma.theory.mmse import Mmse as Mmse
+from cfma.theory.mmse import lower_root as lower_root
+from cfma.theory.mmse import source_weights as source_weights
 from cfma.theory.rivals import (
     RateSplitting,
     TimeSharing,
@@ -23,6 +27,7 @@ from cfma.theory.rivals import (
 )
 from cfma.theory.solve import Solution, reachable, solve_beta
 from cfma.theory.stages import Filters, filters, message_rates
+from cfma.theory.stages import Stages as Stages
 from cfma.theory.symmetric import solve_symmetric, symmetric_threshold
 from cfma.theory.two_users import TwoUserCase, computation_region, message_region, two_user_case
 

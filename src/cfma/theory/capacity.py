@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._checks import FloatArray
-from cfma._errors import InfeasibleError
-from cfma.theory import _args
+from cfma._util import FloatArray, InfeasibleError
+from cfma.theory import arguments
 
 LN4 = math.log(4)
 
@@ -19,8 +18,8 @@ def awgn_capacity(snr: FloatArray | float) -> FloatArray:
 
 def sum_capacity(gains: ArrayLike, power: ArrayLike) -> FloatArray:
     """C_sum = ½·log₂(1 + P·‖h‖²), in the shape of ``power``."""
-    h = _args.gains(gains)
-    return awgn_capacity(_args.power(power, h) * (h @ h))[()]
+    h = arguments.gains(gains)
+    return awgn_capacity(arguments.power(power, h) * (h @ h))[()]
 
 
 def min_power(gains: ArrayLike, rates: ArrayLike) -> float:
@@ -29,8 +28,8 @@ def min_power(gains: ArrayLike, rates: ArrayLike) -> float:
     It is the largest (4^R(S) − 1) / ‖h_S‖² over the sets S of users, and infinite if a user with
     no gain has a rate.
     """
-    h = _args.gains(gains)
-    r = _args.rates(rates, h.size, batch=False)
+    h = arguments.gains(gains)
+    r = arguments.rates(rates, h.size, batch=False)
     strength, r = (h * h)[r > 0], r[r > 0]
     if not strength.all():
         return math.inf
@@ -43,8 +42,8 @@ def min_power(gains: ArrayLike, rates: ArrayLike) -> float:
 
 def capacity_region(gains: ArrayLike, power: ArrayLike) -> FloatArray:
     """The boundary of the two-user pentagon, ``(..., 4, 2)``, from the R₂ axis to the R₁ axis."""
-    h = _args.gains(gains, 2, 2)
-    p = _args.power(power, h)
+    h = arguments.gains(gains, 2, 2)
+    p = arguments.power(power, h)
     first, second, both = (awgn_capacity(p * g) for g in (*(h * h), h @ h))
     zero = np.zeros_like(p)
     corners = [(zero, second), (both - second, second), (first, both - first), (first, zero)]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._checks import FloatArray
-from cfma.theory import _args
-from cfma.theory._args import IntArray
+from cfma._util import FloatArray, refuse
+from cfma.theory import arguments
+from cfma.theory.arguments import IntArray
 
 _MAX_WORK = 25_000_000  # Candidates times users in `best_coefficients`: about a second.
 _CHUNK = 1 << 14
@@ -39,11 +39,11 @@ def computation_rates(
     Returns:
         ``(..., K)`` rates in bits per real sample.
     """
-    h = _args.gains(gains)
-    p = _args.power(power, h)
-    vector = _args.vector(a, h.size)
-    scales = _args.beta(beta, h.size)
-    _args.batch_shape(power=p.shape, beta=scales.shape[:-1])
+    h = arguments.gains(gains)
+    p = arguments.power(power, h)
+    vector = arguments.vector(a, h.size)
+    scales = arguments.beta(beta, h.size)
+    arguments.batch_shape(power=p.shape, beta=scales.shape[:-1])
     return np.maximum(np.log2(scales**2 / _noise(h, p, vector * scales)[..., None]) / 2, 0)
 
 
@@ -62,9 +62,9 @@ def best_coefficients(gains: ArrayLike, power: float, beta: ArrayLike | None = N
     Returns:
         ``(K,)`` integers, of which the first nonzero one is positive.
     """
-    h = _args.gains(gains)
-    p = np.asarray(_args.one_power(power, h))
-    scales = np.ones(h.size) if beta is None else _args.beta(beta, h.size, batch=False)
+    h = arguments.gains(gains)
+    p = np.asarray(arguments.one_power(power, h))
+    scales = np.ones(h.size) if beta is None else arguments.beta(beta, h.size, batch=False)
     units = _noise(h, p, np.diag(scales))
     best, least = np.eye(h.size)[units.argmin()], units.min()
 
@@ -73,12 +73,12 @@ def best_coefficients(gains: ArrayLike, power: float, beta: ArrayLike | None = N
     reach = math.sqrt(p * min(least, (1 + h.size / 4) * math.exp(log_determinant / h.size)))
     slopes = h / scales
     counts = np.floor(reach * np.abs(slopes) + 0.5)
-    if counts.sum() * h.size > _MAX_WORK or counts.max() > _args.MAX_COEFFICIENT:
-        raise _args.refuse(
+    if counts.sum() * h.size > _MAX_WORK or counts.max() > arguments.MAX_COEFFICIENT:
+        raise refuse(
             "power",
             power,
             f"with these gains and β the search has {counts.sum():.3g} candidates, and it takes at "
-            f"most {min(_MAX_WORK // h.size, _args.MAX_COEFFICIENT):.3g}",
+            f"most {min(_MAX_WORK // h.size, arguments.MAX_COEFFICIENT):.3g}",
         )
     # The rounding changes wherever an entry crosses a half: try one α between each two crossings.
     crossings = [(np.arange(n) + 0.5) / abs(s) for n, s in zip(counts, slopes, strict=True) if n]

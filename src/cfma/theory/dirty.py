@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._checks import FloatArray, integer
-from cfma.theory import _args
-from cfma.theory._args import IntArray
-from cfma.theory._evolve import evolve, populate
+from cfma._util import FloatArray, integer, refuse
+from cfma.theory import arguments
+from cfma.theory.arguments import IntArray
 from cfma.theory.capacity import awgn_capacity
+from cfma.theory.evolution import evolve, populate
 from cfma.theory.solve import Solution
 from cfma.theory.stages import Stages
 
@@ -33,18 +33,18 @@ class DirtySolution(Solution):
     gamma: FloatArray
 
 
-class _Channel:
+class _DirtyProblem:
     """Theorem 5 in the paper's units, where the gains are 1 and the powers are P_k = h_k²·P.
 
     A point of the search is (ln(β₂/β₁), γ₁/β₁, γ₂/β₂).
     """
 
     def __init__(self, gains: ArrayLike, power: float, interference: ArrayLike) -> None:
-        self.h = _args.gains(gains, 2, 2)
-        self.power = _args.one_power(power, self.h)
-        self.q = _args.interference(interference, 2, batch=False)
+        self.h = arguments.gains(gains, 2, 2)
+        self.power = arguments.one_power(power, self.h)
+        self.q = arguments.interference(interference, 2, batch=False)
         if np.abs(self.h).min() < 1e-15:
-            raise _args.refuse("gains", gains, "both must be nonzero (at least 1e-15)")
+            raise refuse("gains", gains, "both must be nonzero (at least 1e-15)")
         self.p = np.maximum(self.h**2 * self.power, 1e-30)
 
     def score(self, point: FloatArray, matrices: IntArray, weights: FloatArray) -> FloatArray:
@@ -131,10 +131,10 @@ def optimize_dirty(
     Returns:
         The design and its `message_rates`. One user may have more than its proportion.
     """
-    channel = _Channel(gains, power, interference)
-    weights = _args.per_user("proportion", proportion, 2, batch=False)
+    channel = _DirtyProblem(gains, power, interference)
+    weights = arguments.per_user("proportion", proportion, 2, batch=False)
     if weights.min() < 0 or not weights.any():
-        raise _args.refuse("proportion", proportion, "neither may be negative, nor both zero")
+        raise refuse("proportion", proportion, "neither may be negative, nor both zero")
     return channel.search(weights[None], seed, restarts=24)[0]
 
 
@@ -147,7 +147,7 @@ def dirty_region(
         ``(points, 2)`` achievable pairs on its boundary, from the R₂ axis to the R₁ axis.
         ``points`` is from 2 to 1000.
     """
-    channel = _Channel(gains, power, interference)
+    channel = _DirtyProblem(gains, power, interference)
     angles = np.linspace(0, np.pi / 2, integer("points", points, 2, 1000))
     rays = np.stack([np.sin(angles), np.sin(angles[::-1])], axis=-1) * awgn_capacity(channel.p)
     rates = np.array([design.rates for design in channel.search(rays, seed, restarts=8)])
@@ -163,8 +163,8 @@ def dirty_region(
 
 def _received(gains: ArrayLike, power: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """The lesser and the greater of P₁ and P₂."""
-    h = _args.gains(gains, 2, 2)
-    p = _args.power(power, h)
+    h = arguments.gains(gains, 2, 2)
+    p = arguments.power(power, h)
     return p * (h * h).min(), p * (h * h).max()
 
 

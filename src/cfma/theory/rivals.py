@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._checks import FloatArray
-from cfma.theory import _args
-from cfma.theory._args import IntArray
+from cfma._util import FloatArray, refuse
+from cfma.theory import arguments
+from cfma.theory.arguments import IntArray
 from cfma.theory.capacity import LN4, Polymatroid, awgn_capacity, min_power, unreachable
 from cfma.theory.stages import TOLERANCE
 
@@ -59,11 +59,11 @@ def cancellation_rates(gains: ArrayLike, power: ArrayLike, order: ArrayLike) -> 
     Returns:
         ``(..., K)`` rates by user, for ``power`` of any shape.
     """
-    h = _args.gains(gains)
-    p = _args.power(power, h)
-    users = _args.per_user("order", order, h.size, batch=False)
+    h = arguments.gains(gains)
+    p = arguments.power(power, h)
+    users = arguments.per_user("order", order, h.size, batch=False)
     if sorted(users) != list(range(h.size)):
-        raise _args.refuse("order", order, f"it must name each user from 0 to {h.size - 1} once")
+        raise refuse("order", order, f"it must name each user from 0 to {h.size - 1} once")
     return _peeled(p[..., None] * h[users.astype(int)] ** 2)[..., users.argsort()]
 
 
@@ -71,9 +71,9 @@ def _on_face(
     gains: ArrayLike, power: float, rates: ArrayLike
 ) -> tuple[FloatArray, float, FloatArray]:
     """The checked gains and power, and ``rates`` raised evenly to the dominant face."""
-    h = _args.gains(gains, most=Polymatroid.MAX_USERS)
-    p = _args.one_power(power, h)
-    wanted = _args.rates(rates, h.size, batch=False)
+    h = arguments.gains(gains, most=Polymatroid.MAX_USERS)
+    p = arguments.one_power(power, h)
+    wanted = arguments.rates(rates, h.size, batch=False)
     region = Polymatroid(h, p)
     room = region.headroom(wanted.tolist())
     if min(room) < -TOLERANCE:
@@ -154,12 +154,12 @@ def orthogonal_rates(gains: ArrayLike, power: ArrayLike, fractions: ArrayLike) -
         power: The average power P, linear, of any shape.
         fractions: τ, ``(..., K)``, which add up to at most 1.
     """
-    h = _args.gains(gains)
-    p = _args.power(power, h)
-    shares = _args.bounded("fractions", fractions, h.size, 1, batch=True)
+    h = arguments.gains(gains)
+    p = arguments.power(power, h)
+    shares = arguments.bounded("fractions", fractions, h.size, 1, batch=True)
     if (shares.sum(axis=-1) > 1 + 1e-12).any():
-        raise _args.refuse("fractions", fractions, "they must add up to at most 1")
-    _args.batch_shape(power=p.shape, fractions=shares.shape[:-1])
+        raise refuse("fractions", fractions, "they must add up to at most 1")
+    arguments.batch_shape(power=p.shape, fractions=shares.shape[:-1])
     return shares * awgn_capacity(p[..., None] * h * h / np.maximum(shares, 1e-200))
 
 
@@ -170,8 +170,8 @@ def orthogonal_min_power(gains: ArrayLike, rates: ArrayLike) -> float:
     floor = min_power(gains, rates)
     if floor in (0, math.inf):
         return floor
-    h = _args.gains(gains)
-    r = _args.rates(rates, h.size, batch=False)
+    h = arguments.gains(gains)
+    r = arguments.rates(rates, h.size, batch=False)
     strength, nats = (h * h)[r > 0], LN4 * r[r > 0]
 
     def spare_time(log_power: float) -> float:

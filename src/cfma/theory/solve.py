@@ -24,9 +24,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._checks import FloatArray
-from cfma.theory import _args
-from cfma.theory._args import IntArray
+from cfma._util import FloatArray
+from cfma.theory import arguments
+from cfma.theory.arguments import IntArray
 from cfma.theory.capacity import Polymatroid, unreachable
 from cfma.theory.stages import TOLERANCE, Stages, resolution
 
@@ -49,7 +49,7 @@ class Solution:
     rates: FloatArray
 
 
-class _Group(NamedTuple):
+class _SumGroup(NamedTuple):
     noise: float  # ρ
     alignment: float  # c
     members: tuple[tuple[int, float], ...]  # (user, β), the last decoded first
@@ -68,7 +68,7 @@ def next_beta(
     return centre + offset, noise + ratio * offset * offset
 
 
-class _Search:
+class _OrderSearch:
     """The search over groups and orders on one channel. Sets of users are bit masks."""
 
     def __init__(self, h: FloatArray, power: float) -> None:
@@ -76,15 +76,15 @@ class _Search:
         self.region = Polymatroid(h, power)
         self.snr = self.region.snr
 
-    def groups(self, later: int, growth: list[float]) -> dict[int, _Group]:
+    def groups(self, later: int, growth: list[float]) -> dict[int, _SumGroup]:
         """Every group that can be decoded with the users ``later`` as noise."""
         floor = 1 + self.snr[later]
         scale = floor**-0.5
         users = [(k, g * scale) for k, g in enumerate(self.amplitudes) if not later >> k & 1]
-        found: dict[int, _Group] = {}
-        layer = {0: _Group(0.0, 0.0, ())}
+        found: dict[int, _SumGroup] = {}
+        layer = {0: _SumGroup(0.0, 0.0, ())}
         while layer:
-            grown: dict[int, _Group] = {}
+            grown: dict[int, _SumGroup] = {}
             for mask, (noise, alignment, members) in layer.items():
                 spread = 1 + self.snr[mask] / floor
                 # Among ties the first wins, and this order makes that the paper's matrix.
@@ -105,16 +105,16 @@ class _Search:
                             and c > best.alignment * (1 + _ROUNDING)
                         )
                     ):
-                        grown[joined] = _Group(rho, c, (*members, (k, beta)))
+                        grown[joined] = _SumGroup(rho, c, (*members, (k, beta)))
             found |= grown
             layer = grown
         return found
 
-    def plan(self, rates: list[float]) -> tuple[_Group, ...] | None:
+    def plan(self, rates: list[float]) -> tuple[_SumGroup, ...] | None:
         """The fewest groups that reach ``rates``, in decoding order, or None."""
         growth = [4.0**rate for rate in rates]
         everyone = len(self.snr) - 1
-        plans: dict[int, tuple[_Group, ...]] = {0: ()}
+        plans: dict[int, tuple[_SumGroup, ...]] = {0: ()}
         queue = [0]
         for later in queue:
             for mask, group in self.groups(later, growth).items():
@@ -125,10 +125,10 @@ class _Search:
                 return plans[everyone]
         return None
 
-    def farthest(self, start: list[float], room: list[float]) -> tuple[_Group, ...] | None:
+    def farthest(self, start: list[float], room: list[float]) -> tuple[_SumGroup, ...] | None:
         """The plan with the largest equal addition to ``start``, each capped by ``room``."""
 
-        def attempt(level: float) -> tuple[_Group, ...] | None:
+        def attempt(level: float) -> tuple[_SumGroup, ...] | None:
             return self.plan(
                 [max(r + min(level, cap), 0.0) for r, cap in zip(start, room, strict=True)]
             )
@@ -156,7 +156,7 @@ class _Search:
         return low
 
 
-def _assemble(h: FloatArray, power: float, plan: tuple[_Group, ...]) -> Solution:
+def _assemble(h: FloatArray, power: float, plan: tuple[_SumGroup, ...]) -> Solution:
     coefficients = np.zeros((h.size, h.size), np.int64)
     beta = np.empty(h.size)
     row = 0
@@ -189,10 +189,10 @@ def solve_beta(gains: ArrayLike, power: float, rates: ArrayLike) -> Solution:
     Raises:
         InfeasibleError: No such matrix reaches the rates. The message gives rates that one does.
     """
-    h = _args.gains(gains, most=Polymatroid.MAX_USERS)
-    p = _args.one_power(power, h)
-    wanted: list[float] = _args.rates(rates, h.size, batch=False).tolist()
-    search = _Search(h, p)
+    h = arguments.gains(gains, most=Polymatroid.MAX_USERS)
+    p = arguments.one_power(power, h)
+    wanted: list[float] = arguments.rates(rates, h.size, batch=False).tolist()
+    search = _OrderSearch(h, p)
     room = search.region.headroom(wanted)
     if min(room) < -TOLERANCE / 2:
         raise unreachable(wanted, p, search.fraction(wanted))
@@ -206,12 +206,12 @@ def solve_beta(gains: ArrayLike, power: float, rates: ArrayLike) -> Solution:
 
 def reachable(gains: ArrayLike, power: ArrayLike, rates: ArrayLike) -> NDArray[np.bool_]:
     """Whether `solve_beta` reaches each of ``rates``, ``(..., K)``. ``power`` broadcasts."""
-    h = _args.gains(gains, most=Polymatroid.MAX_USERS)
-    p = _args.power(power, h)
-    wanted = _args.rates(rates, h.size)
-    batch = _args.batch_shape(power=p.shape, rates=wanted.shape[:-1])
+    h = arguments.gains(gains, most=Polymatroid.MAX_USERS)
+    p = arguments.power(power, h)
+    wanted = arguments.rates(rates, h.size)
+    batch = arguments.batch_shape(power=p.shape, rates=wanted.shape[:-1])
     rows = np.broadcast_to(np.maximum(wanted - TOLERANCE / 2, 0), (*batch, h.size))
-    search = functools.lru_cache(maxsize=1)(functools.partial(_Search, h))
+    search = functools.lru_cache(maxsize=1)(functools.partial(_OrderSearch, h))
     cases = zip(np.broadcast_to(p, batch).flat, rows.reshape(-1, h.size).tolist(), strict=True)
     found = [search(float(each)).plan(row) is not None for each, row in cases]
     return np.array(found, bool).reshape(batch)[()]

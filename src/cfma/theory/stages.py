@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._checks import FloatArray
-from cfma.theory import _args
-from cfma.theory._args import IntArray
+from cfma._util import FloatArray, refuse
+from cfma.theory import arguments
+from cfma.theory.arguments import IntArray
+from cfma.theory.mmse import Mmse, source_weights
 
 TOLERANCE = 1e-9  # Bits. Rates that differ by less count as equal.
 _LEAST_POWER = 1e-100  # Stands in for P = 0, where the rates are limits of 0/0.
@@ -56,40 +57,26 @@ class Stages:
     interference: FloatArray | None = None
     gamma: FloatArray | None = None
 
-    def factor(self) -> FloatArray:
-        """The lower triangular square root of the covariance of (y, A·v/√P).
-
-        Each is a row of weights on the independent unit sources (x/√P, s/√Q, z), and a QR
-        factorisation of the rows gives the root directly. Forming the covariance first would
-        square its condition number, which grows as P.
-        """
-        amplitude = np.sqrt(np.maximum(self.power, _LEAST_POWER))[..., None]
-        sources = [(self.gains * amplitude, self.beta)]
+    def mmse(self) -> Mmse:
+        """The estimates of A·v/√P, which stay finite as P goes to 0."""
+        amplitude = np.sqrt(np.maximum(self.power, _LEAST_POWER))[..., None, None]
+        known = None
         if self.interference is not None:
-            level = np.sqrt(self.interference)
-            gamma = 0.0 if self.gamma is None else self.gamma
-            sources.append((level, gamma * level / amplitude))
-        sums, users = self.coefficients.shape[-2:]
-        batch = np.broadcast_shapes(
-            self.coefficients.shape[:-2], *(w.shape[:-1] for pair in sources for w in pair)
-        )
-        rows = np.zeros((*batch, 1 + sums, len(sources) * users + 1))
-        rows[..., 0, -1] = 1
-        for i, (in_y, in_v) in enumerate(sources):
-            columns = slice(i * users, (i + 1) * users)
-            rows[..., 0, columns] = in_y
-            rows[..., 1:, columns] = self.coefficients * in_v[..., None, :]
-        return np.asarray(np.linalg.qr(rows.swapaxes(-1, -2), mode="r")).swapaxes(-1, -2)
+            level = np.sqrt(self.interference)[..., None, :]
+            gamma = 0.0 if self.gamma is None else self.gamma[..., None, :]
+            known = level, self.coefficients * (gamma * level / amplitude)
+        sums = self.coefficients * self.beta[..., None, :]
+        return Mmse(source_weights(self.gains[..., None, :] * amplitude, sums, known))
 
-    def limits(self, factor: FloatArray) -> FloatArray:
-        """`Filters.stage_rates`, from `factor`."""
-        deviation = np.maximum(np.abs(np.diagonal(factor, axis1=-2, axis2=-1)[..., 1:]), 1e-300)
+    def limits(self, mmse: Mmse) -> FloatArray:
+        """`Filters.stage_rates`, from `mmse`."""
+        deviation = np.maximum(mmse.deviations, 1e-300)
         rates = np.log2(np.abs(self.beta))[..., None, :] - np.log2(deviation)[..., None]
         return np.where(self.coefficients != 0, rates, np.inf)
 
     def rates(self) -> FloatArray:
         """Each user's least limit; all zeros where any sum cannot be decoded."""
-        rates = self.limits(self.factor()).min(axis=-2)
+        rates = self.limits(self.mmse()).min(axis=-2)
         decodable = rates.min(axis=-1, keepdims=True) >= -TOLERANCE
         return np.where(decodable, np.maximum(rates, 0), 0.0)
 
@@ -104,14 +91,14 @@ def _checked(
     *,
     square: bool,
 ) -> Stages:
-    h = _args.gains(gains)
-    p = _args.power(power, h)
-    a = _args.matrix(coefficients, h.size, square=square)
-    b = _args.beta(beta, h.size)
-    q = None if interference is None else _args.interference(interference, h.size)
-    g = None if gamma is None else _args.per_user("gamma", gamma, h.size)
+    h = arguments.gains(gains)
+    p = arguments.power(power, h)
+    a = arguments.matrix(coefficients, h.size, square=square)
+    b = arguments.beta(beta, h.size)
+    q = None if interference is None else arguments.interference(interference, h.size)
+    g = None if gamma is None else arguments.per_user("gamma", gamma, h.size)
     by_user = {"beta": b, "interference": q, "gamma": g}
-    batch = _args.batch_shape(
+    batch = arguments.batch_shape(
         power=p.shape, **{name: x.shape[:-1] for name, x in by_user.items() if x is not None}
     )
     return Stages(h, np.broadcast_to(p, batch), a, b, q, g)
@@ -157,18 +144,15 @@ def filters(
     Here ``coefficients`` may also have fewer rows than there are users.
     """
     stages = _checked(gains, power, coefficients, beta, interference, gamma, square=False)
-    factor = stages.factor()
-    diagonal = np.diagonal(factor, axis1=-2, axis2=-1)
-    if not diagonal.all():
-        raise _args.refuse("beta", beta, "its entries are too far apart to resolve every sum")
-    unit = factor / diagonal[..., None, :]
-    innovation = np.linalg.inv(unit)
+    mmse = stages.mmse()
+    if not mmse.deviations.all():
+        raise refuse("beta", beta, "its entries are too far apart to resolve every sum")
     amplitude = np.sqrt(stages.power)[..., None]
     return Filters(
-        alpha=-innovation[..., 1:, 0] * amplitude,
-        lam=np.tril(innovation[..., 1:, 1:], -1),
-        feedforward=unit[..., 1:, 0] * amplitude,
-        feedback=unit[..., 1:, 1:],
-        stage_noise=(diagonal[..., 1:] * amplitude) ** 2,
-        stage_rates=stages.limits(factor),
+        alpha=-mmse.innovations[..., 0] * amplitude,
+        lam=np.tril(mmse.innovations[..., 1:], -1),
+        feedforward=mmse.unit_root[..., 1:, 0] * amplitude,
+        feedback=mmse.unit_root[..., 1:, 1:],
+        stage_noise=(mmse.deviations * amplitude) ** 2,
+        stage_rates=stages.limits(mmse),
     )

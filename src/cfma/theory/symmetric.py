@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._checks import FloatArray, integer
-from cfma._errors import InfeasibleError
-from cfma.theory import _args
-from cfma.theory._args import IntArray
+from cfma._util import FloatArray, InfeasibleError, integer
+from cfma.theory import arguments
+from cfma.theory.arguments import IntArray
 from cfma.theory.solve import Solution, next_beta
 from cfma.theory.stages import Stages, resolution
 
@@ -52,7 +51,7 @@ def solve_symmetric(users: int, power: ArrayLike) -> Solution:
     threshold = symmetric_threshold(users)
     count = int(users)
     h = np.ones(count)
-    p = _args.power(power, h)
+    p = arguments.power(power, h)
     coefficients: IntArray = np.eye(count, dtype=np.int64)
     coefficients[0] = 1
     beta: FloatArray = np.reshape([_beta(count, float(each)) for each in p.flat], (*p.shape, count))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._checks import FloatArray
-from cfma.theory import _args
-from cfma.theory._args import IntArray
+from cfma._util import FloatArray, refuse
+from cfma.theory import arguments
+from cfma.theory.arguments import IntArray
 from cfma.theory.capacity import awgn_capacity
 from cfma.theory.computation import computation_rates
 from cfma.theory.stages import Stages
@@ -45,9 +45,9 @@ class TwoUserCase:
 
 
 def _full_sum(a: ArrayLike) -> IntArray:
-    vector = _args.vector(a, 2)
+    vector = arguments.vector(a, 2)
     if not vector.all():
-        raise _args.refuse("a", a, "both coefficients must be nonzero")
+        raise refuse("a", a, "both coefficients must be nonzero")
     return vector
 
 
@@ -59,8 +59,8 @@ def two_user_case(gains: ArrayLike, power: ArrayLike, a: ArrayLike = (1, 1)) -> 
         power: P, linear, of any shape.
         a: Two nonzero integers.
     """
-    h = _args.gains(gains, 2, 2)
-    p = _args.power(power, h)
+    h = arguments.gains(gains, 2, 2)
+    p = arguments.power(power, h)
     vector = _full_sum(a)
     a1, a2 = np.abs(vector).astype(float)
     sign = np.prod(np.sign(vector)) * (-1 if h[0] * h[1] < 0 else 1)
@@ -139,8 +139,8 @@ def computation_region(gains: ArrayLike, power: float, a: ArrayLike = (1, 1)) ->
     Returns:
         Its boundary, ``(m, 2)``, in fine steps from the R₂ axis to the R₁ axis.
     """
-    h = _args.gains(gains, 2, 2)
-    p = _args.one_power(power, h)
+    h = arguments.gains(gains, 2, 2)
+    p = arguments.one_power(power, h)
     vector = _full_sum(a)
     return staircase(computation_rates(h, p, vector, _beta_sweep(h, p, vector)))
 
@@ -155,12 +155,12 @@ def message_region(
     Returns:
         Its boundary, ``(m, 2)``, in fine steps from the R₂ axis to the R₁ axis.
     """
-    h = _args.gains(gains, 2, 2)
-    p = _args.one_power(power, h)
+    h = arguments.gains(gains, 2, 2)
+    p = arguments.one_power(power, h)
     matrices = (
         _PAPER_MATRICES
         if coefficients is None
-        else _args.matrix(coefficients, 2, square=True)[None]
+        else arguments.matrix(coefficients, 2, square=True)[None]
     )
     beta = _beta_sweep(h, p, matrices[0, 0])
     return staircase(Stages(h, np.asarray(p), matrices[:, None], beta).rates().reshape(-1, 2))

@@ -1,0 +1,48 @@
+"""What every layer needs: checks of arguments, limits, errors, atomic files, extras and back ends.
+
+Nothing here knows of lattices or links. Internal.
+"""
+
+from cfma._util import frames
+from cfma._util.backend import backend, backends, resolve_backend
+from cfma._util.checks import FloatArray, as_array, integer, listed, real, real_array, refuse
+from cfma._util.errors import BadInputError, BadTypeError, BadValueError, InfeasibleError
+from cfma._util.extras import MissingExtraError, require
+from cfma._util.fields import Fields
+from cfma._util.files import StrPath, atomic_write
+from cfma._util.frames import AnyArray, Bits, FrameNumbers
+from cfma._util.limits import MAX_LENGTH, MAX_LIST_SIZE, MAX_SEED, MAX_USERS
+from cfma._util.numerics import erfc, exact_inverse, has_full_row_rank
+
+__all__ = [
+    "MAX_LENGTH",
+    "MAX_LIST_SIZE",
+    "MAX_SEED",
+    "MAX_USERS",
+    "AnyArray",
+    "BadInputError",
+    "BadTypeError",
+    "BadValueError",
+    "Bits",
+    "Fields",
+    "FloatArray",
+    "FrameNumbers",
+    "InfeasibleError",
+    "MissingExtraError",
+    "StrPath",
+    "as_array",
+    "atomic_write",
+    "backend",
+    "backends",
+    "erfc",
+    "exact_inverse",
+    "frames",
+    "has_full_row_rank",
+    "integer",
+    "listed",
+    "real",
+    "real_array",
+    "refuse",
+    "require",
+    "resolve_backend",
+]

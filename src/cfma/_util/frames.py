@@ -1,0 +1,134 @@
+"""Users' arrays as frames: their checks, and their way to the core in bounded pieces."""
+
+import math
+import reprlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cfma._util.checks import FloatArray, as_array, integer
+from cfma._util.errors import BadTypeError, BadValueError
+
+AnyArray = NDArray[Any]
+Bits = NDArray[np.uint8]
+FrameNumbers = int | NDArray[np.uint64]
+
+MAX_FRAME = 2**63 - 1
+MAX_THREADS = 1024
+_PIECE_VALUES = 1 << 20
+_BLOCK = 64  # The frames of the widest back end.
+
+
+def framed(name: str, value: ArrayLike, length: int, unit: str, kinds: str = "iuf") -> AnyArray:
+    """``value`` as a real array of shape ``(..., length)``, without a copy."""
+    array = as_array(name, value)
+    if array.dtype.kind not in kinds:
+        hint = "; split complex samples into two real ones" if array.dtype.kind == "c" else ""
+        raise BadTypeError(f"{name} has dtype {array.dtype}; it must be real and numeric{hint}")
+    if array.shape[-1:] != (length,):
+        raise BadValueError(
+            f"{name} has shape {array.shape}; its last axis must have length {length}, "
+            f"the {unit} of one frame"
+        )
+    return array
+
+
+def message_array(name: str, value: ArrayLike, bits: int, packed: bool) -> AnyArray:
+    """``value`` in the shape of messages; `as_bytes` checks its values."""
+    if packed:
+        return framed(name, value, (bits + 7) // 8, "packed bytes", "iu")
+    return framed(name, value, bits, "message bits", "biuf")
+
+
+def as_bytes(name: str, array: AnyArray, packed: bool) -> Bits:
+    """The array as uint8, after a check that it holds bits, or bytes if ``packed``."""
+    wrong = (array < 0) | (array > 255) if packed else (array != 0) & (array != 1)
+    if wrong.any():
+        allowed = "from 0 to 255" if packed else "0 or 1"
+        raise BadValueError(f"{name} holds {array[wrong].flat[0]}; each value must be {allowed}")
+    return np.ascontiguousarray(array, np.uint8)
+
+
+def check_finite(name: str, array: AnyArray) -> None:
+    """Refuse NaN and infinite values."""
+    finite = np.isfinite(array)
+    if not finite.all():
+        found = "NaN" if np.isnan(array[~finite].flat[0]) else "an infinite value"
+        raise BadValueError(f"{name} holds {found}; every value must be finite")
+
+
+def one_each(name: str, value: Any, users: int) -> Sequence[Any]:
+    """``value`` as a sequence with one entry for each user."""
+    if not isinstance(value, Sequence | np.ndarray) or getattr(value, "ndim", 1) == 0:
+        raise BadTypeError(f"{name} is {reprlib.repr(value)}; it must have one array for each user")
+    if len(value) != users:
+        raise BadValueError(
+            f"{name} has {len(value)} entries; it needs one for each of {users} users"
+        )
+    return list(value)
+
+
+def same_frames(name: str, array: AnyArray, other_name: str, other: AnyArray) -> None:
+    """Refuse two arrays whose leading axes differ."""
+    if array.shape[:-1] != other.shape[:-1]:
+        raise BadValueError(
+            f"{name} has shape {array.shape} and {other_name} has shape {other.shape}; "
+            "they must hold the same frames"
+        )
+
+
+def frame_count(array: AnyArray) -> int:
+    return math.prod(array.shape[:-1])
+
+
+def first_frame(value: object) -> int:
+    return integer("first_frame", value, 0, MAX_FRAME)
+
+
+def numbers_of(numbers: FrameNumbers, part: slice) -> FrameNumbers:
+    """The numbers of some of the frames."""
+    return numbers + int(part.start) if isinstance(numbers, int) else numbers[part]
+
+
+def is_direct(array: AnyArray, *dtypes: type) -> bool:
+    """Whether the core can read the array where it lies."""
+    return array.dtype in dtypes and array.flags.c_contiguous and array.flags.aligned
+
+
+def parts(frames: int, length: int, threads: int, whole: bool) -> Iterator[slice]:
+    """Runs of frames: all at once if ``whole``, and else few enough to convert in little memory."""
+    step = max(frames, 1) if whole else _BLOCK * max(threads, _PIECE_VALUES // (_BLOCK * length))
+    for start in range(0, frames, step):
+        yield slice(start, min(start + step, frames))
+
+
+def rows(array: AnyArray, part: slice) -> AnyArray:
+    """Some frames of an array as ``(frames, length)``. At most those frames are copied."""
+    if array.ndim <= 2 or array.flags.c_contiguous:
+        return array.reshape(frame_count(array), array.shape[-1])[part]
+    index = np.unravel_index(np.arange(part.start, part.stop), array.shape[:-1])
+    return np.asarray(array[index])
+
+
+def in_pieces(function: Callable[..., Bits], arrays: Sequence[AnyArray], length: int) -> Bits:
+    """Apply a function of whole frames, which gives ``length`` values each, in bounded memory."""
+    count = frame_count(arrays[0])
+    out = np.empty((count, length), np.uint8)
+    for part in parts(count, max(length, 1), 1, whole=False):
+        out[part] = function(*(rows(array, part) for array in arrays))
+    return out.reshape(*arrays[0].shape[:-1], length)
+
+
+def wrapped(
+    name: str, values: AnyArray, gain: float, period: int | FloatArray
+) -> NDArray[np.int16]:
+    """``values``·gain, rounded to even, mod ``period``: 2¹⁶, or one period for each sample."""
+    check_finite(name, values)
+    with np.errstate(over="ignore"):
+        scaled = np.multiply(values, gain, dtype=np.float64, order="C")
+    np.clip(scaled, -(2.0**62), 2.0**62, out=scaled)
+    if not isinstance(period, int):
+        scaled -= period * np.rint(scaled / period)
+    return np.rint(scaled, out=scaled).astype(np.int64).astype(np.int16)

@@ -1,0 +1,146 @@
+"""Codebooks on polar lattices with list shaping, and with a check for list decoding."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfma._core import codec
+from cfma._util import MAX_LIST_SIZE, MAX_USERS, BadValueError, Bits, Fields, FloatArray, integer
+from cfma.codes.code import Row
+from cfma.codes.polar import Codebook, MessageDigits, PolarCode
+from cfma.lattices.polar import ListErrorCurve
+
+MAX_CHECK_BITS = 16
+
+Columns = NDArray[np.uint16]
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """A sublattice of Λ(ℓ): the points where the XOR of columns[i] over odd u_i/2^ℓ_i is zero.
+
+    The lowest digit of a sum has no carry into it, so integer sums of such points pass too.
+
+    Attributes:
+        parity: The coordinates whose digits the encoder sets. Column ``parity[b]`` is 2^b.
+    """
+
+    columns: Columns
+    parity: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedDigits(MessageDigits):
+    """A message whose lowest digits include a check's parity digits, which carry no information."""
+
+    check: Check
+
+    @property
+    def bits(self) -> int:
+        return super().bits - len(self.check.parity)
+
+    def labeling(self, shift: int = 0) -> codec.PolarLabeling:
+        low, high = self.low + np.uint8(shift), self.high + np.uint8(shift)
+        return codec.PolarLabeling(low, high, self.check.columns, self.check.parity)
+
+    def mask(self) -> NDArray[np.bool_]:
+        mask, parity = super().mask(), list(self.check.parity)
+        mask[parity, self.low[parity]] = False
+        return mask
+
+    def coordinates(self, bits: Bits) -> NDArray[np.uint16]:
+        u = super().coordinates(bits)
+        syndrome = np.bitwise_xor.reduce((u >> self.low & 1) * self.check.columns, axis=-1)
+        for bit, i in enumerate(self.check.parity):
+            u[..., i] |= (syndrome >> bit & 1) << self.low[i]
+        return u
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedBook(Codebook):
+    """A codebook, and the check on its fine lattice."""
+
+    check: Check
+
+
+class ListCode(PolarCode):
+    """One `CheckedBook` for each user.
+
+    A lattice that is coarser than a user's fine one, for coding or shaping, passes its check too.
+    """
+
+    books: tuple[CheckedBook, ...]
+
+    def __init__(self, books: Sequence[Codebook], frac_bits: int, list_size: int) -> None:
+        super().__init__(books, frac_bits)
+        self.list_size = list_size
+
+    def _check(self, row: Row) -> Check:
+        """The check of the finest lattice in a sum."""
+        books = (book for book, weight in zip(self.books, row, strict=True) if weight)
+        return min(books, key=lambda book: int(book.fine.sum())).check
+
+    def sum_digits(self, row: Row) -> CheckedDigits:
+        digits = super().sum_digits(row)
+        return CheckedDigits(digits.low, digits.high, self._check(row))
+
+    def stage_lattice(self, row: Row) -> codec.ListedLattice:
+        digits = self.sum_digits(row)
+        return codec.ListedLattice(digits.low, self.list_size, digits.check.columns)
+
+    def _error_curve(self, row: Row) -> ListErrorCurve:
+        digits = self.sum_digits(row)
+        covered, bits = digits.check.columns != 0, len(digits.check.parity)
+        return ListErrorCurve(digits.low, self.list_size, covered, bits)
+
+    def stage_error_rate(self, row: Row, noise: float, shares: FloatArray) -> float:
+        # A list fails mostly on the frames whose noise is strongest. Gaussian noise varies in
+        # energy by 2/n, relatively, but a shaped signal hardly at all. Where the error rate goes
+        # as noise^slope, taking out that variance scales it by exp(−slope²·Σ share²/n). The
+        # signal's light tails help too, measurably by about half as much again.
+        low, high = (max(self.error_rate(row, noise * math.exp(d)), 1e-300) for d in (-0.02, 0))
+        slope = math.log(high / low) / 0.02
+        relief = 1.5 * slope * float(shares @ shares) / self.n
+        return self.error_rate(row, noise * math.exp(-min(relief, 0.2)))
+
+    def to_dict(self) -> dict[str, Any]:
+        checks = [
+            {"columns": check.columns.astype(">u2").tobytes().hex(), "parity": check.parity}
+            for check in (book.check for book in self.books)
+        ]
+        return super().to_dict() | {"list_size": self.list_size, "checks": checks}
+
+    @classmethod
+    def with_checks(cls, code: PolarCode, fields: Fields) -> Self:
+        """The inverse of `to_dict`, given the code that the other fields describe."""
+        list_size = fields.integer("list_size", 2, MAX_LIST_SIZE)
+        fields.items("checks", len(code.books), len(code.books))
+        checks = [_check_from_fields(each, code.n) for each in fields.objects("checks", MAX_USERS)]
+        books = [checked(book, check) for book, check in zip(code.books, checks, strict=True)]
+        return cls(books, code.frac_bits, list_size)
+
+
+def checked(book: Codebook, check: Check) -> CheckedBook:
+    """The codebook with the parity digits taken out of its message.
+
+    A message that is stacked on another lies above the checked digits, and stays as it is.
+    """
+    digits = book.digits
+    if (digits.low == book.fine).all():
+        digits = CheckedDigits(digits.low, digits.high, check)
+    return CheckedBook(book.fine, book.shaping, digits, book.second_moment, check)
+
+
+def _check_from_fields(fields: Fields, n: int) -> Check:
+    text = fields.text("columns")
+    if len(text) != 4 * n or set(text) - set("0123456789abcdef"):
+        raise BadValueError(f"{fields.name('columns')} must be {4 * n} hexadecimal digits")
+    parity = fields.items("parity", 0, MAX_CHECK_BITS)
+    return Check(
+        np.frombuffer(bytes.fromhex(text), ">u2").astype(np.uint16),
+        tuple(integer(fields.name("parity"), i, 0, n - 1) for i in parity),
+    )

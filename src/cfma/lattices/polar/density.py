@@ -1,0 +1,87 @@
+"""Density evolution of the int8 min-sum decoder on the mod-2 Gaussian channel.
+
+A distribution has 256 points, one for each stored LLR v from −128 to 127, given an even digit.
+All sums are of positive terms, so the far tails keep their relative accuracy.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from cfma._core import lists
+from cfma._util import FloatArray, backend, erfc
+
+LOG_SIGMAS = np.arange(-33, 2) / 8
+"""The log₂ σ at which errors are tabulated, with σ in units of a level's step."""
+
+_ZERO = 128
+_CERTAIN = 1e-21  # A node that errs less often than this is not expanded.
+_HOPELESS = 0.01  # Nor is one whose bias 1 − 2p stays under this when all its copies are added.
+
+
+def channel(sigma: float) -> FloatArray:
+    """The distribution of the channel LLR, whose 128 phases span two steps."""
+    periods = math.ceil(6 * sigma)
+    edges = np.arange(128 * periods + 1) / (64 * sigma * math.sqrt(2))
+    tails = erfc(edges)
+    phases = (tails[:-1] - tails[1:]).reshape(periods, 128).sum(axis=0)
+    phase = np.arange(128)
+    llr = np.maximum(phase - 96, 31 - phase)
+    return np.asarray(np.bincount(llr + _ZERO, phases, 256), np.float64)
+
+
+def check_nodes(nodes: FloatArray) -> FloatArray:
+    """For each row, the distribution of the min-sum of two independent LLRs."""
+    right, wrong = nodes[:, _ZERO:], nodes[:, _ZERO - 1 :: -1]
+    # The other LLR is larger, or equal with half the weight.
+    right_above, wrong_above = (np.cumsum(p[:, ::-1], 1)[:, ::-1] - p / 2 for p in (right, wrong))
+    agree = 2 * (right * right_above + wrong * wrong_above)
+    differ = 2 * (right * wrong_above + wrong * right_above)
+    return np.hstack([differ[:, ::-1], agree])
+
+
+def _moved(nodes: FloatArray) -> FloatArray:
+    """The distributions of a bit node's second LLR, moved towards zero: −127 to 127."""
+    moved = nodes[:, 1:].copy()
+    moved[:, : _ZERO - 1] = nodes[:, : _ZERO - 1]
+    moved[:, _ZERO - 1] += nodes[:, _ZERO - 1]
+    return moved
+
+
+def bit_nodes(nodes: FloatArray) -> FloatArray:
+    """For each row, the distribution of the saturating sum of two independent LLRs."""
+    sums = lists.convolve(nodes, np.pad(_moved(nodes), ((0, 0), (0, 1))), backend())
+    out: FloatArray = sums[:, _ZERO - 1 : _ZERO + 255]
+    out[:, 0] += sums[:, : _ZERO - 1].sum(axis=1)
+    out[:, -1] += sums[:, _ZERO + 255 :].sum(axis=1)
+    return out
+
+
+def position_errors(n: int, sigma: float) -> FloatArray:
+    """Each position's error probability, given that all earlier ones are right."""
+    errors = np.empty(n)
+    nodes, starts, size = channel(sigma)[None], np.zeros(1, np.intp), n
+    while len(nodes):
+        wrong = nodes[:, :_ZERO].sum(axis=1)
+        if size == 2:  # The last step needs no whole distributions, which halves the work.
+            errors[starts] = 2 * wrong * (1 - wrong)
+            errors[starts + 1] = (_moved(nodes) * nodes.cumsum(axis=1)[:, -2::-1]).sum(axis=1)
+            break
+        done = (wrong < _CERTAIN) | ((1 - 2 * wrong) * math.sqrt(size) < _HOPELESS)
+        errors.reshape(-1, size)[starts[done] // size] = wrong[done, None]
+        nodes, starts, size = nodes[~done], starts[~done], size // 2
+        if len(nodes):
+            nodes[nodes < 1e-100] = 0  # Keeps slow denormals out of the products.
+            nodes = np.vstack([check_nodes(nodes), bit_nodes(nodes)])
+            starts = np.concatenate([starts, starts + size])
+    return np.clip(errors, _CERTAIN, 0.5)
+
+
+@functools.cache
+def error_table(n: int) -> FloatArray:
+    """``position_errors`` at each of ``LOG_SIGMAS``, in rows."""
+    table = np.array([position_errors(n, 2.0**log_sigma) for log_sigma in LOG_SIGMAS])
+    table = np.maximum.accumulate(table, axis=0)
+    table.flags.writeable = False
+    return table

@@ -1,0 +1,8 @@
+"""`design`, which turns a request into a link. Each family of lattices has a planner of its own.
+
+A link does not know the planner, and loading one never comes here. Internal.
+"""
+
+from cfma.planning.entry import design
+
+__all__ = ["design"]

@@ -1,0 +1,127 @@
+"""Places an ideal design on the chain of polar lattices, with checks for list decoding.
+
+A check covers the digits that the next steps of the chain remove, since those fail first. Every
+coarser lattice has zeros there, and so passes it.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cfma.codes import MAX_CHECK_BITS, Check, Codebook, ListCode, MessageDigits, checked
+from cfma.lattices.polar import Chain, Profile, chain, list_errors
+from cfma.planning.ideal import IdealDesign, Nesting
+from cfma.planning.polar.family import IntArray, PolarFamily
+
+_MIN_CHECK_BITS = 6
+_SHAPING_ERROR = 0.2  # A list can use positions that are less reliable.
+_WIDEST_GROUP = 0.6  # Over n. Beyond it the coarsest member finds its next digits taken.
+
+
+class _SharedCheck(NamedTuple):
+    """Users that share a check. It covers the chain's steps from ``start`` to ``end``."""
+
+    users: list[int]
+    start: int
+    end: int
+    parity: tuple[int, ...]
+
+
+class ListFamily(PolarFamily):
+    """Builds codes of one length and list size."""
+
+    def __init__(self, n: int, list_size: int) -> None:
+        super().__init__(n)
+        self.list_size = list_size
+        self._cover = list_errors.cover(self.n)
+
+    def loss(self, fer: float) -> float:
+        plain = list_errors.plain_rate(self.n, self.list_size, fer)
+        return super().loss(plain) + self.check_bits(fer) / self.n - 0.02
+
+    def position_error(self, fer: float) -> float:
+        return super().position_error(list_errors.plain_rate(self.n, self.list_size, fer) / 50)
+
+    def check_bits(self, fer: float) -> int:
+        """Enough bits that few wrong frames pass: 1.5% at n = 1024, more where bits cost more."""
+        escaping = 0.015 * (1024 / self.n) ** 0.6 * fer
+        plain = list_errors.plain_rate(self.n, self.list_size, fer / 2)
+        return min(max(round(math.log2(2 * plain / escaping)), _MIN_CHECK_BITS), MAX_CHECK_BITS)
+
+    def _books(
+        self, nesting: Nesting, finest: int, places: IntArray, bits: IntArray, fer: float
+    ) -> list[Codebook]:
+        coding, shaping = chain(self.n, self.position_error(fer)), chain(self.n, _SHAPING_ERROR)
+        steps = finest + (places if nesting is Nesting.OWN else 0 * places)
+        below, height, room = 0 * bits, bits, bits
+        if nesting is not Nesting.OWN:
+            height, room = bits.max() + places, np.full_like(bits, bits.max())
+        if nesting is Nesting.STACKED:
+            # Parity digits of two users would carry into a message, so one user holds the whole
+            # check: the one with the most bits, at the bottom.
+            order = np.argsort(-bits, kind="stable")
+            below[order] = np.cumsum(bits[order]) - bits[order]
+            height = bits.sum() + places
+
+        def book(k: int, group: _SharedCheck) -> Codebook:
+            def above(count: int) -> Profile:
+                covered = min(steps[k] + len(group.parity) + count, group.end)
+                rest = steps[k] + len(group.parity) + count - covered
+                return shaping.profile(int(rest), coding.profile(int(covered)))
+
+            fine, coarse = coding.profile(int(steps[k])), above(height[k])
+            lowest = nesting is not Nesting.STACKED or k == np.argmax(bits)
+            digits = MessageDigits(fine if lowest else above(below[k]), above(below[k] + bits[k]))
+            plain = Codebook(fine, coarse, digits, self.second_moment(coarse))
+            return checked(plain, _check(coding, group, fine))
+
+        groups = self._groups(coding, steps.tolist(), room.tolist(), self.check_bits(fer))
+        books = {k: book(k, group) for group in groups for k in group.users}
+        return [books[k] for k in range(len(bits))]
+
+    def _groups(
+        self, coding: Chain, steps: list[int], room: list[int], check_bits: int
+    ) -> Iterator[_SharedCheck]:
+        """Share checks among fine lattices that lie too close to have their own.
+
+        Args:
+            steps: Each user's place in the chain.
+            room: The message digits under each user's shaping lattice.
+        """
+
+        def split(users: list[int]) -> list[list[int]]:
+            gaps, last = np.diff([steps[k] for k in users]), steps[users[-1]]
+            if (
+                gaps.max(initial=0) < self._cover
+                and gaps.sum() <= _WIDEST_GROUP * self.n
+                and all(steps[k] + room[k] >= last for k in users)
+            ):
+                return [users]
+            cut = int(gaps.argmax()) + 1
+            return split(users[:cut]) + split(users[cut:])
+
+        for users in split(sorted(range(len(steps)), key=steps.__getitem__)):
+            start, last = steps[users[0]], steps[users[-1]]
+            end = min([last + self._cover, *(step for step in steps if step > last)])
+            count, finest = min(check_bits, end - last), coding.profile(start)
+            while (
+                coding.profile(last + count) > np.maximum(finest + 1, coding.profile(last))
+            ).any():
+                count -= 1  # Only the lowest digit of a coordinate can be checked.
+            parity = np.flatnonzero(coding.profile(last + count) > coding.profile(last))
+            end = min(end, *(steps[k] + room[k] + count for k in users))
+            yield _SharedCheck(users, start, end, tuple(parity.tolist()))
+
+    def code(self, books: list[Codebook], ideal: IdealDesign, largest_sum: float) -> ListCode:
+        return ListCode(books, super().code(books, ideal, largest_sum).frac_bits, self.list_size)
+
+
+def _check(coding: Chain, group: _SharedCheck, fine: Profile) -> Check:
+    """A group's check as it acts on one member's fine lattice. Its columns are random, not 0."""
+    finest, count = coding.profile(group.start), len(group.parity)
+    columns = 1 + np.random.PCG64(0).random_raw(coding.n) % max(2**count - 1, 1)
+    columns[list(group.parity)] = 2 ** np.arange(count)
+    covered = (coding.profile(group.end) > finest) & (fine == finest) & (count > 0)
+    return Check((columns * covered).astype(np.uint16), group.parity)

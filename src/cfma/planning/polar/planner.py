@@ -1,0 +1,188 @@
+"""Finds the power, the rates or the error rate that a request leaves open.
+
+A design on ideal lattices needs some margin to work on real ones. The planner guesses that margin,
+builds the link, sees from its prediction how much was missing or left over, and tries again.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from cfma._util import FloatArray, InfeasibleError, listed
+from cfma.link import Link, any_fails, arguments, error_rate
+from cfma.planning.assemble import assemble, largest_sum
+from cfma.planning.ideal import IdealDesign, OperatingPoint
+from cfma.planning.polar.family import PolarFamily
+from cfma.planning.polar.search import MarginSearch
+from cfma.planning.request import MIN_FER, Request
+from cfma.planning.roots import rising_root
+from cfma.theory import min_power
+
+_USUAL_FER = 1e-3
+_ROUNDS = 3
+_CLOSE = 0.004  # Bits of margin, or 0.024 dB of a stage's noise.
+
+
+def _decibels(power: float) -> float:
+    return 10 * math.log10(power)
+
+
+def _spare_margin(link: Link, fer: float) -> float:
+    """By how many bits every stage's noise could grow before the link reaches this error rate."""
+
+    def excess(bits: float) -> float:
+        rates = [error_rate(link._transmission, d, 4.0**bits) for d in link._plans]
+        return math.log(max(any_fails(rates), 1e-300) / fer)
+
+    return rising_root(excess, -1, 1, 1e-4)
+
+
+class PolarPlanner:
+    """Designs the link for one request."""
+
+    def __init__(self, request: Request, family: PolarFamily) -> None:
+        self._request = request
+        self._family = family
+        self._search = MarginSearch()
+        self._top_db = _decibels(request.max_power(request.allows_one_sum))
+
+    def plan(self) -> Link:
+        request = self._request
+        if request.rates is None:
+            assert request.snr_db is not None and request.fer is not None
+            return self._highest_rates(request.snr_db, request.fer)
+        rates = np.ceil(request.rates * request.n - 1e-6).clip(request.rates > 0) / request.n
+        if request.snr_db is None:
+            assert request.fer is not None
+            return self._least_power(rates, request.fer)
+        return self._lowest_error_rate(rates, request.snr_db)
+
+    def _ideal(self, snr_db: float, rates: FloatArray) -> IdealDesign:
+        return self._search.best(OperatingPoint(self._request, 10 ** (snr_db / 10), rates))
+
+    def _build(self, ideal: IdealDesign, snr_db: float, rates: FloatArray, fer: float) -> Link:
+        point = OperatingPoint(self._request, 10 ** (snr_db / 10), rates)
+        bits = np.rint(rates * self._request.n).astype(np.int64)
+        books, scales = self._family.codebooks(ideal, bits, fer)
+        code = self._family.code(books, ideal, largest_sum(point, ideal, scales))
+        return assemble(point, ideal, code, scales, snr_db)
+
+    def _lowest_error_rate(self, rates: FloatArray, snr_db: float) -> Link:
+        ideal = self._ideal(snr_db, rates)
+        if ideal.margin <= 0:
+            raise self._unreachable(rates, snr_db, _USUAL_FER)
+        link = self._build(ideal, snr_db, rates, _USUAL_FER)
+        fitted = self._build(ideal, snr_db, rates, min(max(link.fer, MIN_FER), 0.1))
+        return min(link, fitted, key=lambda each: each.fer)
+
+    def _least_power(self, rates: FloatArray, fer: float) -> Link:
+        # No scheme beats the users' own capacities, a relay included.
+        alone = max(
+            min_power([h], [r])
+            for row in self._request.gains
+            for h, r in zip(row, rates, strict=True)
+        )
+        snr_db = min(_decibels(alone), self._top_db)
+        margin, links = self._family.loss(fer), []
+        for _ in range(_ROUNDS):
+            snr_db = self._power_for(rates, margin, snr_db)
+            ideal = self._ideal(snr_db, rates)
+            if ideal.margin < margin / 2:
+                break
+            link = self._build(ideal, snr_db, rates, fer)
+            links.append(self._trimmed(link, fer))
+            spare = _spare_margin(link, fer)
+            if abs(spare) < _CLOSE and links[-1].fer <= fer:
+                break
+            margin = ideal.margin - spare + (0 if links[-1].fer <= fer else _CLOSE)
+        if good := [link for link in links if link.fer <= fer]:
+            return min(good, key=lambda link: link.snr_db)
+        raise self._unreachable(rates, None, fer)
+
+    def _power_for(self, rates: FloatArray, margin: float, start: float) -> float:
+        """The least power that leaves this margin, or the highest allowed, from a guess."""
+
+        @functools.cache
+        def excess(snr_db: float) -> float:
+            return self._search.surplus(
+                OperatingPoint(self._request, 10 ** (snr_db / 10), rates), margin
+            )
+
+        # A bit of margin takes at least 6 dB, and 6 dB for each user at high power.
+        step = -6.0 * self._request.users * excess(start)
+        step += math.copysign(0.01, step)
+        while True:
+            end = min(start + step, self._top_db)
+            if end == start or (excess(end) >= 0) != (excess(start) >= 0):
+                return rising_root(excess, min(start, end), max(start, end), 0.02)
+            start, step = end, 2 * step
+
+    def _trimmed(self, link: Link, fer: float) -> Link:
+        """The same code at the least power that meets the error rate, if one is near."""
+
+        def spare(snr_db: float) -> float:
+            return math.log(fer / max(link.at(snr_db).fer, 1e-300)) - 1e-3
+
+        most = _decibels(self._request.max_power(link.coefficients.shape[-2] == 1))
+        return link.at(rising_root(spare, link.snr_db - 3, min(link.snr_db + 3, most), 1e-5))
+
+    def _highest_rates(self, snr_db: float, fer: float) -> Link:
+        link = self._scaled_rates(np.ones(self._request.users), snr_db, fer)
+        if link is None:
+            raise self._unreachable(np.full(self._request.users, 1 / self._request.n), snr_db, fer)
+        return link
+
+    def _scaled_rates(self, shape: FloatArray, snr_db: float, fer: float) -> Link | None:
+        """The link with the highest rates in the proportions of ``shape``, if there is any."""
+        n, shape = self._request.n, shape / shape.max()
+
+        def attempt(bits: int) -> tuple[Link | None, float]:
+            rates = np.ceil(shape * bits - 1e-6) / n
+            ideal = self._ideal(snr_db, rates)
+            try:
+                link = self._build(ideal, snr_db, rates, fer)
+            except InfeasibleError:
+                return None, -0.25
+            return link if link.fer <= fer else None, _spare_margin(link, fer)
+
+        margin = self._family.loss(fer)
+        rate = rising_root(
+            lambda r: margin - self._ideal(snr_db, shape * r).margin,
+            1 / n,
+            arguments.MAX_RATE,
+            1e-3,
+        )
+        # The search keeps a bracket: `low` bits work, and `high` bits do not.
+        best, low, high = None, 0, round(arguments.MAX_RATE * n) + 1
+        bits = max(1, math.floor(rate * n))
+        for tries in range(40):
+            link, spare = attempt(bits)
+            best, low, high = (link, bits, high) if link else (best, low, bits)
+            if high - low <= 1 or (link and spare < max(1 / n, 5e-4)):
+                break
+            guess = bits + math.floor(spare * n)
+            bits = guess if low < guess < high and tries < 6 else (low + high) // 2
+        return best
+
+    def _unreachable(self, rates: FloatArray, snr_db: float | None, fer: float) -> InfeasibleError:
+        """The error for rates out of reach at this power, or at any, with what is within it."""
+        scheme = "successive cancellation" if self._request.scheme == "sic" else "CFMA"
+        if self._request.matrices is not None:
+            scheme += " with these coefficients"
+        where = (
+            f"at snr_db {snr_db:g}"
+            if snr_db is not None
+            else (
+                f"at any power within the limit of {arguments.MAX_RECEIVED_DB:g} dB above the noise"
+            )
+        )
+        power = math.floor(100 * self._top_db) / 100 if snr_db is None else snr_db
+        link = self._scaled_rates(rates, power, fer)
+        if link is None:
+            offer = f"no positive rates are reachable there at fer {fer:g}"
+        else:
+            reached = np.floor(np.array(link.rates) * 1000) / 1000
+            offer = f"rates ({listed(reached)}) are reachable at snr_db {power:g} and fer {fer:g}"
+        asked = "any rates" if self._request.rates is None else f"rates ({listed(rates)})"
+        return InfeasibleError(f"{scheme} cannot reach {asked} {where}; {offer}")

@@ -1,0 +1,63 @@
+"""Axes to draw on, and figures saved to files. Matplotlib is imported on first use."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cfma._util import BadTypeError, BadValueError, StrPath, atomic_write, require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FIGURE = {"figsize": (6.0, 5.4), "layout": "constrained"}
+
+
+def axes(ax: "Axes | None", projection: str = "rectilinear") -> "Axes":
+    """Return ``ax`` if it is of the right kind, or new axes in a new pyplot figure."""
+    if ax is None:
+        figure = require("matplotlib.pyplot", "plot").figure(**_FIGURE)
+        made: Axes = figure.add_subplot(projection=projection)
+        return made
+    if not hasattr(ax, "plot"):
+        raise BadTypeError(f"ax is {ax!r}; it must be one Matplotlib Axes, or None")
+    if ax.name != projection:
+        raise BadValueError(f"ax has the projection {ax.name!r}; this picture needs {projection!r}")
+    return ax
+
+
+def detached_axes(projection: str = "rectilinear") -> "Axes":
+    """New axes in a figure that pyplot does not know: it needs no display, and no closing."""
+    figure = require("matplotlib.figure", "plot").Figure(**_FIGURE)
+    made: Axes = figure.add_subplot(projection=projection)
+    return made
+
+
+def file_format(path: StrPath) -> str:
+    """The picture format that the name of ``path`` asks for."""
+    known = require("matplotlib.backend_bases", "plot").FigureCanvasBase.filetypes.keys() - {"pgf"}
+    suffix = Path(path).suffix[1:].lower()
+    if suffix not in known:
+        raise BadValueError(
+            f"the picture is named {str(path)!r}; it must end in .png, .pdf or .svg"
+        )
+    return suffix
+
+
+def save(ax: "Axes", path: StrPath) -> None:
+    """Write the figure that holds ``ax``, atomically."""
+    kind = file_format(path)
+    figure: Any = ax.figure
+    with atomic_write(path) as file:
+        figure.savefig(file, format=kind, dpi=120)
+
+
+def legend_below(ax: "Axes") -> None:
+    """Put the legend under the axis label, where it can cover no curve."""
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.5,
+        ncols=2,
+        frameon=False,
+        fontsize=8.5,
+        handlelength=2.6,
+    )

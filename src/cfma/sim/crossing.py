@@ -1,0 +1,110 @@
+"""The SNR at which a link meets a given error rate."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cfma import _util
+from cfma._util import BadValueError, StrPath
+from cfma.link import Link
+from cfma.sim.grid import REACH_DB, predicted_fer, predicted_snr
+from cfma.sim.results import Curve, Point
+from cfma.sim.rule import MAX_COUNT, StoppingRule
+from cfma.sim.setup import Setup
+from cfma.sim.sweep import open_sweep
+from cfma.sim.trial import Trial
+
+STEPS_PER_DB = 10
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """Where a measured curve crosses the error rate ``fer``.
+
+    Attributes:
+        fer: The error rate looked for.
+        snr_db: Interpolated between two points 0.1 dB apart; NaN if the curve does not cross.
+        interval: The nearest SNRs measured whose own intervals lie wholly above and wholly below
+            ``fer``. An end that was not found is infinite.
+        curve: All the points measured.
+    """
+
+    fer: float
+    snr_db: float
+    interval: tuple[float, float]
+    curve: Curve
+
+
+def find_snr(
+    link: Link,
+    fer: float,
+    *,
+    errors: int = 100,
+    max_frames: int | None = None,
+    max_seconds: float | None = None,
+    output: StrPath | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Crossing:
+    """Search for the SNR at which the frame error rate is ``fer``, within 20 dB of the prediction.
+
+    It takes all the keywords of ``simulate``; ``max_frames`` is ``errors / fer`` by default. The
+    points are ordinary ones on a grid of 0.1 dB, so a search and a sweep can share a file.
+    """
+    setup = Setup(link, **settings)
+    fer = _util.real("fer", fer, 1e-12, 0.9)
+    errors = _util.integer("errors", errors, 10, MAX_COUNT)
+    rule = StoppingRule.checked(errors, max_frames, None, min(math.ceil(errors / fer), MAX_COUNT))
+    rule = replace(rule, seconds=StoppingRule.checked(errors, None, max_seconds).seconds)
+    if rule.frames * fer < 5:
+        raise BadValueError(
+            f"max_frames is {rule.frames}; finding an error rate of {fer:g} takes at least "
+            f"{math.ceil(5 / fer)}"
+        )
+    start = round(predicted_snr(link, fer) * STEPS_PER_DB)
+    with open_sweep(setup, rule, output, workers, client, progress) as sweep:
+
+        def measure(step: int) -> Point | None:
+            snr_db = step / STEPS_PER_DB
+            if abs(step - start) > REACH_DB * STEPS_PER_DB or predicted_fer(link, snr_db) is None:
+                return None
+            return sweep.measure([Trial(setup, snr_db)])[0]
+
+        snr_db = _search(measure, start, fer)
+    points = sorted(sweep.curve().points, key=lambda point: point.snr_db)
+    above = [p.snr_db for p in points if p.interval[0] > fer and not p.snr_db > snr_db]
+    below = [p.snr_db for p in points if p.interval[1] < fer and not p.snr_db < snr_db]
+    interval = max(above, default=-math.inf), min(below, default=math.inf)
+    return Crossing(fer, snr_db, interval, replace(sweep.curve(), points=tuple(points)))
+
+
+def _search(measure: Callable[[int], Point | None], start: int, fer: float) -> float:
+    """Bracket the crossing, halve the bracket, and go outward until the evidence is clear."""
+
+    def walk(step: int, direction: int, arrived: Callable[[Point], bool]) -> int | None:
+        stride = 1
+        while point := measure(step):
+            if arrived(point):
+                return step
+            step += direction * stride
+            stride = min(2 * stride, 2 * STEPS_PER_DB)
+        return None
+
+    def rate(step: int) -> float:
+        point = measure(step)
+        assert point is not None  # The step lies between two that were measured.
+        return max(point.fer, min(0.5 / point.frames, fer))
+
+    low = walk(start, -1, lambda point: point.fer > fer)
+    high = walk(start, 1, lambda point: point.fer <= fer)
+    if low is None or high is None:
+        return math.nan
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if rate(middle) > fer else (low, middle)
+    walk(low, -1, lambda point: point.interval[0] > fer)
+    walk(high, 1, lambda point: point.interval[1] < fer)
+    return (low + math.log(rate(low) / fer) / math.log(rate(low) / rate(high))) / STEPS_PER_DB

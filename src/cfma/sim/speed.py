@@ -1,0 +1,130 @@
+"""How fast a link's receiver runs on this machine."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cfma import _util
+from cfma._util import resolve_backend
+from cfma.link import Link
+from cfma.sim.setup import Radio, Setup
+from cfma.sim.trial import Trial
+
+CALL_BATCHES = 8
+MAX_SAMPLES = 1 << 26
+
+
+@dataclass(frozen=True)
+class Speed:
+    """A receiver's speed, with int16 samples in and packed bits out. Times are medians.
+
+    Attributes:
+        backend: The SIMD back end.
+        threads: Threads that decode.
+        frames: Frames in each timed call.
+        frame_errors: How many of them were wrong.
+        samples_per_second: Real samples decoded.
+        bits_per_second: Decoded bits, all users together.
+        latency: Seconds for a call with one frame.
+        worst_latency: With a list, the same for a frame that fails every stage's check.
+        steps: The share of the time that each step takes, on one thread.
+    """
+
+    backend: str
+    threads: int
+    frames: int
+    frame_errors: int
+    samples_per_second: float
+    bits_per_second: float
+    latency: float
+    worst_latency: float | None
+    steps: dict[str, float]
+
+
+def measure_speed(
+    link: Link,
+    *,
+    backend: str | None = None,
+    threads: int = 1,
+    frames: int | None = None,
+    seconds: float = 0.5,
+    receiver: int = 0,
+    radio: Radio | None = None,
+    llr_bits: int | None = None,
+    believed_gains: ArrayLike | None = None,
+) -> Speed:
+    """Time a link's receiver on noisy frames at the link's own SNR.
+
+    Args:
+        link: The link.
+        backend: One of ``cfma.backends()``; by default the one in use.
+        threads: Threads that decode.
+        frames: Frames in each call: by default 4096 at n = 1024, and at most 2^26 samples.
+        seconds: About how long to measure for.
+        receiver: Which of ``link.receivers`` to time.
+        radio: A ``cfma.radio.Loop``. Its front end counts in the throughput and the steps.
+        llr_bits: As for ``simulate``.
+        believed_gains: As for ``simulate``.
+    """
+    setup = Setup(link, radio=radio, llr_bits=llr_bits, believed_gains=believed_gains)
+    backend = resolve_backend(backend)
+    seconds = _util.real("seconds", seconds, 0, 3600)
+    receiver = _util.integer("receiver", receiver, 0, len(link.receivers) - 1)
+    if frames is None:
+        frames = CALL_BATCHES * setup.batch
+    count = _util.integer("frames", frames, 1, MAX_SAMPLES // link.n)
+    trial = Trial(setup, link.snr_db)
+    side = trial.link.receivers[receiver]
+    options = {"backend": backend, "adc_step": side.input_step}
+    decoder = setup.receiver(trial.link, receiver, threads=threads, **options)
+    single = setup.receiver(trial.link, receiver, **options)
+
+    batch = trial.send(0, count, trial.transmitters(), first_frame=0)
+    heard = batch.heard[receiver]
+    if radio is None:
+        captured = np.rint(heard / side.input_step).clip(-32768, 32767).astype(np.int16)
+    else:
+        captured = radio.capture(side, heard, batch.rng)
+
+    def samples() -> NDArray[np.int16]:
+        return captured if radio is None else radio.recover(side, captured, count)
+
+    y = samples()
+    decoded = decoder.decode(y, packed=True).bits
+    sent = side.expected(batch.messages, packed=True)
+    wrong = np.any([(a != b).any(axis=1) for a, b in zip(decoded, sent, strict=True)], axis=0)
+    whole = _median(lambda: decoder.decode(samples(), packed=True), 0.6 * seconds)
+    latency = _median(lambda: single.decode(y[0], packed=True), 0.1 * seconds)
+    worst = None
+    if link.list_size > 1:
+        junk = batch.rng.integers(-32768, 32768, link.n, np.int16)
+        worst = _median(lambda: single.decode(junk, packed=True), 0.1 * seconds)
+
+    profiles = [single.profile(y) for _ in range(3)]
+    steps = {} if y is captured else {"front end": _median(samples, 0.1 * seconds)}
+    steps |= {name: statistics.median(p[name] for p in profiles) for name in profiles[0]}
+    return Speed(
+        backend=backend,
+        threads=threads,
+        frames=count,
+        frame_errors=int(np.sum(wrong)),
+        samples_per_second=count * link.n / whole,
+        bits_per_second=count * trial.empty_point().frame_bits / whole,
+        latency=latency,
+        worst_latency=worst,
+        steps={name: spent / sum(steps.values()) for name, spent in steps.items()},
+    )
+
+
+def _median(call: Callable[[], object], seconds: float) -> float:
+    times: list[float] = []
+    end = time.perf_counter() + seconds
+    while len(times) < 3 or time.perf_counter() < end:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)

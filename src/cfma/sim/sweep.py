@@ -1,0 +1,228 @@
+"""Error-rate sweeps whose counts depend on the seed alone."""
+
+import contextlib
+import math
+import os
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from cfma import _util
+from cfma._util import BadTypeError, BadValueError, StrPath
+from cfma.link import Link
+from cfma.sim.grid import default_snrs
+from cfma.sim.progress import Show, progress_display
+from cfma.sim.result_file import ResultFile
+from cfma.sim.results import NOT_RUN, UNFINISHED, Curve, Point, snr_key
+from cfma.sim.rule import StoppingRule
+from cfma.sim.setup import Channel, Radio, Setup
+from cfma.sim.trial import Trial
+from cfma.sim.workers import Task, Workers, open_workers
+
+MAX_POINTS = 1000
+SAVE_SECONDS = 1.0
+
+
+class SweepInterrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a sweep. ``curve`` holds the counts so far, as does its result file."""
+
+    __module__ = "cfma.sim"
+
+    def __init__(self, curve: Curve) -> None:
+        super().__init__("the counts so far are in this exception's .curve")
+        self.curve = curve
+
+
+def simulate(
+    link: Link,
+    snr_db: ArrayLike | None = None,
+    *,
+    errors: int | None = 100,
+    max_frames: int | None = None,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    output: StrPath | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+    channel: Channel | None = None,
+    channel_name: str | None = None,
+    radio: Radio | None = None,
+    llr_bits: int | None = None,
+    believed_gains: ArrayLike | None = None,
+) -> Curve:
+    """Measure a link's error rates, with the same code at each SNR.
+
+    Unless a point stops on time, its counts are the same for any workers and back end, and after
+    any interruption.
+
+    Args:
+        link: The link, from ``cfma.design`` or ``Link.load``.
+        snr_db: One SNR or up to 1000. By default, the waterfall down to about 3e-4.
+        errors: A point stops after the batch that brings this many wrong frames; None for never.
+        max_frames: The most frames for a point: a million, unless this or ``max_seconds`` is given.
+        max_seconds: The most time for a point, counting what ``output`` holds from earlier runs.
+        seed: Seeds the bits, the dither's frame numbers and the noise.
+        output: A CSV file, saved every second. If it exists, the sweep goes on from it.
+        workers: Local threads; by default one for each core.
+        client: A Dask ``Client``, or a scheduler's address, to run on instead.
+        progress: Show the counts and the time left on standard error.
+        channel: Replaces ``link.channel`` and is called like it: ``channel(x, rng)``, or
+            ``channel(x, rng, interference)`` on a dirty link. ``x[k]`` is user k's
+            ``(frames, n)`` samples. It returns the received samples, noise included. With several
+            receivers it is called for each, with ``index=``. Threads call it at the same time.
+        channel_name: Names ``channel`` in the result file. By default it is known by its output.
+        radio: A ``cfma.radio.Loop``, which puts an ADC and the front end before the receiver.
+        llr_bits: The width of the receiver's channel LLRs.
+        believed_gains: What the receiver takes the gains to be.
+
+    Raises:
+        SweepInterrupted: On Ctrl-C, with the counts so far.
+        ValueError: If ``output`` holds anything but this run's results. It is left as it is.
+    """
+    setup = Setup(link, seed, channel, channel_name, radio, llr_bits, believed_gains)
+    rule = StoppingRule.checked(errors, max_frames, max_seconds)
+    snrs = _util.real_array("snr_db", default_snrs(link) if snr_db is None else snr_db)
+    if snrs.ndim > 1 or not 1 <= snrs.size <= MAX_POINTS:
+        raise BadValueError(
+            f"snr_db has shape {snrs.shape}; it must be a number or a list of 1 to {MAX_POINTS}"
+        )
+    trials = [Trial(setup, snr) for snr in snrs.ravel().tolist()]
+    with open_sweep(setup, rule, output, workers, client, progress) as sweep:
+        sweep.measure(trials)
+    return sweep.curve()
+
+
+@contextlib.contextmanager
+def open_sweep(
+    setup: Setup,
+    rule: StoppingRule,
+    output: StrPath | None,
+    workers: int | None,
+    client: Any,
+    progress: bool,
+) -> Iterator["Sweep"]:
+    """Give a sweep its file, its workers and its display, and turn Ctrl-C into its results."""
+    if not isinstance(output, str | os.PathLike | None):
+        raise BadTypeError(f"output is {output!r}; it must be a file's path")
+    empty = setup.empty_curve()
+    file = None if output is None else ResultFile(output, empty)
+    sweep = None
+    try:
+        with open_workers(workers, client) as pool, progress_display(progress) as show:
+            sweep = Sweep(empty, rule, file, pool, show)
+            yield sweep
+    except KeyboardInterrupt:
+        if sweep is None:
+            raise
+        raise SweepInterrupted(sweep.curve()) from None
+
+
+class Sweep:
+    """Hands out batches ahead of time, and counts them in their order."""
+
+    def __init__(
+        self, empty: Curve, rule: StoppingRule, file: ResultFile | None, pool: Workers, show: Show
+    ) -> None:
+        self._empty = empty
+        self._rule = rule
+        self._file = file
+        self._pool = pool
+        self._show = show
+        self._points: dict[int, Point] = {}
+        self._saved = -math.inf
+        self._batch_seconds = math.inf  # For one worker, as last measured.
+        self._frames_run = 0
+        self._start = time.monotonic()
+
+    def curve(self) -> Curve:
+        return replace(self._empty, points=tuple(self._points.values()))
+
+    def measure(self, trials: Sequence[Trial]) -> list[Point]:
+        """Run each point until the rule stops it, going on from the counts that there are."""
+        for trial in trials:
+            point = trial.empty_point()
+            if self._file and (found := self._file.points.get(trial.key)):
+                point = replace(found, ebn0_db=point.ebn0_db, predicted_fer=point.predicted_fer)
+            self._judge(trial, self._points.get(trial.key, point))
+        self._save()
+        try:
+            for trial in trials:
+                if self._points[trial.key].stop in (UNFINISHED, NOT_RUN):
+                    self._run(trial)
+        finally:
+            self._save()
+        return [self._points[trial.key] for trial in trials]
+
+    def _judge(self, trial: Trial, point: Point) -> bool:
+        """Keep the point, and say whether it has ended."""
+        stop = self._rule.stop(point, trial.batch)
+        self._points[trial.key] = replace(
+            point, stop=stop or (UNFINISHED if point.frames else NOT_RUN)
+        )
+        return stop is not None
+
+    def _run(self, trial: Trial) -> None:
+        point = self._points[trial.key]
+        began = time.monotonic() - point.seconds
+        handed_out = point.frames
+        tasks: deque[Task] = deque()
+        try:
+            while True:
+                slots = self._pool.slots()
+                while len(tasks) < 3 * slots and handed_out < self._rule.frames:
+                    batches = handed_out // trial.batch + self._task_batches(trial, point, slots)
+                    end = min(batches * trial.batch, self._rule.frames)
+                    tasks.append(self._pool.submit(trial, handed_out, end))
+                    handed_out = end
+                if outcome := self._pool.wait(tasks[0], 0.25):
+                    tasks.popleft()
+                    counted, seconds = outcome
+                    self._batch_seconds = seconds / len(counted)
+                    point = replace(point, seconds=round(time.monotonic() - began, 3))
+                    for counts in counted:
+                        point = counts.added_to(point)
+                        self._frames_run += counts.frames
+                        if self._rule.stop(point, trial.batch) in ("errors", "frames"):
+                            break
+                    if self._judge(trial, point):
+                        return
+                    if time.monotonic() > self._saved + SAVE_SECONDS:
+                        self._save()
+                self._report(point)
+        finally:
+            self._pool.cancel(tasks)
+
+    def _task_batches(self, trial: Trial, point: Point, slots: int) -> int:
+        """Size a task: long enough to be worth handing out, but not far past the point's end."""
+        seconds = min(self._pool.task_seconds, (self._rule.seconds - point.seconds) / 2)
+        needed = self._rule.frames_left(point) / trial.batch / (2 * slots)
+        return max(1, int(min(seconds / self._batch_seconds, needed)))
+
+    def _report(self, point: Point) -> None:
+        rule = self._rule
+        done = max(
+            point.frame_errors / rule.errors,
+            point.frames / rule.frames,
+            point.seconds / rule.seconds,
+        )
+        if not self._frames_run:
+            self._show(point, done, None, None)
+            return
+        rate = self._frames_run / (time.monotonic() - self._start)
+        left = rule.seconds_left(point, rate)
+        later = sum(
+            rule.seconds_left(other, rate)
+            for key, other in self._points.items()
+            if key != snr_key(point.snr_db)
+        )
+        self._show(point, done, left, left + later if later else None)
+
+    def _save(self) -> None:
+        if self._file:
+            self._file.save(list(self._points.values()))
+        self._saved = time.monotonic()
