@@ -1,4 +1,9 @@
-"""From files to I/Q recordings and back: framing, the ADC, synchronisation and test vectors."""
+"""From files to I/Q recordings and back.
+
+What lies between a link's frames and a radio belongs here: the signal's format, the simulated air
+and ADC, synchronisation, and the streaming receiver. `recordings` reads and writes the files.
+Coding and decoding a frame is the job of `cfma.link`.
+"""
 
 from cfma.hardware import vectors
 from cfma.radio.acquisition import SyncError

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfma import _util
 from cfma._util import BadTypeError, BadValueError, StrPath
-from cfma.channel import iq_noise
+from cfma.channel import RealChannel, iq_noise
 from cfma.link import Link
 from cfma.radio.framing import payload_sizes
 from cfma.radio.impairments import Impairments, impair, output_datatype
@@ -64,7 +64,7 @@ def channel(
         )
     snr_db = link.snr_db if snr_db is None else _util.real("snr_db", snr_db, -100, 200)
     deviation = 10 ** ((link.snr_db - snr_db) / 20)
-    rms = math.sqrt(float(h @ h) * link.power + deviation**2)
+    rms = deviation * math.sqrt(RealChannel(tuple(h)).received_power(link.power / deviation**2))
     rng = np.random.default_rng(_util.integer("seed", seed, 0, 2**64 - 1))
     datasets = [Path(name).with_suffix(DATA) for name in recordings if Path(name).name]
     check_distinct(output_files(output), [*recordings, *datasets])

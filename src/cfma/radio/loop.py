@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfma import _util
 from cfma._util import BadTypeError, BadValueError, resolve_backend
-from cfma.channel import iq_noise
-from cfma.link import Link
+from cfma.channel import Seed, iq_noise
+from cfma.link import Link, channels_of, check_link
 from cfma.radio import framing as fmt
 from cfma.radio.acquisition import SyncError
 from cfma.radio.front_end import FrontEnd
@@ -21,8 +21,6 @@ from cfma.radio.recordings import to_samples
 _MAX_DELAY = 1000
 _LEAST_GAIN_DB = -6.0
 _DC_OFFSET = 0.1
-
-Seed = np.random.Generator | int | None
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class Loop:
 
     def check(self, link: Link) -> None:
         """Raise ValueError for a link that cannot be simulated this way."""
-        (fmt.check_clean if self.front_end else fmt.check_link)(link)
+        (fmt.check_clean if self.front_end else check_link)(link)
 
     def apply(self, link: Link, y: ArrayLike, rng: Seed) -> NDArray[np.int16]:
         """Turn the channel's output, of shape (frames, n), into the receiver's input.
@@ -78,8 +76,7 @@ class Loop:
             )
         if not np.isfinite(y).all():
             raise BadValueError("y has samples that are not finite")
-        interference = 0.0 if link.interference is None else float(np.sum(link.interference))
-        rms = math.sqrt(float(np.square(link.gains).sum()) * link.power + interference + 1)
+        rms = math.sqrt(channels_of(link)[0].received_power(link.power))
         if self.front_end:
             return self._burst(_layout(link), y, rms, np.random.default_rng(rng))
         scale = 1 / link.input_step
@@ -113,15 +110,12 @@ class Loop:
             full_scale=self.full_scale / gain,
         )
 
-        def noise(count: int) -> fmt.Signal:
-            return iq_noise(rng, count)
-
-        head = noise(faults.delay + layout.preamble_segments * fmt.SEGMENT)
+        head = iq_noise(rng, faults.delay + layout.preamble_segments * fmt.SEGMENT)
         for user, h in enumerate(layout.link.gains):
             head[faults.delay :] += np.float32(h) * layout.preamble(user, len(y))
         amplitude = sum(map(layout.received_amplitude, range(layout.link.users)))
         data = fmt.segments(y.reshape(-1), amplitude).reshape(-1, fmt.SEGMENT)
-        data[:, : fmt.PILOTS] += noise(len(data) * fmt.PILOTS).reshape(-1, fmt.PILOTS)
+        data[:, : fmt.PILOTS] += iq_noise(rng, len(data) * fmt.PILOTS).reshape(-1, fmt.PILOTS)
         return impair(faults, np.concatenate([head, data], None), 0, rms)
 
 

@@ -69,9 +69,8 @@ void correct(const T* body, const radio::Correction& correction, const radio::Sp
   }
   for (std::size_t group = 0; group < radio::kBody; group += kGroup) {
     // Fetch the segments that the tracker will measure next, while the multipliers are busy.
-    const auto ahead = reinterpret_cast<std::uintptr_t>(body + 2 * group) + kAhead * 2 * sizeof(T);
     for (std::size_t byte = 0; byte < 2 * kGroup * sizeof(T); byte += 64) {
-      __builtin_prefetch(reinterpret_cast<const void*>(ahead + byte));  // NOLINT(*-int-to-ptr)
+      prefetch(body + 2 * group, kAhead * 2 * sizeof(T) + byte);
     }
 #pragma GCC unroll 4
     for (std::size_t p = 0; p < kParts; ++p) {
