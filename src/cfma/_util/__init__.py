@@ -4,8 +4,18 @@ Nothing here knows of lattices or links. Internal.
 """
 
 from cfma._util import frames
+from cfma._util.arrays import as_array, wrong_dtype
 from cfma._util.backend import backend, backends, resolve_backend
-from cfma._util.checks import FloatArray, as_array, integer, listed, real, real_array, refuse
+from cfma._util.checks import (
+    ComplexArray,
+    FloatArray,
+    complex_array,
+    integer,
+    listed,
+    real,
+    real_array,
+    refuse,
+)
 from cfma._util.errors import BadInputError, BadTypeError, BadValueError, InfeasibleError
 from cfma._util.extras import MissingExtraError, require
 from cfma._util.fields import Fields
@@ -24,6 +34,7 @@ __all__ = [
     "BadTypeError",
     "BadValueError",
     "Bits",
+    "ComplexArray",
     "Fields",
     "FloatArray",
     "FrameNumbers",
@@ -34,6 +45,7 @@ __all__ = [
     "atomic_write",
     "backend",
     "backends",
+    "complex_array",
     "erfc",
     "exact_inverse",
     "frames",
@@ -45,4 +57,5 @@ __all__ = [
     "refuse",
     "require",
     "resolve_backend",
+    "wrong_dtype",
 ]

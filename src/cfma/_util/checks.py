@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cfma._util.arrays import as_array
 from cfma._util.errors import BadTypeError, BadValueError
 
 FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
 
 
 def refuse(name: str, value: object, rule: str) -> BadValueError:
@@ -26,12 +28,21 @@ def listed(values: Iterable[complex], digits: int = 4) -> str:
 
 
 def integer(name: str, value: object, low: int, high: int) -> int:
-    """Return ``value`` as an int from ``low`` to ``high``."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise BadTypeError(f"{name} is {reprlib.repr(value)}; it must be an integer")
-    if not low <= int(value) <= high:
-        raise BadValueError(f"{name} is {value}; it must be from {low} to {high}")
-    return int(value)
+    """Return ``value``, which may be an array or tensor with no axes, as an int in a range."""
+    number = value if type(value) is int else _whole(name, value)
+    if not low <= number <= high:
+        raise BadValueError(f"{name} is {number}; it must be from {low} to {high}")
+    return number
+
+
+def _whole(name: str, value: object) -> int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool | np.timedelta64):
+        return int(value)
+    if hasattr(value, "__array__") or hasattr(value, "__dlpack__"):
+        array = as_array(name, value)
+        if array.dtype.kind in "iu" and not array.ndim:
+            return int(array)
+    raise BadTypeError(f"{name} is {reprlib.repr(value)}; it must be an integer")
 
 
 def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
@@ -44,19 +55,23 @@ def real(name: str, value: object, low: float = -math.inf, high: float = math.in
     return float(array)
 
 
-def as_array(name: str, value: object) -> NDArray[Any]:
-    """Return ``value`` as an array, without a copy if it is one."""
-    try:
-        return np.asarray(value)
-    except ValueError:
-        raise BadValueError(f"{name} is {reprlib.repr(value)}; its rows differ in length") from None
-
-
 def real_array(name: str, value: object) -> FloatArray:
     """Return ``value`` as a new array of finite floats."""
+    return _finite(name, value, np.float64, "iuf", "real and numeric")
+
+
+def complex_array(name: str, value: object) -> ComplexArray:
+    """Return ``value``, real or complex, as a new array of finite complex numbers."""
+    return _finite(name, value, np.complex128, "iufc", "numeric")
+
+
+def _finite(name: str, value: object, dtype: type, kinds: str, wanted: str) -> NDArray[Any]:
     array = as_array(name, value)
-    if array.dtype.kind not in "iuf":
-        raise BadTypeError(f"{name} is {reprlib.repr(value)}; it must be real and numeric")
+    if array.dtype.kind not in kinds:
+        raise BadTypeError(f"{name} is {reprlib.repr(value)}; it must be {wanted}")
+    if array.dtype.char in "gG":  # A long double may be finite, and still too large for a double.
+        with np.errstate(over="ignore"):
+            array = array.astype(dtype)
     if not np.isfinite(array).all():
         raise BadValueError(f"{name} is {reprlib.repr(value)}; it must be finite")
-    return array.astype(np.float64)
+    return array.astype(dtype)

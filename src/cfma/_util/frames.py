@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._util.checks import FloatArray, as_array, integer
+from cfma._util.arrays import as_array, wrong_dtype
+from cfma._util.checks import FloatArray, integer
 from cfma._util.errors import BadTypeError, BadValueError
 
 AnyArray = NDArray[Any]
@@ -19,14 +20,22 @@ MAX_FRAME = 2**63 - 1
 MAX_THREADS = 1024
 _PIECE_VALUES = 1 << 20
 _BLOCK = 64  # The frames of the widest back end.
+_KINDS = {"c": "complex", "f": "real floats", "i": "signed integers", "b": "bools"}
 
 
 def framed(name: str, value: ArrayLike, length: int, unit: str, kinds: str = "iuf") -> AnyArray:
-    """``value`` as a real array of shape ``(..., length)``, without a copy."""
+    """``value`` as an array of shape ``(..., length)``, without a copy.
+
+    ``kinds`` are NumPy's letters for the dtypes allowed. Received samples leave out "u".
+    """
     array = as_array(name, value)
     if array.dtype.kind not in kinds:
-        hint = "; split complex samples into two real ones" if array.dtype.kind == "c" else ""
-        raise BadTypeError(f"{name} has dtype {array.dtype}; it must be real and numeric{hint}")
+        wanted = " or ".join(word for kind, word in _KINDS.items() if kind in kinds)
+        if "u" in kinds:
+            wanted = wanted.replace("signed ", "")
+        if array.dtype.kind == "c" and unit == "samples":
+            wanted += ": this link is real, so split complex samples into two real ones"
+        raise wrong_dtype(name, array.dtype, wanted)
     if array.shape[-1:] != (length,):
         raise BadValueError(
             f"{name} has shape {array.shape}; its last axis must have length {length}, "
@@ -38,6 +47,7 @@ def framed(name: str, value: ArrayLike, length: int, unit: str, kinds: str = "iu
 def message_array(name: str, value: ArrayLike, bits: int, packed: bool) -> AnyArray:
     """``value`` in the shape of messages; `as_bytes` checks its values."""
     if packed:
+        value = np.frombuffer(value, np.uint8) if isinstance(value, bytes) else value
         return framed(name, value, (bits + 7) // 8, "packed bytes", "iu")
     return framed(name, value, bits, "message bits", "biuf")
 
@@ -61,13 +71,18 @@ def check_finite(name: str, array: AnyArray) -> None:
 
 def one_each(name: str, value: Any, users: int) -> Sequence[Any]:
     """``value`` as a sequence with one entry for each user."""
-    if not isinstance(value, Sequence | np.ndarray) or getattr(value, "ndim", 1) == 0:
+    entries = value
+    if isinstance(value, np.ndarray) and value.dtype.kind == "O":
+        entries = value.tolist()  # Its entries may differ in length, or be None.
+    elif not isinstance(value, Sequence) or isinstance(value, memoryview | str | bytes):
+        entries = as_array(name, value)
+    if not isinstance(entries, Sequence | np.ndarray) or getattr(entries, "ndim", 1) == 0:
         raise BadTypeError(f"{name} is {reprlib.repr(value)}; it must have one array for each user")
-    if len(value) != users:
+    if len(entries) != users:
         raise BadValueError(
-            f"{name} has {len(value)} entries; it needs one for each of {users} users"
+            f"{name} has {len(entries)} entries; it needs one for each of {users} users"
         )
-    return list(value)
+    return list(entries)
 
 
 def same_frames(name: str, array: AnyArray, other_name: str, other: AnyArray) -> None:
@@ -85,6 +100,19 @@ def frame_count(array: AnyArray) -> int:
 
 def first_frame(value: object) -> int:
     return integer("first_frame", value, 0, MAX_FRAME)
+
+
+def frame_numbers(value: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.uint64]:
+    """A number for each of the frames in ``shape``, as one row."""
+    numbers = as_array("frame_numbers", value)
+    if numbers.shape != shape or (numbers.size and numbers.dtype.kind not in "iu"):
+        raise BadValueError(
+            f"frame_numbers has shape {numbers.shape} and dtype {numbers.dtype}; "
+            f"it must be integers of shape {shape}"
+        )
+    if numbers.size and numbers.min() < 0:
+        raise BadValueError(f"frame_numbers holds {numbers.min()}; each must be 0 or more")
+    return numbers.astype(np.uint64).ravel()
 
 
 def numbers_of(numbers: FrameNumbers, part: slice) -> FrameNumbers:
@@ -105,11 +133,15 @@ def parts(frames: int, length: int, threads: int, whole: bool) -> Iterator[slice
 
 
 def rows(array: AnyArray, part: slice) -> AnyArray:
-    """Some frames of an array as ``(frames, length)``. At most those frames are copied."""
+    """Some frames of an array as ``(frames, length)``. At most those frames are copied.
+
+    Half floats come as single ones, since NumPy would round and overflow their products.
+    """
     if array.ndim <= 2 or array.flags.c_contiguous:
-        return array.reshape(frame_count(array), array.shape[-1])[part]
-    index = np.unravel_index(np.arange(part.start, part.stop), array.shape[:-1])
-    return np.asarray(array[index])
+        piece = array.reshape(frame_count(array), array.shape[-1])[part]
+    else:
+        piece = array[np.unravel_index(np.arange(part.start, part.stop), array.shape[:-1])]
+    return piece.astype(np.float32) if piece.dtype.char == "e" else piece
 
 
 def in_pieces(function: Callable[..., Bits], arrays: Sequence[AnyArray], length: int) -> Bits:
@@ -126,6 +158,8 @@ def wrapped(
 ) -> NDArray[np.int16]:
     """``values``·gain, rounded to even, mod ``period``: 2¹⁶, or one period for each sample."""
     check_finite(name, values)
+    if values.dtype.char == "g":
+        values = np.clip(values, -1e300, 1e300)
     with np.errstate(over="ignore"):
         scaled = np.multiply(values, gain, dtype=np.float64, order="C")
     np.clip(scaled, -(2.0**62), 2.0**62, out=scaled)

@@ -1,4 +1,9 @@
-"""The results of Zhu and Gastpar, "Gaussian Multiple Access via Compute-and-Forward".
+"""What ideal codes can do: the results of Zhu and Gastpar, "Gaussian Multiple Access via
+Compute-and-Forward", and the bounds and rival schemes that they are measured against.
+
+Here belong rates, regions and the parameters β, α, λ and γ that reach them, as functions of plain
+arrays, and the one MMSE factorisation behind every filter. Whatever needs a lattice, a frame length
+or a `Link` belongs elsewhere.
 
 Power is linear, noise has variance 1, rates are bits per real sample, and users count from 0.
 """
