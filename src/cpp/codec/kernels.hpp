@@ -66,7 +66,4 @@ CFMA_DECLARE_KERNEL(bool doubles_to_counts(const double* in, std::size_t size, d
 CFMA_DECLARE_KERNEL(void counts_to_floats(const std::int16_t* in, std::size_t size, float step,
                                           float* out))
 
-// Seconds on a steady clock.
-double now();
-
 }  // namespace cfma

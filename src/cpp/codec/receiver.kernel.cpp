@@ -11,6 +11,7 @@
 #include "codec/stretch.hpp"
 #include "codec/tile_reader.hpp"
 #include "labeling/block_labels.hpp"
+#include "runtime/clock.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
@@ -76,10 +77,10 @@ class Receiver final : public BlockReceiver {
   }
 
   void decode(const ReceiverBlock& block) override {
-    double mark = block.seconds != nullptr ? now() : 0;
+    double mark = block.seconds != nullptr ? steady_seconds() : 0;
     const auto lap = [&](std::size_t step) {
       if (block.seconds == nullptr) return;
-      const double last = std::exchange(mark, now());
+      const double last = std::exchange(mark, steady_seconds());
       block.seconds[step] += mark - last;
     };
     for (std::size_t k = 0; k < users_; ++k) dither_[k].start(spec_.format, k, block.frames);

@@ -2,49 +2,12 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
 #include <variant>
-#include <vector>
 
 #include "labeling/classical.hpp"
+#include "labeling/polar.hpp"
 
 namespace cfma {
-
-// The message is the binary digits low[i] ... high[i] - 1 of each u_i, where the point is u·G.
-// Its order is by position, and within a position from the lowest digit up.
-//
-// With a check, the lowest digit of u_i for i = parity[b] is not part of the message. It is the XOR
-// of the other lowest digits whose column check[i] has bit b set.
-class PolarLabeling {
- public:
-  // The digits lie in bytes: u_i is one byte where `wide` is false, and else bytes 2i and 2i + 1.
-  struct Digit {
-    std::uint16_t byte;
-    std::uint16_t bit;
-  };
-
-  struct Parity {
-    Digit digit;
-    std::vector<Digit> terms;
-  };
-
-  PolarLabeling(const std::vector<std::uint8_t>& low, const std::vector<std::uint8_t>& high,
-                const std::vector<std::uint16_t>& check = {},
-                const std::vector<std::size_t>& parity = {});
-
-  std::size_t n() const { return n_; }
-  std::size_t bits() const { return digits_.size(); }
-  bool wide() const { return top_ > 8; }
-  const std::vector<Digit>& digits() const { return digits_; }
-  const std::vector<Parity>& parities() const { return parities_; }
-  void check(std::size_t n, int frac_bits) const;
-
- private:
-  std::size_t n_;
-  int top_ = 0;
-  std::vector<Digit> digits_;
-  std::vector<Parity> parities_;
-};
 
 using Labeling = std::variant<PolarLabeling, ClassicalLabeling>;
 

@@ -1,4 +1,4 @@
-#include "labeling/labeling.hpp"
+#include "labeling/polar.hpp"
 
 #include <algorithm>
 #include <stdexcept>

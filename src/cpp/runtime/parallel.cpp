@@ -2,18 +2,13 @@
 
 #include <algorithm>
 #include <atomic>
-#include <chrono>
 #include <exception>
 #include <system_error>
 #include <thread>
 
-#include "codec/kernels.hpp"
+#include "runtime/clock.hpp"
 
 namespace cfma {
-
-double now() {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
-}
 
 void Batch::number(std::size_t first, std::size_t count, std::vector<std::uint64_t>& out) const {
   for (std::size_t f = 0; f < out.size(); ++f) {
@@ -31,12 +26,12 @@ void run_blocks(const Batch& batch, std::size_t block_frames,
   std::exception_ptr failure;
 
   const auto run = [&](bool polls) {
-    double due = now() + kPollSeconds;
+    double due = steady_seconds() + kPollSeconds;
     try {
       work([&](std::size_t& first, std::size_t& count) {
-        if (polls && now() > due) {
+        if (polls && steady_seconds() > due) {
           batch.poll();
-          due = now() + kPollSeconds;
+          due = steady_seconds() + kPollSeconds;
         }
         first = cursor.fetch_add(block_frames);
         if (failed || first >= batch.frames) return false;
