@@ -11,7 +11,7 @@ from cfma.planning import design
 if TYPE_CHECKING:
     from cfma.sim import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Decoded",
     "InfeasibleError",
