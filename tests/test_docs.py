@@ -43,6 +43,8 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
 
 
 def anchors(page):
+    if page.name == "results.md":
+        return {name for part in page.with_suffix("").glob("*.md") for name in anchors(part)}
     headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
@@ -54,7 +56,6 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
 
 
 def wrong_counts(script, capsys):

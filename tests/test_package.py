@@ -1,6 +1,8 @@
 import importlib.metadata
+import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import cfma
 
@@ -17,3 +19,16 @@ print(*sorted({{"scipy", "matplotlib", "typer", "rich", "sigmf", "dask"}} & set(
 
 def test_the_version_is_the_distributions():
     assert cfma.__version__ == importlib.metadata.version("cfma")
+
+
+def test_the_simd_back_ends_are_built_in():
+    machine = platform.machine().lower()
+    cpuinfo = Path("/proc/cpuinfo")
+    flags = set(cpuinfo.read_text().split()) if cpuinfo.exists() else set()
+    expected = {
+        "portable": True,
+        "neon": machine in {"aarch64", "arm64"},
+        "avx2": "avx2" in flags,
+        "avx512": {"avx512f", "avx512bw", "avx512dq", "avx512vl"} <= flags,
+    }
+    assert {name for name, runs in expected.items() if runs} <= set(cfma.backends())
