@@ -5,17 +5,42 @@
 
 namespace cfma {
 
+#if defined(__x86_64__)
+namespace {
+
+// Not __builtin_cpu_supports, whose run-time library Clang does not link on Windows.
+struct CpuidLeaf {
+  explicit CpuidLeaf(std::uint32_t leaf) {
+    asm volatile("cpuid" : "=a"(eax), "=b"(ebx), "=c"(ecx), "=d"(edx) : "a"(leaf), "c"(0));
+  }
+  std::uint32_t eax = 0, ebx = 0, ecx = 0, edx = 0;
+};
+
+bool has_all_flags(std::uint32_t word, std::uint32_t flags) { return (word & flags) == flags; }
+
+// XCR0: the registers that the operating system saves, and so lets a program use.
+std::uint32_t saved_registers() {
+  constexpr std::uint32_t kXgetbvAndAvx = 1U << 27 | 1U << 28;
+  if (!has_all_flags(CpuidLeaf(1).ecx, kXgetbvAndAvx)) return 0;
+  std::uint32_t low = 0;
+  asm volatile("xgetbv" : "=a"(low) : "c"(0) : "edx");
+  return low;
+}
+
+}  // namespace
+#endif
+
 std::vector<Backend> available_backends() {
   std::vector<Backend> found;
 #if defined(__x86_64__)
-  // The compiler's runtime reads XCR0 as well as CPUID, so these are false where the operating
-  // system does not save the wide registers.
-  __builtin_cpu_init();
-  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
-      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
+  constexpr std::uint32_t kYmm = 0x06, kZmm = 0xE6, kAvx2 = 1U << 5;
+  constexpr std::uint32_t kAvx512 = 1U << 16 | 1U << 17 | 1U << 30 | 1U << 31;  // F, DQ, BW, VL
+  const std::uint32_t saved = saved_registers();
+  const std::uint32_t features = CpuidLeaf(0).eax >= 7 ? CpuidLeaf(7).ebx : 0;
+  if (has_all_flags(saved, kZmm) && has_all_flags(features, kAvx512)) {
     found.push_back(Backend::avx512);
   }
-  if (__builtin_cpu_supports("avx2")) found.push_back(Backend::avx2);
+  if (has_all_flags(saved, kYmm) && has_all_flags(features, kAvx2)) found.push_back(Backend::avx2);
 #elif defined(__aarch64__)
   found.push_back(Backend::neon);
 #endif
