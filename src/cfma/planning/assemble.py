@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from cfma._util import FloatArray
+from cfma.channel import RealChannel
 from cfma.codes import Code
 from cfma.link import Link, Transmission, matched_plan, mmse_filters
 from cfma.planning.ideal import IdealDesign, OperatingPoint
@@ -40,7 +41,7 @@ def assemble(
     if first.informed is not None:
         precoding = ideal.precoding
         if not point.varies_gamma(ideal.matrices):
-            alpha = mmse_filters(sent, first, ideal.matrices[0]).alpha[0]
+            alpha = mmse_filters(sent, RealChannel(first.gains), ideal.matrices[0]).alpha[0]
             precoding = alpha / (sent.beta * ideal.matrices[0][0])
         own = np.where(first.informed, precoding, 0.0)
         sent = dataclasses.replace(sent, precoding=tuple(own.tolist()))
