@@ -1,11 +1,12 @@
 """What ideal codes can do: the results of Zhu and Gastpar, "Gaussian Multiple Access via
 Compute-and-Forward", and the bounds and rival schemes that they are measured against.
 
-Here belong rates, regions and the parameters β, α, λ and γ that reach them, as functions of plain
+Here belong rates, regions, outage and the parameters β, α, λ and γ, as functions of plain
 arrays, and the one MMSE factorisation behind every filter. Whatever needs a lattice, a frame length
 or a `Link` belongs elsewhere.
 
-Power is linear, noise has variance 1, rates are bits per real sample, and users count from 0.
+Power is linear unless its name ends in ``_db``, noise has variance 1, and users count from 0. Rates
+are bits per real sample, and per complex sample in the ``mimo_`` and ``outage_`` functions.
 """
 
 from cfma.theory import arguments as arguments
@@ -18,9 +19,11 @@ from cfma.theory.dirty import (
     optimize_dirty,
     single_sum_rate,
 )
+from cfma.theory.mimo import mimo_min_power, mimo_sum_capacity
 from cfma.theory.mmse import Mmse as Mmse
 from cfma.theory.mmse import lower_root as lower_root
 from cfma.theory.mmse import source_weights as source_weights
+from cfma.theory.outage import outage_probability, outage_snr_db
 from cfma.theory.rivals import (
     RateSplitting,
     TimeSharing,
@@ -53,10 +56,14 @@ __all__ = [
     "filters",
     "message_rates",
     "message_region",
+    "mimo_min_power",
+    "mimo_sum_capacity",
     "min_power",
     "optimize_dirty",
     "orthogonal_min_power",
     "orthogonal_rates",
+    "outage_probability",
+    "outage_snr_db",
     "rate_splitting",
     "reachable",
     "single_sum_rate",

@@ -1,6 +1,7 @@
 """Checks of the arguments that the theory's functions share."""
 
 import reprlib
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,9 @@ from numpy.typing import NDArray
 from cfma._util import (
     BadTypeError,
     BadValueError,
+    ComplexArray,
     FloatArray,
+    complex_array,
     has_full_row_rank,
     real_array,
     refuse,
@@ -17,6 +20,8 @@ from cfma._util import (
 IntArray = NDArray[np.int64]
 
 MAX_USERS = 64
+MAX_COMPLEX_USERS = 8
+MAX_ANTENNAS = 64
 MAX_SNR = 1e15  # Of h_k²·P and Q_k. Beyond it, doubles no longer resolve the unit noise.
 MAX_COEFFICIENT = 2**20
 MAX_RATE = 64.0
@@ -122,3 +127,24 @@ def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise BadValueError(f"the leading shapes of {listed} must broadcast together") from None
+
+
+def gain_matrices(name: str, value: object) -> ComplexArray:
+    """Complex gains ``(..., antennas, K)``. One row alone is one antenna."""
+    h = complex_array(name, value)
+    h = h[None] if h.ndim == 1 else h
+    if not (h.ndim and 0 < h.shape[-2] <= MAX_ANTENNAS and 0 < h.shape[-1] <= MAX_COMPLEX_USERS):
+        raise BadValueError(
+            f"{name} has shape {h.shape}; it must be (..., antennas, users), with 1 to "
+            f"{MAX_ANTENNAS} antennas and 1 to {MAX_COMPLEX_USERS} users"
+        )
+    if np.abs(h).max(initial=0) > _MAX_SCALE:
+        raise refuse(name, value, f"no gain may exceed {_MAX_SCALE:g} in size")
+    return h
+
+
+def scheme(value: object, allowed: Collection[str]) -> str:
+    """The name of a way to share the channel."""
+    if not isinstance(value, str) or value not in allowed:
+        raise refuse("scheme", value, f"it must be one of {', '.join(map(repr, allowed))}")
+    return value
