@@ -1,5 +1,8 @@
 import errno
+import inspect
 import json
+import os
+import re
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -9,6 +12,7 @@ import pytest
 from command_line import run_cfma
 
 import cfma
+from cfma._util import BadValueError
 from cfma.cli import app
 from cfma.cli.common_options import option_groups
 from cfma.cli.printing import JobFailedError, print_json
@@ -32,7 +36,7 @@ def test_the_module_runs_without_heavy_imports():
 @pytest.mark.parametrize(
     ("error", "status", "message"),
     [
-        (ValueError("n is 3"), 2, "n is 3"),
+        (BadValueError("n is 3"), 2, "n is 3"),
         (OSError(errno.ENOENT, "No such file", "a.json"), 2, "a.json: No such file"),
         (OSError(errno.ENOSPC, "No space", "a.csv"), 1, "a.csv: No space"),
         (JobFailedError("3 frames failed"), 1, "3 frames failed"),
@@ -67,3 +71,37 @@ def test_a_dataclass_becomes_options(add_command):
 def test_json_is_strict(capsys):
     print_json({"a": np.array([1.0, np.inf]), "b": (np.int64(2), float("nan"))})
     assert json.loads(capsys.readouterr().out) == {"a": [1.0, None], "b": [2, None]}
+
+
+@pytest.mark.parametrize("fault", [ValueError, TypeError, OverflowError])
+def test_a_fault_of_ours_is_not_called_the_user_s(add_command, fault):
+    @add_command
+    def trial():
+        raise fault("operands could not be broadcast together")
+
+    with pytest.raises(fault, match="broadcast") as caught:
+        run_cfma("trial")
+    assert "fault in cfma" in caught.value.__notes__[0]
+
+
+def test_typer_parses_no_number_of_any_command():
+    for command in app.registered_commands:
+        for name, parameter in inspect.signature(command.callback).parameters.items():
+            assert not re.search(r"\b(int|float)\b", str(parameter.annotation)), name
+    assert run_cfma("design", "--n", "6.4e1", "--snr-db", "−3", "--rates", "5e−2").status == 0
+    assert run_cfma("design", "--n", "1.5") == (
+        2,
+        "",
+        "cfma: error: --n is '1.5'; it must be a whole number\n",
+    )
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_ends_quietly(unbuffered):
+    read, write = os.pipe()
+    os.close(read)
+    command = [sys.executable, "-m", "cfma", "design", "--n", "64"]
+    environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+    done = subprocess.run(command, stdout=write, stderr=subprocess.PIPE, env=environment)
+    os.close(write)
+    assert (done.returncode, done.stderr) == (141, b"")

@@ -196,7 +196,7 @@ def test_a_picture_holds_the_rates_the_bounds_and_the_limit():
         ("simulate link.json --find-fer 1e-4 --max-frames 100", "at least 50000"),
         ("simulate link.json --errors 0", "--errors is '0'"),
         ("simulate link.json --full-scale 3", "needs --adc-bits"),
-        ("simulate link.json -o link.json", "not a result file"),
+        ("simulate link.json -o link.json", "both an input and an output"),
         ("simulate link.json --plot curve.csv", ".png"),
         ("simulate link.json --plot a.png -o a.png", "must differ"),
         ("bench link.json --backend mmx", "portable"),

@@ -40,3 +40,38 @@ def test_a_mistake_names_its_option(parse, texts):
     for text in texts:
         with pytest.raises(ValueError, match=r"^--option "):
             parse("--option", text)
+
+
+def test_integers_keep_every_digit():
+    texts = "18446744073709551615", "1e3", "−7", "1_024", "256.0", "sqrt16"
+    assert [parsing.integer("--n", text) for text in texts] == [2**64 - 1, 1000, -7, 1024, 256, 4]
+
+
+def test_gains_may_be_complex():
+    text = "1,1+2j,−0.5i,(1-j),j,1e-3-2e-3j,sqrt2j,1 + 2i,3*i"
+    expected = [1, 1 + 2j, -0.5j, 1 - 1j, 1j, 1e-3 - 2e-3j, 2**0.5 * 1j, 1 + 2j, 3j]
+    assert parsing.gain_rows("--gains", text) == [expected]
+    for wrong in ("1+2", "2j+1", "pi", "1 2j", "nanj"):
+        with pytest.raises(ValueError, match=r"^--gains has"):
+            parsing.gain("--gains", wrong)
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "advice"),
+    [
+        ("0:2:20", [0], "write 0:20:2"),
+        ("-10:2:10", [-10, 0], "write -10:10:2"),
+        ("16:17:5", [16], "gives only 16"),
+        ("-4:2:2", [-4, -2, 0, 2], None),
+        ("0:1:0.5", [0, 0.5, 1], None),
+    ],
+)
+def test_a_range_in_matlab_s_order_keeps_its_meaning_and_warns(text, values, advice, capsys):
+    assert parsing.sweep("--snr-db", text) == values
+    warning = capsys.readouterr().err
+    assert advice in warning if advice else not warning
+
+
+def test_the_limit_on_ranges_is_on_their_total():
+    with pytest.raises(ValueError, match="10000 values in all"):
+        parsing.sweep("--snr-db", ",".join(["0:9999"] * 10000))

@@ -19,10 +19,20 @@ from cfma._util.checks import (
 from cfma._util.errors import BadInputError, BadTypeError, BadValueError, InfeasibleError
 from cfma._util.extras import MissingExtraError, require
 from cfma._util.fields import Fields
-from cfma._util.files import StrPath, atomic_write
+from cfma._util.files import (
+    StrPath,
+    atomic_write,
+    check_distinct,
+    check_writable,
+    file_path,
+    os_error,
+    real_path,
+    same_file,
+)
 from cfma._util.frames import AnyArray, Bits, FrameNumbers
 from cfma._util.limits import MAX_LENGTH, MAX_LIST_SIZE, MAX_SEED, MAX_USERS
 from cfma._util.numerics import erfc, exact_inverse, has_full_row_rank
+from cfma._util.progress import ShowProgress, note, on_terminal, progress_line
 
 __all__ = [
     "MAX_LENGTH",
@@ -40,22 +50,32 @@ __all__ = [
     "FrameNumbers",
     "InfeasibleError",
     "MissingExtraError",
+    "ShowProgress",
     "StrPath",
     "as_array",
     "atomic_write",
     "backend",
     "backends",
+    "check_distinct",
+    "check_writable",
     "complex_array",
     "erfc",
     "exact_inverse",
+    "file_path",
     "frames",
     "has_full_row_rank",
     "integer",
     "listed",
+    "note",
+    "on_terminal",
+    "os_error",
+    "progress_line",
     "real",
     "real_array",
+    "real_path",
     "refuse",
     "require",
     "resolve_backend",
+    "same_file",
     "wrong_dtype",
 ]

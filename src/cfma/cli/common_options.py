@@ -1,15 +1,13 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the check of the files that they name."""
 
-import dataclasses
-import errno
-import functools
-import inspect
-import os
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
+
+from cfma._util import check_distinct, check_writable
+from cfma.cli.adapters import option_groups as option_groups
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
 LinkFile = Annotated[
@@ -17,40 +15,9 @@ LinkFile = Annotated[
 ]
 
 
-def option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take dataclasses: Typer sees their fields, and the command gets instances."""
-    groups: dict[str, Any] = {}
-    flat: list[inspect.Parameter] = []
-    for name, parameter in inspect.signature(command).parameters.items():
-        kind: Any = parameter.annotation
-        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-            groups[name] = kind
-            flat += inspect.signature(kind).parameters.values()
-        else:
-            flat.append(parameter)
-
-    @functools.wraps(command)
-    def run(**values: Any) -> None:
-        for name, kind in groups.items():
-            values[name] = kind(**{f.name: values.pop(f.name) for f in dataclasses.fields(kind)})
-        command(**values)
-
-    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]
-    run.__dict__["__signature__"] = inspect.Signature(keywords)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return run
-
-
-def check_writable(path: Path | None) -> None:
-    """Refuse an output file that cannot be written, before the work that would fill it."""
-    if path is None:
-        return
-    if path.is_dir():
-        code = errno.EISDIR
-    elif not path.parent.is_dir():
-        code = errno.ENOENT
-    elif not os.access(path if path.exists() else path.parent, os.W_OK):
-        code = errno.EACCES
-    else:
-        return
-    raise OSError(code, os.strerror(code), os.fspath(path))
+def check_outputs(outputs: Sequence[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Find out now, not after a week, that a result cannot be written or would replace an input."""
+    check_distinct(outputs, inputs)
+    for output in outputs:
+        if output is not None:
+            check_writable(output)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cfma.cli.common_options import Json, check_writable, option_groups
+from cfma.cli.common_options import Json, check_outputs, option_groups
 from cfma.cli.link_options import DesignOptions, DesignSeed, DesignSnr, link_summary
 from cfma.cli.printing import print_json
 
@@ -26,7 +26,7 @@ def design(
     Any two of --snr-db, --rates and --fer give the third: the least power, the highest equal
     rates, or the error rate.
     """
-    check_writable(output)
+    check_outputs([output], [])
     link = options.link(None, snr_db, seed)
     if output is not None:
         link.save(output)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cfma.cli.common_options import check_writable
+from cfma.cli.common_options import check_outputs
 
 
 def plot(
@@ -27,7 +27,7 @@ def plot(
     from cfma.plot import error_rates, figures
     from cfma.sim import read_curve
 
-    check_writable(output)
+    check_outputs([output], files)
     figures.file_format(output)
     curves = [read_curve(file) for file in files]
     ax = error_rates(curves, labels=label or None, ebn0=ebn0, ber=ber, ax=figures.detached_axes())

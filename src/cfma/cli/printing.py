@@ -8,21 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cfma._util import note as note
+
 if TYPE_CHECKING:
     from rich.progress import Progress, ProgressColumn
 
 FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
+CLOSED_PIPE = 141  # What a shell reports of a program that SIGPIPE ended.
 
 
 class JobFailedError(Exception):
     """The input was good and the job failed. The command prints the message and exits with 1."""
-
-
-def note(message: str) -> None:
-    """Print a line on standard error."""
-    print(f"cfma: {message}", file=sys.stderr)
 
 
 def print_json(value: object) -> None:

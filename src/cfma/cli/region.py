@@ -11,7 +11,7 @@ import typer
 
 from cfma._util import BadValueError, FloatArray, InfeasibleError, real
 from cfma.cli import parsing
-from cfma.cli.common_options import Json, check_writable
+from cfma.cli.common_options import Json, check_outputs
 from cfma.cli.printing import note, print_json, print_table
 
 Report = dict[str, Any]
@@ -188,7 +188,7 @@ def region(
         scene, marked = regions.link_scene(loaded), list(loaded.rates)
     h, power, _, q = regions.check_scene(**scene)
     point = None if marked is None else arguments.rates(marked, h.shape[-1])
-    check_writable(plot)
+    check_outputs([plot], [link])
     if plot is not None:
         figures.file_format(plot)
 

@@ -11,7 +11,7 @@ import typer
 
 from cfma._util import BadValueError
 from cfma.cli import parsing
-from cfma.cli.common_options import Json, check_writable, option_groups
+from cfma.cli.common_options import Json, check_outputs, option_groups
 from cfma.cli.link_options import (
     DesignOptions,
     OptionalLinkFile,
@@ -40,7 +40,7 @@ def simulate(
     ] = None,
     find_fer: Annotated[
         float | None,
-        typer.Option(metavar="P", help="Acquisition for the SNR with this error rate."),
+        typer.Option(metavar="P", help="Search for the SNR with this error rate."),
     ] = None,
     errors: Annotated[
         str, typer.Option(metavar="N", help="End a point after this many wrong frames.")
@@ -95,7 +95,11 @@ def simulate(
         "client": scheduler,
         "progress": sys.stderr.isatty(),
     }
-    _check_outputs(output, plot)
+    check_outputs([output, plot], [link_file])
+    if plot is not None:
+        from cfma.plot import file_format
+
+        file_format(plot)
     if scheduler is not None:  # Dask logs a traceback for a lost scheduler; we report it in a line.
         logging.getLogger("distributed.client").disabled = True
     # One SNR and --fer without --rates mean what they do to cfma design: the highest rates there.
@@ -143,18 +147,6 @@ def simulate(
         raise typer.Exit(INTERRUPTED)
     if crossing is not None and math.isnan(crossing.snr_db):
         raise JobFailedError(f"the error rate does not cross {find_fer:g} at the SNRs tried")
-
-
-def _check_outputs(output: Path | None, plot: Path | None) -> None:
-    """Find out now, not after a week, that a result cannot be written."""
-    check_writable(output)
-    check_writable(plot)
-    if plot is not None:
-        from cfma.plot import file_format
-
-        file_format(plot)
-        if output is not None and plot.resolve() == output.resolve():
-            raise BadValueError(f"--plot and --output are both {plot}; they must differ")
 
 
 def _to_dict(curve: "Curve", crossing: "Crossing | None", speed: "Speed | None") -> dict[str, Any]:

@@ -1,0 +1,89 @@
+import os
+import stat
+import sys
+from pathlib import Path
+
+import pytest
+
+from cfma._util import atomic_write, check_distinct, check_writable
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions and links")
+
+
+@pytest.fixture(autouse=True)
+def source(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in").write_text("old")
+    return tmp_path / "in"
+
+
+def write(path):
+    with atomic_write(path) as file:
+        file.write(b"new")
+
+
+@posix
+@pytest.mark.parametrize("name", ["in", "./in", "here/in", "new/../in", "soft", "hard"])
+def test_no_spelling_hides_an_input(source, name):
+    Path("here").symlink_to(".")
+    Path("soft").symlink_to("in")
+    Path("hard").hardlink_to("in")
+    with source.open() as opened:
+        for given in (source, "soft", opened.fileno()):
+            with pytest.raises(ValueError, match=r"both an input.* and an output"):
+                check_distinct(["other", name], ["missing", None, given])
+
+
+@posix
+def test_two_outputs_must_be_two_files():
+    Path("dangling").symlink_to("a.png")
+    for second in ("./a.png", "A.PNG", "dangling"):
+        with pytest.raises(ValueError, match="must differ"):
+            check_distinct(["a.png", second])
+    check_distinct(["a.png", "b.png", None, os.devnull, os.devnull], ["in", os.devnull])
+
+
+@posix
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o755])
+def test_a_replaced_file_keeps_its_permissions_and_its_link(source, mode):
+    source.chmod(mode)
+    os.utime(source, (0, 0))
+    Path("soft").symlink_to("in")
+    write("soft")
+    assert (source.read_text(), stat.S_IMODE(source.stat().st_mode)) == ("new", mode)
+    assert source.stat().st_mtime > 0
+    assert Path("soft").is_symlink()
+
+
+@posix
+def test_owner_and_write_protection_are_respected(source):
+    if os.geteuid() == 0:
+        os.chown(source, 12, 34)
+        write(source)
+        assert (source.stat().st_uid, source.stat().st_gid) == (12, 34)
+    else:
+        source.chmod(0o444)
+        with pytest.raises(PermissionError):
+            write(source)
+        assert source.read_text() == "old"
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_draft(source):
+    with pytest.raises(ZeroDivisionError), atomic_write(source) as file:
+        file.write(bytes(1 // 0))
+    assert [path.read_text() for path in source.parent.iterdir()] == ["old"]
+
+
+@posix
+@pytest.mark.parametrize("name", [".", "missing/a", "in/a", "loop", "x" * 300])
+def test_a_name_that_cannot_be_written_is_in_the_error(name):
+    Path("loop").symlink_to("loop")
+    for attempt in (check_writable, write):
+        with pytest.raises(OSError) as caught:
+            attempt(name)
+        assert str(caught.value.filename) == name
+
+
+def test_a_long_name_in_any_script_can_be_written():
+    write("結" * 80)
+    assert Path("結" * 80).read_text() == "new"
