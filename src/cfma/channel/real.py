@@ -40,6 +40,11 @@ class RealChannel:
         """Which users have an interference of their own; None on a clean channel."""
         return None if self.interference is None else tuple(q > 0 for q in self.interference)
 
+    @property
+    def levels(self) -> FloatArray:
+        """√Q_k."""
+        return np.sqrt(self.interference or (0.0,) * self.users)
+
     def sources(
         self, power: float, sums: FloatArray, leaks: FloatArray | None = None, noise: float = 1.0
     ) -> FloatArray:
@@ -47,12 +52,11 @@ class RealChannel:
 
         Args:
             sums: ``(..., L, K)``, each user's amplitude in each sum.
-            leaks: ``(..., L, K)``, the weight of each s_k in each sum. None leaves the
+            leaks: ``(..., L, K)``, each s_k's amplitude in each sum. None leaves the
                 interference out, as where it is cancelled exactly.
             noise: The deviation of z, with anything else that is white.
         """
-        level = np.sqrt([self.interference or (0.0,) * self.users])
-        known = None if leaks is None else (level, leaks * level)
+        known = None if leaks is None else (self.levels[None], leaks)
         return source_weights(np.multiply([self.gains], math.sqrt(power)), sums, known, noise)
 
     def received_power(self, power: float) -> float:

@@ -102,14 +102,18 @@ class ErrorPredictor:
         sums = each.matrices * scales[:, None, None]
         leaks, dirt = None, 0.0
         if self._dirt.any() and not each.is_one_sum:
-            leaks = sums * (each.precoding / math.sqrt(power))[:, None, None]
-            dirt = float(self._dirt.sum())
+            levels = self._request.channels[0].levels
+            leaks = sums * (each.precoding * levels / math.sqrt(power))[:, None, None]
+            dirt = float(levels @ levels)
         rows = []
         for i, channel in enumerate(self._request.channels):
             rounding = (power * channel.strength + dirt) * (FULL_SCALE / 2**15) ** 2 / 12
             own = None if leaks is None else leaks[:, i]
             rows.append(channel.sources(power, sums[:, i], own, math.sqrt(1 + rounding)))
-        return Mmse(np.stack(rows, axis=1))
+        # Rounding breaks ties between candidates, so the order of the sources is part of a design.
+        stacked, users = np.stack(rows, axis=1), self._request.users
+        stacked[..., users:] = np.roll(stacked[..., users:], 1, axis=-1)
+        return Mmse(stacked)
 
     def frac_bits(self, each: Candidates, power: float) -> Integers:
         """The finest counts at which nothing wraps and the quantizers stay in int16 lanes."""
