@@ -6,7 +6,7 @@ import math
 import numpy as np
 from list_error_rates import lattice_noise, wrong_rows
 
-from cfma._core import codec
+from cfma._core import codec, lists
 from cfma.lattices.polar import list_errors
 from cfma.lattices.polar.chains import ErrorCurve, chain
 from cfma.planning.roots import rising_root
@@ -28,8 +28,8 @@ def measure(n, expected, rng):
     log_variance = rising_root(
         lambda x: math.log(curve.expected_errors(math.exp(x)) / expected), -6, 2, 1e-5
     )
-    lists = [codec.ListedLattice(profile, size, check.astype(np.uint16)) for size in LIST_SIZES]
-    frames, errors, waiting = 0, np.zeros(len(lists), int), []
+    decoders = [lists.SclLattice(profile, size, check.astype(np.uint16)) for size in LIST_SIZES]
+    frames, errors, waiting = 0, np.zeros(len(decoders), int), []
     while True:
         noise, frac_bits = lattice_noise(profile, math.exp(log_variance), rng)
         frames += len(noise)
@@ -37,7 +37,7 @@ def measure(n, expected, rng):
         last = frames * n >= MOST_SAMPLES.get(n, 1 << 26)
         if last or sum(map(len, waiting)) >= 64:
             noise, waiting = np.concatenate(waiting), []
-            for i, lattice in enumerate(lists):
+            for i, lattice in enumerate(decoders):
                 noise = wrong_rows(lattice, noise, frac_bits)
                 errors[i] += len(noise)
             if last or errors[2] >= 100:

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "check.hpp"
-#include "lattice/polar/list.hpp"
+#include "lattice/polar/scl.hpp"
 
 namespace {
 
@@ -27,7 +27,7 @@ struct Result {
 };
 
 // Sample j of frame f is windows[j * frames + f], as in a block of the receiver.
-Result quantize(cfma::Backend backend, const cfma::ListLattice& lattice, std::size_t list_size,
+Result quantize(cfma::Backend backend, const cfma::WindowProfile& lattice, std::size_t list_size,
                 const Bytes& windows) {
   Result result{windows};
   const std::size_t frames = windows.size() / lattice.n;
@@ -90,7 +90,7 @@ void back_ends_agree_and_lists_find_nearer_points() {
   const Bytes windows = random_bytes(kN * kFrames, 2);
   int last_distance = std::numeric_limits<int>::max();
   for (const std::size_t list_size : {1, 3, 8, 16, 29}) {
-    const cfma::ListLattice lattice{kN, digit.data(), check.data()};
+    const cfma::WindowProfile lattice{kN, digit.data(), check.data()};
     const Result expected = quantize(cfma::Backend::portable, lattice, list_size, windows);
     for (const auto backend : cfma::available_backends()) {
       CHECK(quantize(backend, lattice, list_size, windows) == expected);
@@ -109,7 +109,7 @@ void bad_lattices_are_refused() {
   std::uint8_t digit[32] = {};
   std::fill_n(digit, 24, 8);
   const std::uint16_t check[16] = {1};
-  const auto refused = [](const cfma::ListLattice& lattice, std::size_t list_size) {
+  const auto refused = [](const cfma::WindowProfile& lattice, std::size_t list_size) {
     return cfma::test::throws<std::invalid_argument>(
         [&] { cfma::make_list_quantizer(cfma::Backend::portable, lattice, list_size); });
   };

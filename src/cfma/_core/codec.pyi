@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfma._core.classical import ClassicalLabeling, ClassicalLattice
+from cfma._core.lists import SclLattice
 
 class PolarLattice:
     def __init__(self, profile: NDArray[np.uint8], /) -> None: ...
@@ -19,12 +20,7 @@ class PolarLabeling:
         /,
     ) -> None: ...
 
-class ListedLattice:
-    def __init__(
-        self, profile: NDArray[np.uint8], list_size: int, check: NDArray[np.uint16], /
-    ) -> None: ...
-
-_Lattice: TypeAlias = PolarLattice | ListedLattice | ClassicalLattice
+_Lattice: TypeAlias = PolarLattice | SclLattice | ClassicalLattice
 _Labeling: TypeAlias = PolarLabeling | ClassicalLabeling
 
 class Format:

@@ -1,6 +1,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+class SclLattice:
+    def __init__(
+        self, profile: NDArray[np.uint8], list_size: int, check: NDArray[np.uint16], /
+    ) -> None: ...
+
 def quantize(
     windows: NDArray[np.int8],
     digit: NDArray[np.uint8],

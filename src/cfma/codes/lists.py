@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cfma._core import codec
+from cfma._core import codec, lists
 from cfma._util import MAX_LIST_SIZE, MAX_USERS, BadValueError, Bits, Fields, FloatArray, integer
 from cfma.codes.code import Row
 from cfma.codes.polar import Codebook, MessageDigits, PolarCode
@@ -88,9 +88,9 @@ class ListCode(PolarCode):
         digits = super().sum_digits(row)
         return CheckedDigits(digits.low, digits.high, self._check(row))
 
-    def stage_lattice(self, row: Row) -> codec.ListedLattice:
+    def stage_lattice(self, row: Row) -> lists.SclLattice:
         digits = self.sum_digits(row)
-        return codec.ListedLattice(digits.low, self.list_size, digits.check.columns)
+        return lists.SclLattice(digits.low, self.list_size, digits.check.columns)
 
     def _error_curve(self, row: Row) -> ListErrorCurve:
         digits = self.sum_digits(row)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cfma._core import codec
+from cfma._core import codec, lists
 from cfma._util import MAX_USERS, BadValueError, Bits, Fields, FloatArray
 from cfma.codes.code import Code, Matrix, Readout, Row, unmixing
 from cfma.lattices.polar import ErrorCurve, PolarLattice, Profile, polar_length
@@ -92,7 +92,7 @@ class PolarCode(Code):
             np.minimum.reduce([book.shaping for book in books]),
         )
 
-    def stage_lattice(self, row: Row) -> codec.PolarLattice | codec.ListedLattice:
+    def stage_lattice(self, row: Row) -> codec.PolarLattice | lists.SclLattice:
         return codec.PolarLattice(self.sum_digits(row).low)
 
     def error_rate(self, row: Row, noise: float) -> float:

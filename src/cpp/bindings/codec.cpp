@@ -147,11 +147,6 @@ void bind_specs(py::module_& module) {
                        const std::vector<std::size_t>& parity) {
         return PolarLabeling(to_vector(low), to_vector(high), to_vector(check), parity);
       }));
-  py::class_<ListedLattice>(module, "ListedLattice")
-      .def(py::init(
-          [](const Bytes& profile, std::size_t list_size, const Array<std::uint16_t>& check) {
-            return ListedLattice(PolarLattice(to_vector(profile)), list_size, to_vector(check));
-          }));
   py::class_<Format>(module, "Format")
       .def(py::init<std::size_t, int, std::uint64_t, std::vector<std::uint16_t>>());
   py::class_<Stage>(module, "Stage")

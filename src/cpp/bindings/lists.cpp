@@ -5,7 +5,7 @@
 
 #include "bindings/bindings.hpp"
 #include "lattice/polar/convolve.hpp"
-#include "lattice/polar/list.hpp"
+#include "lattice/polar/scl_lattice.hpp"
 
 namespace cfma::bindings {
 namespace {
@@ -49,7 +49,15 @@ Array<double> convolve(const Array<double>& a, const Array<double>& b, const std
   return out;
 }
 
+SclLattice scl_lattice(const Array<std::uint8_t>& profile, std::size_t list_size,
+                       const Array<std::uint16_t>& check) {
+  return {PolarLattice({profile.data(), profile.data() + profile.size()}),
+          list_size,
+          {check.data(), check.data() + check.size()}};
+}
+
 void bind_lists(py::module_& module) {
+  py::class_<SclLattice>(module, "SclLattice").def(py::init(&scl_lattice));
   module.def("convolve", &convolve);
   module.def("quantize", &list_quantize, py::arg("windows"), py::arg("digit"), py::arg("list_size"),
              py::arg("check"), py::arg("backend"));

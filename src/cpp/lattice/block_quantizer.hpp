@@ -51,7 +51,7 @@ struct QuantizerSettings {
 // The lattice and the scratch must outlive the quantizer.
 std::unique_ptr<BlockQuantizer> make_quantizer(const PolarLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch);
-std::unique_ptr<BlockQuantizer> make_quantizer(const ListedLattice& lattice,
+std::unique_ptr<BlockQuantizer> make_quantizer(const SclLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch);
 std::unique_ptr<BlockQuantizer> make_quantizer(const ClassicalLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch);

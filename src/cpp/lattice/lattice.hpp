@@ -4,12 +4,12 @@
 #include <variant>
 
 #include "lattice/classical/classical.hpp"
-#include "lattice/polar/listed.hpp"
 #include "lattice/polar/polar.hpp"
+#include "lattice/polar/scl_lattice.hpp"
 
 namespace cfma {
 
-using Lattice = std::variant<PolarLattice, ListedLattice, ClassicalLattice>;
+using Lattice = std::variant<PolarLattice, SclLattice, ClassicalLattice>;
 
 // Throws std::invalid_argument unless the lattice works on n int16 samples with these fraction
 // bits.

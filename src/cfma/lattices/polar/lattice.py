@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._core import codec
+from cfma._core import codec, lists
 from cfma._util import (
     MAX_LENGTH,
     MAX_LIST_SIZE,
@@ -67,7 +67,7 @@ class PolarLattice(Lattice):
         self._core = (
             codec.PolarLattice(self._profile)
             if self._list_size == 1
-            else codec.ListedLattice(self._profile, self._list_size, np.zeros(0, np.uint16))
+            else lists.SclLattice(self._profile, self._list_size, np.zeros(0, np.uint16))
         )
 
     def __reduce__(self) -> tuple[type, tuple[Profile, int]]:

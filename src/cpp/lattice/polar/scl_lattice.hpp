@@ -1,24 +1,24 @@
-// A polar lattice that a link searches with a list.
+// A polar lattice that a link searches by successive cancellation with a list (SCL).
 #pragma once
 
-#include "lattice/polar/list.hpp"
 #include "lattice/polar/polar.hpp"
+#include "lattice/polar/scl.hpp"
 
 namespace cfma {
 
 // Without a check, every frame gets the list: that is list shaping. With one, the lattice is the
 // sublattice that passes it, and only the frames whose plain decision fails get the list.
-class ListedLattice {
+class SclLattice {
  public:
-  // `check` is empty or has a column for each coordinate, as in ListLattice. Throws
+  // `check` is empty or has a column for each coordinate, as in WindowProfile. Throws
   // std::invalid_argument for a bad size, or a check that takes the profile over kMaxLevels.
-  ListedLattice(PolarLattice plain, std::size_t list_size, std::vector<std::uint16_t> check);
+  SclLattice(PolarLattice plain, std::size_t list_size, std::vector<std::uint16_t> check);
 
   const PolarLattice& plain() const { return plain_; }
   // The list's window must hold the checked digits, so it is that of this coarser lattice.
   const PolarLattice& windowed() const { return windowed_; }
   std::size_t list_size() const { return list_size_; }
-  ListLattice view() const {
+  WindowProfile view() const {
     return {digit_.size(), digit_.data(), check_.empty() ? nullptr : check_.data()};
   }
 

@@ -1,4 +1,4 @@
-#include "lattice/polar/listed.hpp"
+#include "lattice/polar/scl_lattice.hpp"
 
 #include <stdexcept>
 #include <utility>
@@ -17,8 +17,7 @@ PolarLattice raise_checked(const PolarLattice& plain, const std::vector<std::uin
 
 }  // namespace
 
-ListedLattice::ListedLattice(PolarLattice plain, std::size_t list_size,
-                             std::vector<std::uint16_t> check)
+SclLattice::SclLattice(PolarLattice plain, std::size_t list_size, std::vector<std::uint16_t> check)
     : plain_(std::move(plain)),
       windowed_(raise_checked(plain_, check)),
       list_size_(list_size),

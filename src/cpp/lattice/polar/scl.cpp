@@ -1,4 +1,4 @@
-#include "lattice/polar/list.hpp"
+#include "lattice/polar/scl.hpp"
 
 #include <bit>
 #include <stdexcept>
@@ -12,7 +12,7 @@ namespace cfma {
 ListQuantizer::ListQuantizer() = default;
 ListQuantizer::~ListQuantizer() = default;
 
-void validate(const ListLattice& lattice, std::size_t list_size) {
+void validate(const WindowProfile& lattice, std::size_t list_size) {
   if (list_size < 1 || list_size > kMaxListSize) {
     throw std::invalid_argument("list_size is " + std::to_string(list_size) +
                                 "; it must be from 1 to 32");
@@ -32,7 +32,7 @@ void validate(const ListLattice& lattice, std::size_t list_size) {
   }
 }
 
-std::unique_ptr<ListQuantizer> make_list_quantizer(Backend backend, const ListLattice& lattice,
+std::unique_ptr<ListQuantizer> make_list_quantizer(Backend backend, const WindowProfile& lattice,
                                                    std::size_t list_size) {
   validate(lattice, list_size);
   return std::unique_ptr<ListQuantizer>(

@@ -14,7 +14,7 @@ inline constexpr std::size_t kMaxListSize = 32;
 inline constexpr std::size_t kMinListLength = 16;
 
 // A polar lattice as an 8-bit window sees it, with an optional check that picks a sublattice.
-struct ListLattice {
+struct WindowProfile {
   std::size_t n = 0;
   // Coordinate i of a point is a multiple of 2^digit[i] counts of the window, 1 <= digit[i] <= 8.
   const std::uint8_t* digit = nullptr;
@@ -39,14 +39,14 @@ class ListQuantizer {
 };
 
 // Throws std::invalid_argument if the lattice breaks the rules above, or a size is out of range.
-void validate(const ListLattice& lattice, std::size_t list_size);
+void validate(const WindowProfile& lattice, std::size_t list_size);
 
 // Validates `lattice`, and copies what it needs of it.
-std::unique_ptr<ListQuantizer> make_list_quantizer(Backend backend, const ListLattice& lattice,
+std::unique_ptr<ListQuantizer> make_list_quantizer(Backend backend, const WindowProfile& lattice,
                                                    std::size_t list_size);
 
 // The same without validation. The caller owns the result.
-CFMA_DECLARE_KERNEL(ListQuantizer* new_list_quantizer(const ListLattice& lattice,
+CFMA_DECLARE_KERNEL(ListQuantizer* new_list_quantizer(const WindowProfile& lattice,
                                                       std::size_t list_size))
 
 }  // namespace cfma

@@ -10,7 +10,7 @@ namespace {
 
 class ListShaper final : public WindowQuantizer {
  public:
-  ListShaper(const ListedLattice& lattice, int frac_bits, const Scratch& scratch)
+  ListShaper(const SclLattice& lattice, int frac_bits, const Scratch& scratch)
       : WindowQuantizer(lattice.windowed(), frac_bits, scratch),
         list_(new_list_quantizer(lattice.view(), lattice.list_size())) {}
 
@@ -41,7 +41,7 @@ class ListShaper final : public WindowQuantizer {
 
 class AdaptiveDecoder final : public BlockQuantizer {
  public:
-  AdaptiveDecoder(const ListedLattice& lattice, QuantizerSettings settings, const Scratch& scratch)
+  AdaptiveDecoder(const SclLattice& lattice, QuantizerSettings settings, const Scratch& scratch)
       : lattice_(lattice.view()),
         headroom_(16 - settings.frac_bits - lattice.windowed().top()),
         plain_(make_quantizer(lattice.plain(), settings, scratch)),
@@ -93,7 +93,7 @@ class AdaptiveDecoder final : public BlockQuantizer {
 
   I8 retried_{};
   I8 failed_{};
-  ListLattice lattice_;
+  WindowProfile lattice_;
   int headroom_;
   std::unique_ptr<BlockQuantizer> plain_;
   Scratch own_scratch_;
@@ -102,7 +102,7 @@ class AdaptiveDecoder final : public BlockQuantizer {
 
 }  // namespace
 
-std::unique_ptr<BlockQuantizer> make_quantizer(const ListedLattice& lattice,
+std::unique_ptr<BlockQuantizer> make_quantizer(const SclLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch) {
   if (lattice.view().check == nullptr) {
     return std::make_unique<ListShaper>(lattice, settings.frac_bits, scratch);

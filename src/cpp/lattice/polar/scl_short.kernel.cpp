@@ -1,27 +1,27 @@
 // Successive-cancellation list decoding of a polar lattice, level by level.
 //
-// A row holds one position for every path of a few frames (polar_list_paths.hpp). Paths are never
+// A row holds one position for every path of a few frames (scl_paths.hpp). Paths are never
 // copied. Each node of the tree returns the lanes that its surviving paths came from, and its
 // parent applies that as it reads its own LLRs and bits.
 //
 // A stored value v stands for v + 1/2, so that ~v negates it and no LLR is 0. LLRs are distances in
 // counts of the window. At a level whose step is s counts, going against an LLR v adds
 // s·|2v + 1| to the squared distance, so a metric is a squared distance in units of s.
-#include "lattice/polar/list.hpp"
+#include "lattice/polar/scl.hpp"
 
 #include "lattice/polar/check.hpp"
-#include "lattice/polar/list_paths.hpp"
+#include "lattice/polar/sc.hpp"
+#include "lattice/polar/scl_paths.hpp"
 #include "runtime/buffer.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
 
-// The LLR of the sum of two bits.
-CFMA_INLINE I8 llr_of_sum(I8 a, I8 b) { return max(min(a, b), ~max(a, b)); }
-
 // The LLR of the second bit, given the sum. b + 1/2 is rounded to the nearest odd number, which is
 // symmetric under negation and biases no metric.
-CFMA_INLINE I8 llr_given_sum(I8 a, I8 b, I8 sum) { return adds(b | 1, invert_where_odd(a, sum)); }
+CFMA_INLINE I8 llr_given_sum(I8 a, I8 b, I8 sum) {
+  return adds(b | 1, invert_where(a, sum, splat<I8>(1)));
+}
 
 // The magnitude of w wrapped into a period of `mask` + 1 counts.
 CFMA_INLINE I8 wrapped_magnitude(I8 w, I8 mask) {
@@ -48,7 +48,7 @@ class ListSearch final : public ListQuantizer {
   static constexpr std::uint32_t kNoPath = UINT32_MAX;
 
  public:
-  ListSearch(const ListLattice& lattice, std::size_t list_size)
+  ListSearch(const WindowProfile& lattice, std::size_t list_size)
       : paths_(list_size),
         n_(lattice.n),
         lowest_(2 * n_),
@@ -218,7 +218,7 @@ class ListSearch final : public ListQuantizer {
     const Row* const a = child + half;
     const Row* const b = a + half;
     for (std::size_t j = 0; j < half; ++j) {
-      child[j] = each([](I8 u, I8 v) { return llr_of_sum(u, v); }, a[j], b[j]);
+      child[j] = each([](I8 u, I8 v) { return check_node(u, v); }, a[j], b[j]);
     }
     const Row left = decode(2 * node, half, x);
     for (std::size_t j = 0; j < half; ++j) {
@@ -274,7 +274,7 @@ class ListSearch final : public ListQuantizer {
 
 }  // namespace
 
-ListQuantizer* new_list_quantizer(const ListLattice& lattice, std::size_t list_size) {
+ListQuantizer* new_list_quantizer(const WindowProfile& lattice, std::size_t list_size) {
   if (list_size <= 4) return new ListSearch<4>(lattice, list_size);
   if (list_size <= 8) return new ListSearch<8>(lattice, list_size);
   if (list_size <= 16) return new ListSearch<16>(lattice, list_size);
