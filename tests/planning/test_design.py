@@ -104,7 +104,7 @@ def test_a_refusal_offers_rates_that_are_reachable(ask):
         ({"fer": None, "snr_db": 70}, ValueError, "65 dB"),
         ({"n": 1000}, ValueError, "n is 1000.*power of two"),
         ({"n": 32}, ValueError, "n is 32"),
-        ({"n": 2**40}, ValueError, "16384"),
+        ({"n": 2**40}, ValueError, "65536"),
         ({"n": 64.0}, TypeError, "n is 64.0"),
         ({"seed": -1}, ValueError, "seed is -1"),
         ({"scheme": "tdma"}, ValueError, "scheme is 'tdma'"),

@@ -1,6 +1,6 @@
 """The size limits that more than one package needs."""
 
 MAX_USERS = 8
-MAX_LENGTH = 16384
+MAX_LENGTH = 65536
 MAX_LIST_SIZE = 32
 MAX_SEED = 2**64 - 1

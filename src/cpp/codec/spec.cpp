@@ -12,7 +12,7 @@ void require(bool ok, const char* problem) {
 bool is_count(std::size_t size) { return size >= 1 && size <= kMaxUsers; }
 
 void validate_format(const Format& format) {
-  require(format.n >= 1 && format.n <= kMaxLength, "n must be from 1 to 16384");
+  require(format.n >= 1 && format.n <= kMaxLength, "n must be from 1 to 65536");
   require(is_count(format.dither_periods.size()), "a link has 1 to 8 users");
 }
 

@@ -16,7 +16,7 @@ class PolarLabeling {
  public:
   // The digits lie in bytes: u_i is one byte where `wide` is false, and else bytes 2i and 2i + 1.
   struct Digit {
-    std::uint16_t byte;
+    std::uint32_t byte;
     std::uint16_t bit;
   };
 

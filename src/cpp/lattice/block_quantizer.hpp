@@ -39,6 +39,8 @@ class BlockQuantizer {
   virtual void residual(const Row16* r, std::size_t first, Row16* tile) = 0;
   // Only the first `count` lanes hold frames, so slow work on the others may be skipped.
   virtual void use_lanes(std::size_t /*count*/) {}
+  // From now on, the lanes that are not 0 keep the plain decision, even where it fails the check.
+  virtual void skip_lists(I8 /*lanes*/) {}
   // After solve: not 0 in the lanes where the point found fails the lattice's check.
   virtual I8 failed() const { return I8{}; }
 };

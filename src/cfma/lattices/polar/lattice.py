@@ -13,6 +13,7 @@ from cfma._util import (
     BadTypeError,
     BadValueError,
     FloatArray,
+    as_array,
     backend,
     integer,
 )
@@ -46,12 +47,12 @@ class PolarLattice(Lattice):
 
     Args:
         profile: ℓ, integers from 0 to 15 that span at most 7. Its length is a power of two from
-            32 to 16384.
+            32 to 65536.
         list_size: From 1 to 32: the paths that the quantizer follows. More find nearer points.
     """
 
     def __init__(self, profile: ArrayLike, list_size: int = 1) -> None:
-        levels = np.asarray(profile)
+        levels = as_array("profile", profile)
         if levels.dtype.kind not in "iu" or levels.ndim != 1:
             raise BadTypeError(
                 f"profile has dtype {levels.dtype} and shape {levels.shape}; "

@@ -49,15 +49,17 @@ class AdaptiveDecoder final : public BlockQuantizer {
         list_(lattice, settings.frac_bits, own_scratch_) {}
 
   void use_lanes(std::size_t count) override { list_.use_lanes(count); }
+  void skip_lists(I8 lanes) override { skipped_ = lanes != 0; }
   void load(const Row16* r, std::size_t first) override { plain_->load(r, first); }
 
   void solve(const Row16* r) override {
     plain_->solve(r);
-    retried_ = test_plain(r) != 0;
-    failed_ = I8{};
+    const I8 wrong = test_plain(r) != 0;
+    retried_ = wrong & ~skipped_;
+    failed_ = wrong & skipped_;
     if (!any(retried_)) return;
     for (std::size_t first = 0; first < lattice_.n; first += kTile) list_.load(r, first);
-    failed_ = list_.search(retried_);
+    failed_ |= list_.search(retried_);
   }
 
   void residual(const Row16* r, std::size_t first, Row16* tile) override {
@@ -91,6 +93,7 @@ class AdaptiveDecoder final : public BlockQuantizer {
     return failed_checks(points, lattice_.n, lattice_.digit, lattice_.check);
   }
 
+  I8 skipped_{};
   I8 retried_{};
   I8 failed_{};
   WindowProfile lattice_;

@@ -34,7 +34,7 @@ PolarCode level_code(const std::vector<std::uint8_t>& profile, int level) {
 void check_polar_length(std::size_t n) {
   if (n < kMinPolarLength || n > kMaxLength || !std::has_single_bit(n)) {
     throw std::invalid_argument("n is " + std::to_string(n) +
-                                "; a polar lattice needs a power of two from 32 to 16384");
+                                "; a polar lattice needs a power of two from 32 to 65536");
   }
 }
 

@@ -8,7 +8,7 @@
 namespace cfma {
 
 inline constexpr std::size_t kMinPolarLength = 32;
-inline constexpr std::size_t kMaxLength = 16384;
+inline constexpr std::size_t kMaxLength = 65536;
 inline constexpr int kMaxLevels = 7;  // What a window of 8 bits resolves.
 inline constexpr int kLlrBits = 6;
 

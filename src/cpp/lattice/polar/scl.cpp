@@ -19,7 +19,7 @@ void validate(const WindowProfile& lattice, std::size_t list_size) {
   }
   if (!std::has_single_bit(lattice.n) || lattice.n < kMinListLength || lattice.n > kMaxLength) {
     throw std::invalid_argument("n is " + std::to_string(lattice.n) +
-                                "; it must be a power of two from 16 to 16384");
+                                "; it must be a power of two from 16 to 65536");
   }
   for (std::size_t i = 0; i < lattice.n; ++i) {
     const int highest = lattice.check != nullptr && lattice.check[i] != 0 ? 7 : 8;
