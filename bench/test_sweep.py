@@ -10,7 +10,7 @@ from scipy import stats
 
 import cfma
 from cfma.channel.noise import gaussian
-from cfma.sim.workers import local_cores
+from cfma.sim.cores import local_cores
 
 FRAMES = 1 << 17
 

@@ -8,7 +8,9 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 from command_line import run_cfma
@@ -166,6 +168,44 @@ def test_pictures_are_written(link_file, tmp_path):
     options = "--ebn0", "--ber", "--label", "ours", "--label", "theirs", "-o", tmp_path / "b.svg"
     assert run_cfma("plot", tmp_path / "r.csv", RESULTS, *options) == (0, "", "")
     assert "theirs" in (tmp_path / "b.svg").read_text()
+
+
+@pytest.mark.parametrize("text", ["_baseline", "$5 or $6", r"$\nonsense$ 50% a_b", "a\\$b <&>"])
+def test_a_user_s_text_is_drawn_as_text(text, tmp_path):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        options = "--label", text, "--title", f"{text}\x07", "-o", tmp_path / "a.svg"
+        assert run_cfma("plot", RESULTS, *options) == (0, "", "")
+    drawn = set(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
+    assert {text, f"{text}\ufffd"} <= drawn
+
+
+def test_marked_rates_keep_their_names():
+    ax = Figure().add_subplot()
+    for label in ("_one", "$two$"):
+        cfma.plot.mark_rates([1, 2], ax, label)
+    texts = [(text.get_text(), text.get_parse_math()) for text in ax.get_legend().get_texts()]
+    assert texts == [("_one (1, 2)", False), ("$two$ (1, 2)", False)]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "simulate in.svg --plot {}",
+        "simulate in.svg -o {}",
+        "region in.svg --plot {}",
+        "plot in.svg -o {}",
+    ],
+)
+@pytest.mark.parametrize("alias", ["./in.svg", "soft.svg", "hard.svg"])
+def test_no_command_replaces_its_input(command, alias, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    content = RESULTS.read_text() if command.startswith("plot") else small_link().to_json()
+    Path("in.svg").write_text(content)
+    Path("soft.svg").symlink_to("in.svg")
+    Path("hard.svg").hardlink_to("in.svg")
+    status, _, err = run_cfma(*command.format(alias).split())
+    assert (status, Path(alias).read_text()) == (2, content)
+    assert "both an input" in err
 
 
 def test_a_picture_holds_the_rates_the_bounds_and_the_limit():

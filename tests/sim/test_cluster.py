@@ -3,28 +3,31 @@
 import os
 import signal
 import socket
+import sys
+import threading
+import types
 
 import distributed
 import pytest
 from command_line import run_cfma
 from small_links import BATCH, small_link
 
-from cfma.sim import simulate, workers
+from cfma.sim import cluster, read_curve, simulate
+
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "scheduler_port": 0,
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    "worker_dashboard_address": None,
+}
 
 
 @pytest.fixture(scope="module")
 def client():
     with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            scheduler_port=0,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            worker_dashboard_address=None,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as local,
+        distributed.Client(local, set_as_default=False) as client,
     ):
         yield client
 
@@ -63,6 +66,42 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client, tmp_path):
     assert there == simulate(link, link.snr_db, channel=link.channel, **options)
 
 
+def test_a_worker_that_lacks_a_module_gives_the_cause(client, monkeypatch):
+    module = types.ModuleType("only_here")
+    exec("def channel(x, rng): return x[0]", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    with pytest.raises(ConnectionError, match=r"No module named 'only_here'\. Install"):
+        simulate(small_link(), 15, client=client, channel=module.channel)
+    exec("def serve(*order): pass", vars(module))
+    monkeypatch.setattr(cluster, "_serve", module.serve)  # As if cfma itself were missing there.
+    with pytest.raises(ConnectionError, match="No module named 'only_here'"):
+        simulate(small_link(), 15, client=client)
+
+
+def test_a_worker_with_another_release_is_refused(client, monkeypatch):
+    monkeypatch.setattr("cfma.__version__", "0.0.1")
+    with pytest.raises(ConnectionError, match=r"this machine has 0\.0\.1"):
+        simulate(small_link(), 15, client=client)
+
+
+def test_a_channel_that_cannot_travel_is_named(client):
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match="channel cannot be sent"):
+        simulate(small_link(), 15, client=client, channel=lambda x, rng: lock and x[0])
+
+
+def test_a_cluster_without_workers_gets_a_word_and_the_time_limit_holds(tmp_path):
+    small_link().save(tmp_path / "link.json")
+    options = "--snr-db", 15, "--max-time", "0.1s", "-o", tmp_path / "r.csv"
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as empty:
+        address = empty.scheduler_address
+        done = run_cfma("simulate", tmp_path / "link.json", *options, "--scheduler", address)
+    assert done.status == 1
+    assert "cfma: waiting for the Dask cluster: it has no workers\n" in done.err
+    (point,) = read_curve(tmp_path / "r.csv").points
+    assert (point.stop, point.seconds) == ("not run", 0)
+
+
 def test_a_closed_client_is_a_connection_error(client):
     closed = distributed.Client(client.scheduler.address, set_as_default=False)
     closed.close()
@@ -71,7 +110,7 @@ def test_a_closed_client_is_a_connection_error(client):
 
 
 def test_a_scheduler_that_does_not_answer_fails_the_job(monkeypatch):
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -1,13 +1,19 @@
+import concurrent.futures
 import csv
+import errno
 import io
+import os
 import re
+import shutil
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
-from small_links import small_link
+from small_links import BATCH, small_link
 
 from cfma import Link
-from cfma.sim import read_curve, simulate
+from cfma.sim import lock, read_curve, simulate
 
 VERSION_1 = Path(__file__).with_name("results_v1.csv")
 
@@ -78,7 +84,7 @@ DAMAGED = {
     "no points": lambda: joined(table()[:1]),
     "workbook": lambda: "PK\x03\x04",
     "line 5: .* cut short": lambda: VERSION_1.read_text()[:-30],
-    "line 3: .*version 2": lambda: with_cell("cfma_results", "2"),
+    "line 3: .*version 3": lambda: with_cell("cfma_results", "3"),
     "line 3: .*checksum": lambda: with_cell("frames", "1E+03"),
     "line 3: snr_db is '17. Mai'": lambda: with_cell("snr_db", "17. Mai"),
     "line 3: .*UTF-8": lambda: with_cell("link", "Größe"),
@@ -159,6 +165,89 @@ def test_a_file_keeps_the_points_of_earlier_and_simultaneous_runs(tmp_path):
         (14, 10),
         (15, 10),
     ]
+
+
+@pytest.fixture(params=["locks", "no locks"])
+def any_disk(request, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "not implemented")
+
+    if request.param == "no locks":
+        monkeypatch.setattr(lock, "_system_lock", unsupported)
+
+
+def test_jobs_that_share_a_file_keep_every_point(any_disk, tmp_path, monkeypatch):
+    fsync = os.fsync  # A slow disk leaves the others time to read the old file.
+    monkeypatch.setattr(os, "fsync", lambda descriptor: time.sleep(0.02) or fsync(descriptor))
+    (tmp_path / "alias.csv").symlink_to("r.csv")
+    jobs = [("r.csv", 11, 10), ("alias.csv", 12, 10), ("r.csv", 13, 30), ("alias.csv", 13, 20)]
+
+    def job(name, snr_db, frames):
+        simulate(small_link(), snr_db, max_frames=frames, output=tmp_path / name, workers=1)
+
+    small_link()
+    with concurrent.futures.ThreadPoolExecutor(len(jobs)) as pool:
+        list(pool.map(job, *zip(*jobs, strict=True)))
+    found = [(p.snr_db, p.frames, p.stop) for p in read_curve(tmp_path / "r.csv").points]
+    assert found == [(11, 10, "frames"), (12, 10, "frames"), (13, 30, "frames")]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["alias.csv", "r.csv"]
+
+
+def test_the_lock_of_a_killed_job_stops_nobody(any_disk, tmp_path):
+    (tmp_path / ".r.csv.lock").touch()
+    (tmp_path / ".r.csv.lockdir").mkdir()
+    os.utime(tmp_path / ".r.csv.lockdir", (0, 0))
+    assert run(tmp_path / "r.csv").points[0].frames == 10
+
+
+def test_a_finished_file_is_not_written_again(tmp_path):
+    run(tmp_path / "r.csv")
+    before = (tmp_path / "r.csv").stat()
+    run(tmp_path / "r.csv")
+    assert os.path.samestat(before, (tmp_path / "r.csv").stat())
+
+
+def stored(name, tmp_path):
+    return Path(shutil.copy(VERSION_1.with_name(name), tmp_path))
+
+
+def clipper(limit, gain=1.0):
+    """Its noise is made of raw words, which no release of NumPy changes."""
+
+    def channel(x, rng):
+        noise = rng.bit_generator.random_raw(x[0].shape) / 2.0**64 - 0.5
+        return gain * np.clip(x[0] + 2**0.5 * x[1] + 12**0.5 * noise, -limit, limit)
+
+    return channel
+
+
+LOUD = Link.load(VERSION_1.with_name("loud-link.json"))  # At 30 dB, a batch peaks near 220.
+
+
+@pytest.mark.parametrize("limit", [60, 300])
+@pytest.mark.parametrize("snr_db", [30, 31])
+def test_a_channel_that_differs_only_on_peaks_is_another_run(limit, snr_db, tmp_path):
+    path = stored("channel_v2.csv", tmp_path)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="another channel function: at 30 dB"):
+        run(path, LOUD, snr_db, channel=clipper(limit))
+    assert path.read_bytes() == before
+
+
+def test_version_2_resumes_in_spite_of_another_machine_s_rounding(tmp_path):
+    path = stored("channel_v2.csv", tmp_path)
+    (point,) = run(path, LOUD, 30, channel=clipper(1000, 1 + 1e-7)).points
+    assert point.frames == read_curve(path).points[0].frames == 100
+
+
+@pytest.mark.parametrize("replayed", [1, 4])
+def test_version_1_resumes_with_its_own_channel_only(replayed, tmp_path, monkeypatch):
+    monkeypatch.setattr("cfma.sim.probes.REPLAYED_BATCHES", replayed)
+    path = stored("channel_v1.csv", tmp_path)
+    with pytest.raises(ValueError, match="another channel function"):
+        run(path, LOUD, 30, channel=clipper(60))
+    options = {"errors": None, "max_frames": BATCH + 200, "channel": clipper(1000)}
+    assert simulate(LOUD, 30, output=path, **options) == simulate(LOUD, 30, **options)
 
 
 def test_the_published_curve_is_repeated_to_the_bit():

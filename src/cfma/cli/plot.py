@@ -24,13 +24,13 @@ def plot(
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The title.")] = None,
 ) -> None:
     """Draw error-rate curves with their intervals, the prediction and the capacity limit."""
-    from cfma.plot import error_rates, figures
+    from cfma.plot import detached_axes, error_rates, file_format, save, set_title
     from cfma.sim import read_curve
 
     check_outputs([output], files)
-    figures.file_format(output)
+    file_format(output)
     curves = [read_curve(file) for file in files]
-    ax = error_rates(curves, labels=label or None, ebn0=ebn0, ber=ber, ax=figures.detached_axes())
+    ax = error_rates(curves, labels=label or None, ebn0=ebn0, ber=ber, ax=detached_axes())
     if title is not None:
-        ax.set_title(title, fontsize=10)
-    figures.save(ax, output)
+        set_title(ax, title)
+    save(ax, output)

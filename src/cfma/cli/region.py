@@ -4,15 +4,18 @@ import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import typer
 
-from cfma._util import BadValueError, FloatArray, InfeasibleError, real
+from cfma._util import BadValueError, FloatArray, InfeasibleError, note, real
 from cfma.cli import parsing
 from cfma.cli.common_options import Json, check_outputs
-from cfma.cli.printing import note, print_json, print_table
+from cfma.cli.printing import print_json, print_table
+
+if TYPE_CHECKING:
+    from cfma.plot import Scene
 
 Report = dict[str, Any]
 
@@ -67,7 +70,7 @@ def _clean(
         return report | {"reached": False}
 
 
-def _dirty(h: FloatArray, power: float, q: list[float], rates: FloatArray, seed: int) -> Report:
+def _dirty(h: FloatArray, power: float, q: FloatArray, rates: FloatArray, seed: int) -> Report:
     from cfma import theory
 
     best = theory.optimize_dirty(
@@ -102,25 +105,25 @@ def _lines(report: Report) -> Iterator[tuple[str, str]]:
 
 def _scene(
     gains: str | None, snr_db: str | None, interference: str | None, coefficients: str | None
-) -> dict[str, Any]:
-    """The arguments of `cfma.plot.region`, from the options."""
+) -> "Scene":
+    from cfma.plot import Scene
+
     rows = parsing.rows("--gains", "1,sqrt2" if gains is None else gains)
     level = 6 if snr_db is None else real("--snr-db", parsing.number("--snr-db", snr_db), -100, 150)
     q = None if interference is None else parsing.numbers("--interference", interference)
     matrix = None if coefficients is None else parsing.integer_rows("--coefficients", coefficients)
-    h = np.array(rows[0] if len(rows) == 1 else rows)
-    return {"gains": h, "power": 10 ** (level / 10), "coefficients": matrix, "interference": q}
+    return Scene.checked(rows[0] if len(rows) == 1 else rows, 10 ** (level / 10), matrix, q)
 
 
-def _report(scene: dict[str, Any], rates: FloatArray | None, seed: int) -> Report:
+def _report(scene: "Scene", rates: FloatArray | None, seed: int) -> Report:
     from cfma import theory
 
-    h, power, q = scene["gains"], scene["power"], scene["interference"]
+    h, power, matrix, q = scene
     wanted = np.zeros(h.shape[-1]) if rates is None else rates
     report: Report = {"gains": h, "snr_db": round(10 * math.log10(power), 10)}
     report["sum_capacity"] = np.apply_along_axis(theory.sum_capacity, -1, h, power)
     if h.ndim == 1 and q is None:
-        report |= _clean(h, power, scene["coefficients"], wanted)
+        report |= _clean(h, power, None if matrix is None else matrix.tolist(), wanted)
     elif q is not None:
         report |= _dirty(h, power, q, wanted, seed)
     if rates is None:
@@ -173,8 +176,8 @@ def region(
     """
     from cfma import theory
     from cfma.link import Link
-    from cfma.plot import figures, regions
-    from cfma.theory import arguments
+    from cfma.plot import Scene, detached_axes, file_format, mark_rates, save
+    from cfma.plot import region as draw_region
 
     if link is None:
         scene = _scene(gains, snr_db, interference, coefficients)
@@ -185,14 +188,20 @@ def region(
         )
     else:
         loaded = Link.load(link)
-        scene, marked = regions.link_scene(loaded), list(loaded.rates)
-    h, power, _, q = regions.check_scene(**scene)
-    point = None if marked is None else arguments.rates(marked, h.shape[-1])
+        scene, marked = Scene.of_link(loaded), list(loaded.rates)
+    h, power, _, q = scene
+    point = None if marked is None else scene.rates(marked)
     check_outputs([plot], [link])
     if plot is not None:
-        figures.file_format(plot)
+        file_format(plot)
 
     report = _report(scene, point, seed)
+    if plot is not None:
+        ax = detached_axes("3d" if h.shape == (3,) else "rectilinear")
+        draw_region(**scene._asdict(), seed=seed, ax=ax)
+        if point is not None:
+            mark_rates(point, ax, "rates" if link is None else "link")
+        save(ax, plot)
     if json:
         if q is not None:
             report["boundary"] = theory.dirty_region(h, power, q, seed=seed)
@@ -200,9 +209,3 @@ def region(
     else:
         first, *others = _lines(report)
         print_table(first, others, left=2)
-    if plot is not None:
-        ax = figures.detached_axes("3d" if h.shape == (3,) else "rectilinear")
-        regions.region(**scene, seed=seed, ax=ax)
-        if point is not None:
-            regions.mark_rates(point, ax, "rates" if link is None else "link")
-        figures.save(ax, plot)

@@ -3,13 +3,12 @@
 import dataclasses
 import logging
 import math
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cfma._util import BadValueError
+from cfma._util import BadValueError, note, on_terminal
 from cfma.cli import parsing
 from cfma.cli.common_options import Json, check_outputs, option_groups
 from cfma.cli.link_options import (
@@ -20,7 +19,7 @@ from cfma.cli.link_options import (
     SweepDesignSnr,
     link_summary,
 )
-from cfma.cli.printing import INTERRUPTED, JobFailedError, note, print_json, print_table
+from cfma.cli.printing import INTERRUPTED, JobFailedError, print_json, print_table
 
 if TYPE_CHECKING:
     from cfma.sim import Crossing, Curve, Point, Speed
@@ -93,7 +92,7 @@ def simulate(
         "output": output,
         "workers": workers,
         "client": scheduler,
-        "progress": sys.stderr.isatty(),
+        "progress": on_terminal(),
     }
     check_outputs([output, plot], [link_file])
     if plot is not None:
@@ -121,14 +120,14 @@ def simulate(
             curve = crossing.curve
     except sim.SweepInterrupted as stop:
         curve, interrupted = stop.curve, True
+    if plot is not None and any(point.frames for point in curve.points):
+        from cfma.plot import detached_axes, error_rates, save
+
+        save(error_rates(curve, ax=detached_axes()), plot)  # First, in case the pipe closes.
     if not json:
         _print_curve(curve, "sum" if link.is_relay else "user")
         if crossing is not None and math.isfinite(crossing.snr_db):
             _print_crossing(crossing, link.min_snr_db)
-    if plot is not None and any(point.frames for point in curve.points):
-        from cfma.plot import error_rates, figures
-
-        figures.save(error_rates(curve, ax=figures.detached_axes()), plot)
     try:
         if not interrupted:
             frames = min(max((1 << 20) // link.n, 64), 1 << 14)
@@ -145,6 +144,11 @@ def simulate(
     if interrupted:
         note("interrupted" + (f"; the same command goes on from {output}" if output else ""))
         raise typer.Exit(INTERRUPTED)
+    if left := sum(point.stop in ("unfinished", "not run") for point in curve.points):
+        raise JobFailedError(
+            f"the Dask cluster gave no counts within --max-time for {left} of the "
+            f"{len(curve.points)} points"
+        )
     if crossing is not None and math.isnan(crossing.snr_db):
         raise JobFailedError(f"the error rate does not cross {find_fer:g} at the SNRs tried")
 

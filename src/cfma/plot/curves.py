@@ -12,6 +12,7 @@ from cfma.plot.palette import Style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
     from cfma.sim import Curve, Point
 
@@ -66,8 +67,8 @@ def error_rates(
     for i, (curve, points, name) in enumerate(zip(drawn, run, names, strict=True)):
         if points:
             shift = points[0].ebn0_db - points[0].snr_db if ebn0 else 0.0
-            style = {"color": f"C{i % 10}", "marker": _MARKERS[i % len(_MARKERS)], "label": name}
-            _draw(ax, points, shift, ber, style)
+            style = {"color": f"C{i % 10}", "marker": _MARKERS[i % len(_MARKERS)]}
+            figures.set_name(_draw(ax, points, shift, ber, style), name)
             ax.axvline(curve.min_snr_db + shift, color=style["color"], **_LIMIT)
     everything = [point for points in run for point in points]
     if any(point.is_upper_bound for point in everything):
@@ -84,7 +85,7 @@ def error_rates(
     ax.set_ylim(10 ** math.floor(math.log10(min(lowest) / 1.5)), 1.2)
     ax.set_xlabel("$E_b/N_0$ (dB)" if ebn0 else "SNR, 10·log$_{10}$ P (dB)")
     ax.set_ylabel("error rate" if ber else "frame error rate")
-    ax.set_title(textwrap.fill(title, 75), fontsize=10)
+    figures.set_title(ax, textwrap.fill(title, 75))
     ax.grid(which="major", color="0.85")
     ax.grid(which="minor", color="0.95")
     ax.set_axisbelow(True)
@@ -92,24 +93,27 @@ def error_rates(
     return ax
 
 
-def _draw(ax: "Axes", points: "list[Point]", shift: float, ber: bool, style: Style) -> None:
-    def trace(pairs: list[tuple["Point", float]], **look: Any) -> None:
-        ax.plot([p.snr_db + shift for p, _ in pairs], [rate for _, rate in pairs], **look)
+def _draw(ax: "Axes", points: "list[Point]", shift: float, ber: bool, style: Style) -> "Line2D":
+    """Draw one curve, and give the line that stands for it in the legend."""
+
+    def trace(pairs: list[tuple["Point", float]], **look: Any) -> "Line2D":
+        return ax.plot([p.snr_db + shift for p, _ in pairs], [rate for _, rate in pairs], **look)[0]
 
     colour = style["color"]
     wrong = [p for p in points if p.frame_errors]
-    trace([(p, p.fer) for p in wrong], markersize=4.5, **style)
+    measured = trace([(p, p.fer) for p in wrong], markersize=4.5, **style)
     low, high = ([p.interval[end] for p in wrong] for end in (0, 1))
     ax.vlines([p.snr_db + shift for p in wrong], low, high, color=colour, linewidth=1.4)
     trace([(p, p.interval[1]) for p in points if p.is_upper_bound], color=colour, **_BOUND)
     trace([(p, p.predicted_fer) for p in points if p.predicted_fer > 0], color=colour, **_PREDICTED)
     if ber:
         trace([(p, p.ber) for p in wrong], color=colour, **_BITS)
+    return measured
 
 
 def _names(curves: "list[Curve]") -> tuple[str, list[str]]:
     """Give what the curves' labels share as a title, and the rest of each as its name."""
-    parts = [curve.label.replace("$", r"\$").split(", ") for curve in curves]
+    parts = [curve.label.split(", ") for curve in curves]
     if len({curve.seed for curve in curves}) > 1:
         parts = [[*own, f"seed {curve.seed}"] for own, curve in zip(parts, curves, strict=True)]
     shared = [part for part in parts[0] if all(part in own for own in parts)]

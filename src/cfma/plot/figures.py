@@ -1,14 +1,20 @@
 """Axes to draw on, and figures saved to files. Matplotlib is imported on first use."""
 
+import re
+import weakref
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cfma._util import BadTypeError, BadValueError, StrPath, atomic_write, require
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 _FIGURE = {"figsize": (6.0, 5.4), "layout": "constrained"}
+# Neither a font nor an SVG file can hold these. The surrogates are bytes that were not UTF-8.
+_UNDRAWABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_NAMED: "weakref.WeakSet[Artist]" = weakref.WeakSet()
 
 
 def axes(ax: "Axes | None", projection: str = "rectilinear") -> "Axes":
@@ -50,9 +56,32 @@ def save(ax: "Axes", path: StrPath) -> None:
         figure.savefig(file, format=kind, dpi=120)
 
 
+def _drawable(text: object) -> str:
+    return _UNDRAWABLE.sub(lambda found: " " if found[0].isspace() else "\ufffd", str(text))
+
+
+def set_title(ax: "Axes", text: str) -> None:
+    """Give the picture a title that reads as it was typed: dollars in it start no formula."""
+    ax.set_title(_drawable(text), fontsize=10, parse_math=False, usetex=False)
+
+
+def set_name(artist: "Artist", text: object) -> None:
+    """Put an artist in the legend, under a name that reads as it was typed."""
+    artist.set_label(_drawable(text))
+    if artist.get_label():
+        _NAMED.add(artist)
+
+
 def legend_below(ax: "Axes") -> None:
     """Put the legend under the axis label, where it can cover no curve."""
-    ax.legend(
+    # Matplotlib leaves out a label that starts with an underscore, so those go in afterwards.
+    names = {line: str(line.get_label()) for line in ax.lines if line in _NAMED}
+    for line in names:
+        line.set_label("named")
+    handles, labels = ax.get_legend_handles_labels()
+    legend = ax.legend(
+        handles,
+        labels,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         borderaxespad=4.5,
@@ -61,3 +90,7 @@ def legend_below(ax: "Axes") -> None:
         fontsize=8.5,
         handlelength=2.6,
     )
+    texts: dict[Any, Any] = dict(zip(handles, legend.get_texts(), strict=True))
+    for line, name in names.items():
+        line.set_label(name)
+        texts[line].set(text=name, parse_math=False, usetex=False)

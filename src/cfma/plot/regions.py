@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfma import theory
-from cfma._util import BadTypeError, FloatArray, real, real_array, refuse
+from cfma._util import FloatArray, real
 from cfma.plot import figures, palette, three_users
-from cfma.theory import arguments
+from cfma.plot.scene import Scene, marked_rates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,27 +68,6 @@ def _finish_plane(ax: "Axes") -> None:
     ax.set(xlim=(0, right), ylim=(0, top))
 
 
-def check_scene(
-    gains: ArrayLike, power: float, coefficients: ArrayLike | None, interference: ArrayLike | None
-) -> tuple[FloatArray, float, arguments.IntArray | None, FloatArray | None]:
-    """The arguments of `region` as arrays, or an error if no picture shows them."""
-    h = real_array("gains", gains)
-    if h.shape not in {(2,), (3,)} and not (h.ndim == 2 and h.shape[1] == 2 and 0 < len(h) <= 8):
-        rule = "a picture takes two or three users, or up to 8 receivers' rows of two"
-        raise refuse("gains", gains, rule)
-    p = arguments.one_power(power, arguments.gains(h.ravel()))
-    if not p:
-        raise refuse("power", power, "a picture needs a positive power")
-    for name, value in {"interference": interference, "coefficients": coefficients}.items():
-        if value is not None and h.shape != (2,):
-            raise refuse(name, value, "it can be drawn only for two users and one receiver")
-    if coefficients is not None and interference is not None:
-        raise refuse("coefficients", coefficients, "the dirty region chooses its own")
-    q = None if interference is None else arguments.interference(interference, 2, batch=False)
-    matrix = None if coefficients is None else arguments.matrix(coefficients, 2, square=False)
-    return h, p, matrix, q
-
-
 def region(
     gains: ArrayLike,
     power: float,
@@ -113,7 +92,7 @@ def region(
     Returns:
         The axes.
     """
-    h, p, matrix, q = check_scene(gains, power, coefficients, interference)
+    h, p, matrix, q = Scene.checked(gains, power, coefficients, interference)
     ax = figures.axes(ax, "3d" if h.shape == (3,) else "rectilinear")
     title = palette.channel(h, p)
     if h.shape == (3,):
@@ -141,9 +120,10 @@ def region(
 def mark_rates(rates: ArrayLike, ax: "Axes", label: str = "rates") -> "Axes":
     """Put a star at ``rates`` on a picture from `region`, and widen the axes if need be."""
     users = 3 if getattr(ax, "name", None) == "3d" else 2
-    point = arguments.rates(rates, users, batch=False)
+    point = marked_rates(rates, users)
     drawn: Any = figures.axes(ax, "3d" if users == 3 else "rectilinear")
-    drawn.plot(*point[:, None], label=f"{label} {palette.listed(point)}", **palette.MARK)
+    (star,) = drawn.plot(*point[:, None], **palette.MARK)
+    figures.set_name(star, f"{label} {palette.listed(point)}")
     for name, rate in zip("xyz", point, strict=False):
         top = getattr(drawn, f"get_{name}lim")()[1]
         drawn.set(**{f"{name}lim": (0, max(top, 1.06 * rate))})
@@ -151,26 +131,12 @@ def mark_rates(rates: ArrayLike, ax: "Axes", label: str = "rates") -> "Axes":
     return ax
 
 
-def link_scene(link: "Link") -> dict[str, Any]:
-    """The arguments of `region` that show a link's channel."""
-    from cfma.link import Link
-
-    if not isinstance(link, Link):
-        raise BadTypeError(f"link has type {type(link).__name__}; it must be a cfma.Link")
-    return {
-        "gains": np.array(link.gains),
-        "power": link.power,
-        "coefficients": link.coefficients.tolist() if link.is_relay else None,
-        "interference": link.interference,
-    }
-
-
 def link_region(link: "Link", *, seed: int = 0, ax: "Axes | None" = None) -> "Axes":
     """Draw the `region` of a link's channel at its power, and mark its rates.
 
     A relay is marked on the computation region of its sum.
     """
-    ax = region(**link_scene(link), seed=seed, ax=ax)
+    ax = region(**Scene.of_link(link)._asdict(), seed=seed, ax=ax)
     return mark_rates(link.rates, ax, "link")
 
 

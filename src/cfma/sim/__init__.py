@@ -1,7 +1,12 @@
-"""Error-rate sweeps and throughput measurements."""
+"""Error-rate sweeps and throughput measurements.
+
+Here belongs whatever runs a link many times and counts: the batches and their seeds, the rule that
+ends a point, the workers and clusters, and the result files. Channels and receivers belong below
+this package, and pictures and tables above it.
+"""
 
 from cfma.sim.crossing import Crossing, find_snr
-from cfma.sim.result_file import read_curve
+from cfma.sim.result_format import read_curve
 from cfma.sim.results import Curve, Point
 from cfma.sim.speed import Speed, measure_speed
 from cfma.sim.sweep import SweepInterrupted, simulate

@@ -9,7 +9,7 @@ from cfma import _util
 from cfma._util import BadValueError, StrPath
 from cfma.link import Link
 from cfma.sim.grid import REACH_DB, predicted_fer, predicted_snr
-from cfma.sim.results import Curve, Point
+from cfma.sim.results import NOT_RUN, UNFINISHED, Curve, Point
 from cfma.sim.rule import MAX_COUNT, StoppingRule
 from cfma.sim.setup import Setup
 from cfma.sim.sweep import open_sweep
@@ -71,7 +71,10 @@ def find_snr(
             snr_db = step / STEPS_PER_DB
             if abs(step - start) > REACH_DB * STEPS_PER_DB or predicted_fer(link, snr_db) is None:
                 return None
-            return sweep.measure([Trial(setup, snr_db)])[0]
+            (point,) = sweep.measure([Trial(setup, snr_db)])
+            if point.stop in (UNFINISHED, NOT_RUN):
+                raise ConnectionError(f"the Dask cluster gave no counts in {rule.seconds:g} s")
+            return point
 
         snr_db = _search(measure, start, fer)
     points = sorted(sweep.curve().points, key=lambda point: point.snr_db)

@@ -2,6 +2,7 @@
 
 import math
 
+from cfma._util import BadValueError
 from cfma.link import Link
 
 REACH_DB = 20
@@ -11,7 +12,7 @@ def predicted_fer(link: Link, snr_db: float) -> float | None:
     """Give the prediction at another SNR, or None beyond the SNRs that the link can run at."""
     try:
         return link.at(snr_db=snr_db).fer
-    except ValueError:
+    except BadValueError:
         return None
 
 

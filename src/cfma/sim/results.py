@@ -28,6 +28,8 @@ class Point:
         stop: Why the point ended: ``"errors"``, ``"frames"``, ``"time"``, ``"unfinished"`` or
             ``"not run"``.
         seconds: The time spent on it, over all runs. Points compare equal without it.
+        outage: In fading, the share of frames that no code of these rates could decode: the joint
+            outage probability, a bound on ``fer``. None where the gains are fixed.
     """
 
     snr_db: float
@@ -41,6 +43,7 @@ class Point:
     stage_errors: tuple[int, ...]
     stop: str
     seconds: float = field(compare=False)
+    outage: float | None = None
 
     @property
     def bit_errors(self) -> int:
@@ -87,6 +90,7 @@ class Point:
             "fer_high": self.interval[1],
             "is_upper_bound": self.is_upper_bound,
             "predicted_fer": self.predicted_fer,
+            **({} if self.outage is None else {"outage": self.outage}),
             "bit_errors": self.bit_errors,
             "ber": self.ber,
             "user_frame_errors": self.user_frame_errors,

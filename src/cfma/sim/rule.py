@@ -61,6 +61,7 @@ class StoppingRule:
 def _count(name: str, value: int | float | None) -> int:
     if value is None:
         return MAX_COUNT
-    if isinstance(value, float) and value.is_integer():  # Such as 1e7.
-        value = int(value)
+    array = _util.as_array(name, value)
+    if array.dtype.kind == "f" and not array.ndim and float(array).is_integer():  # Such as 1e7.
+        value = int(array)
     return _util.integer(name, value, 1, MAX_COUNT)

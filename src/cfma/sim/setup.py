@@ -21,7 +21,7 @@ STREAM_VERSION = 1
 BATCH_SAMPLES = 1 << 19
 MIN_BATCH = 64
 MAX_BATCH = 1 << 14
-
+MAX_NAME = 10_000
 
 Channel = Callable[..., Any]
 
@@ -55,6 +55,11 @@ class Setup:
             raise BadTypeError(f"channel is {reprlib.repr(channel)}; it must be callable")
         if channel_name is not None and (channel is None or not isinstance(channel_name, str)):
             raise BadTypeError(f"channel_name is {channel_name!r}; it must be a name for a channel")
+        if channel_name is not None and not (
+            len(channel_name) <= MAX_NAME and "".join(channel_name.split()).isprintable()
+        ):
+            rule = f"it must be printable, and have at most {MAX_NAME} characters"
+            raise _util.refuse("channel_name", channel_name, rule)
         if radio is not None and not hasattr(radio, "recover"):
             raise BadTypeError(f"radio is {reprlib.repr(radio)}; it must be a cfma.radio.Loop")
         self.link = link
@@ -99,14 +104,14 @@ class Setup:
         heard = []
         for index in range(len(link.receivers)):
             which = {"index": index} if len(link.receivers) > 1 else {}
-            y = np.asarray(self.channel(*arguments, **which))
+            y = _util.as_array("what channel returned", self.channel(*arguments, **which))
             if y.shape != shape:
                 raise BadValueError(f"channel returned shape {y.shape}; it must return {shape}")
             if y.dtype.kind != "f":
                 raise BadTypeError(
                     f"channel returned {y.dtype} samples; it must return real floats"
                 )
-            heard.append(y)
+            heard.append(y.astype(np.float32) if y.itemsize < 4 else y)
         return heard
 
     def empty_curve(self) -> Curve:

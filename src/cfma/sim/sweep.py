@@ -1,8 +1,8 @@
 """Error-rate sweeps whose counts depend on the seed alone."""
 
 import contextlib
+import datetime
 import math
-import os
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -12,10 +12,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cfma import _util
-from cfma._util import BadTypeError, BadValueError, StrPath
+from cfma._util import BadValueError, ShowProgress, StrPath
 from cfma.link import Link
 from cfma.sim.grid import default_snrs
-from cfma.sim.progress import Show, progress_display
+from cfma.sim.probes import ChannelProbes
 from cfma.sim.result_file import ResultFile
 from cfma.sim.results import NOT_RUN, UNFINISHED, Curve, Point, snr_key
 from cfma.sim.rule import StoppingRule
@@ -107,13 +107,18 @@ def open_sweep(
     progress: bool,
 ) -> Iterator["Sweep"]:
     """Give a sweep its file, its workers and its display, and turn Ctrl-C into its results."""
-    if not isinstance(output, str | os.PathLike | None):
-        raise BadTypeError(f"output is {output!r}; it must be a file's path")
     empty = setup.empty_curve()
-    file = None if output is None else ResultFile(output, empty)
+    file = None
+    if output is not None:
+        unnamed = setup.channel is not None and setup.channel_name is None
+        probes = ChannelProbes(setup) if unnamed else None
+        file = ResultFile(_util.file_path("output", output), empty, probes)
     sweep = None
     try:
-        with open_workers(workers, client) as pool, progress_display(progress) as show:
+        with (
+            open_workers(workers, client, rule.seconds) as pool,
+            _util.progress_line(progress) as show,
+        ):
             sweep = Sweep(empty, rule, file, pool, show)
             yield sweep
     except KeyboardInterrupt:
@@ -126,7 +131,12 @@ class Sweep:
     """Hands out batches ahead of time, and counts them in their order."""
 
     def __init__(
-        self, empty: Curve, rule: StoppingRule, file: ResultFile | None, pool: Workers, show: Show
+        self,
+        empty: Curve,
+        rule: StoppingRule,
+        file: ResultFile | None,
+        pool: Workers,
+        show: ShowProgress,
     ) -> None:
         self._empty = empty
         self._rule = rule
@@ -145,18 +155,27 @@ class Sweep:
     def measure(self, trials: Sequence[Trial]) -> list[Point]:
         """Run each point until the rule stops it, going on from the counts that there are."""
         for trial in trials:
-            point = trial.empty_point()
-            if self._file and (found := self._file.points.get(trial.key)):
-                point = replace(found, ebn0_db=point.ebn0_db, predicted_fer=point.predicted_fer)
-            self._judge(trial, self._points.get(trial.key, point))
+            self._resume(trial)
         self._save()
         try:
             for trial in trials:
-                if self._points[trial.key].stop in (UNFINISHED, NOT_RUN):
+                if not self._resume(trial):  # Another job may have run it meanwhile.
                     self._run(trial)
+                    if time.monotonic() > self._saved + SAVE_SECONDS:
+                        self._save()
         finally:
             self._save()
         return [self._points[trial.key] for trial in trials]
+
+    def _resume(self, trial: Trial) -> bool:
+        """Take up the longest counts that there are, and say whether the point has ended."""
+        point = self._points.get(trial.key) or trial.empty_point()
+        found = self._file.point(trial.key) if self._file else None
+        if found and found.frames > point.frames:
+            point = replace(
+                found, ebn0_db=point.ebn0_db, predicted_fer=point.predicted_fer, outage=point.outage
+            )
+        return self._judge(trial, point)
 
     def _judge(self, trial: Trial, point: Point) -> bool:
         """Keep the point, and say whether it has ended."""
@@ -169,7 +188,7 @@ class Sweep:
     def _run(self, trial: Trial) -> None:
         point = self._points[trial.key]
         began = time.monotonic() - point.seconds
-        handed_out = point.frames
+        handed_out = resumed_at = point.frames
         tasks: deque[Task] = deque()
         try:
             while True:
@@ -191,8 +210,12 @@ class Sweep:
                             break
                     if self._judge(trial, point):
                         return
-                    if time.monotonic() > self._saved + SAVE_SECONDS:
-                        self._save()
+                elif time.monotonic() >= began + self._rule.seconds and self._pool.is_silent():
+                    if point.frames > resumed_at:  # Mere waiting is not charged to the point.
+                        self._judge(trial, replace(point, seconds=time.monotonic() - began))
+                    return
+                if time.monotonic() > self._saved + SAVE_SECONDS:
+                    self._save()
                 self._report(point)
         finally:
             self._pool.cancel(tasks)
@@ -210,19 +233,23 @@ class Sweep:
             point.frames / rule.frames,
             point.seconds / rule.seconds,
         )
-        if not self._frames_run:
-            self._show(point, done, None, None)
-            return
-        rate = self._frames_run / (time.monotonic() - self._start)
-        left = rule.seconds_left(point, rate)
-        later = sum(
-            rule.seconds_left(other, rate)
-            for key, other in self._points.items()
-            if key != snr_key(point.snr_db)
-        )
-        self._show(point, done, left, left + later if later else None)
+        details = f"{point.frame_errors:,} errors in {point.frames:,} frames"
+        if self._frames_run:
+            rate = self._frames_run / (time.monotonic() - self._start)
+            left = rule.seconds_left(point, rate)
+            later = sum(
+                rule.seconds_left(other, rate)
+                for key, other in self._points.items()
+                if key != snr_key(point.snr_db)
+            )
+            details += f", {_clock(left)} left" + f" ({_clock(left + later)} in all)" * (later > 0)
+        self._show(f"{point.snr_db:g} dB", done, details)
 
     def _save(self) -> None:
         if self._file:
-            self._file.save(list(self._points.values()))
+            self._file.save(self._points.values())
         self._saved = time.monotonic()
+
+
+def _clock(seconds: float) -> str:
+    return str(datetime.timedelta(seconds=round(min(seconds, 1e12))))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfma._util import Bits
+from cfma._util import Bits, FloatArray
 from cfma.channel import Samples, random_bits
 from cfma.link import Receiver, Transmitter, channels_of
 from cfma.sim.results import NOT_RUN, Point, snr_key
@@ -50,6 +50,10 @@ class Batch(NamedTuple):
     interference: list[Samples] | None
     heard: list[NDArray[Any]]
     rng: np.random.Generator
+
+    def values(self) -> FloatArray:
+        """All that the receivers get, in one row."""
+        return np.concatenate(self.heard, axis=None, dtype=np.float64)
 
 
 class Trial:
@@ -114,6 +118,7 @@ class Trial:
         frames: int,
         transmitters: list[Transmitter],
         first_frame: int | None = None,
+        amplitude: float = 1.0,
     ) -> Batch:
         """Draw a batch's bits, and take them through the transmitters and the channel."""
         link = self.link
@@ -127,6 +132,8 @@ class Trial:
             transmitter.encode(messages[k], first_frame, known[k] if known else None, packed=True)
             for k, transmitter in enumerate(transmitters)
         ]
+        if amplitude != 1:
+            x = [amplitude * each for each in x]
         return Batch(first_frame, messages, known, self.setup.receive(link, x, known, rng), rng)
 
     def _count(self, batch: Batch, receivers: list[Receiver], part: slice) -> Counts:

@@ -1,0 +1,84 @@
+"""Tells whether a result file's counts came from this channel function or from another."""
+
+import math
+
+import numpy as np
+
+from cfma.channel import gaussian
+from cfma.sim.results import Point, snr_key
+from cfma.sim.setup import Setup
+from cfma.sim.trial import Trial
+
+REPLAYED_BATCHES = 4
+
+_PROJECTIONS = 3
+_TOLERANCE = 3e-6  # Of the output's norm: well above float32's rounding, on any machine.
+_UNLIKELY = 1e-9
+
+
+class ChannelProbes:
+    """A probe sums up what the channel does to the first batch of a point.
+
+    It holds the norm of the output and a few random projections of it, for the batch as it is sent
+    and at twice the amplitude. The second stands for the peaks that only a long run would meet.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._probes: dict[int, str] = {}
+        self._agreed: set[tuple[int, str]] = set()
+
+    def at(self, snr_db: float) -> str:
+        """The probe for a point. Its first letter stops a spreadsheet from seeing a number."""
+        key = snr_key(snr_db)
+        if key not in self._probes:
+            trial = Trial(self._setup, snr_db)
+            sums = [_sums(trial, 1.0)]
+            try:
+                with np.errstate(all="ignore"):
+                    sums.append(_sums(trial, 2.0))
+            except Exception:  # A channel need not take what it is never sent.
+                sums.append([0.0] * len(sums[0]))
+            self._probes[key] = "p" + np.clip(sums, -1e38, 1e38).astype(">f4").tobytes().hex()
+        return self._probes[key]
+
+    def agree(self, point: Point, probe: str) -> bool:
+        """Whether this channel gave a point's counts. A file of version 1 has no ``probe``."""
+        seen = snr_key(point.snr_db), probe
+        if seen not in self._agreed:
+            if not (_close(self.at(point.snr_db), probe) if probe else self._replays(point)):
+                return False
+            self._agreed.add(seen)
+        return True
+
+    def _replays(self, point: Point) -> bool:
+        """Run the point's first frames again, and see whether they fit its counts."""
+        from scipy.special import bdtr, bdtrc
+
+        trial = Trial(self._setup, point.snr_db)
+        again = trial.empty_point()
+        for counts in trial.run(0, min(point.frames, REPLAYED_BATCHES * trial.batch))[0]:
+            again = counts.added_to(again)
+        wrong = again.frame_errors
+        if again.frames == point.frames:
+            return (wrong, again.user_bit_errors) == (point.frame_errors, point.user_bit_errors)
+        tails = bdtr(wrong, again.frames, point.fer), bdtrc(wrong - 1, again.frames, point.fer)
+        return wrong <= point.frame_errors and bool(min(tails) > _UNLIKELY)
+
+
+def _sums(trial: Trial, amplitude: float) -> list[float]:
+    batch = trial.send(0, trial.batch, trial.transmitters(), amplitude=amplitude)
+    y = np.nan_to_num(batch.values(), posinf=0, neginf=0)
+    rng = np.random.Generator(np.random.PCG64(0))
+    projections = [float(np.sum(y * gaussian(rng, y.shape))) for _ in range(_PROJECTIONS)]
+    return [math.sqrt(np.sum(y * y)), *projections]
+
+
+def _close(own: str, stored: str) -> bool:
+    if len(own) != len(stored):
+        return False
+    a, b = (
+        np.frombuffer(bytes.fromhex(probe[1:]), ">f4").astype(float).reshape(-1, 1 + _PROJECTIONS)
+        for probe in (own, stored)
+    )
+    return bool((np.abs(a - b) <= _TOLERANCE * a[:, :1]).all())
