@@ -99,3 +99,11 @@ def test_two_receivers_decode_rates_that_cancellation_cannot_carry():
         assert wrong_frames(decoded, traffic.bits).sum() < 15
     with pytest.raises(cfma.InfeasibleError):
         cfma.design(**ask, snr_db=link.snr_db, scheme="sic")
+
+
+def test_expected_clears_the_padding_of_packed_messages():
+    link = small_link("signs")
+    assert [size % 8 for size in link.message_bits] == [0, 3]
+    sent = [np.full((size + 7) // 8, 255, np.uint8) for size in link.message_bits]
+    assert [bits[-1] for bits in link.expected(sent, packed=True)] == [255, 0b11100000]
+    assert sent[1][-1] == 255

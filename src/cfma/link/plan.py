@@ -77,7 +77,9 @@ def stage_noise(sent: Transmission, plan: Plan) -> FloatArray:
 def _noise_terms(sent: Transmission, plan: Plan) -> FloatArray:
     """For each stage, the variance that each of the channel's sources adds, then rounding."""
     a = np.array(plan.coefficients)
-    sources = plan.channel.sources(sent.power, a * sent.scales, a * sent.gamma * plan.channel.levels)
+    sources = plan.channel.sources(
+        sent.power, a * sent.scales, a * sent.gamma * plan.channel.levels
+    )
     unit = 2.0**sent.code.frac_bits
     noise = []
     for stage, taps in enumerate(plan.taps):

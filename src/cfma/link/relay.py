@@ -20,6 +20,17 @@ def _messages(
     return arrays
 
 
+def _as_decoded(message: AnyArray, size: int, packed: bool) -> Bits:
+    """A transmitter ignores the bits that pad the last byte, and a receiver gives zeros there."""
+    is_ready = packed and message.dtype == np.uint8
+    bits = message if is_ready else frames.as_bytes("messages", message, packed)
+    padding = -size % 8
+    if packed and padding:
+        bits = bits.copy()
+        bits[..., -1] &= 0xFF << padding & 0xFF
+    return bits
+
+
 def expected(
     sent: Transmission, coefficients: Matrix, messages: Sequence[ArrayLike], packed: bool
 ) -> tuple[Bits, ...]:
@@ -27,10 +38,8 @@ def expected(
     code = sent.code
     arrays = _messages(sent, messages, range(sent.users), packed)
     if not sent.is_relay:
-        return tuple(
-            a if packed and a.dtype == np.uint8 else frames.as_bytes("messages", a, packed)
-            for a in arrays
-        )
+        sized = zip(arrays, code.message_bits, strict=True)
+        return tuple(_as_decoded(array, size, packed) for array, size in sized)
 
     def total(row: tuple[int, ...], size: int) -> Bits:
         def combine(*pieces: AnyArray) -> Bits:
