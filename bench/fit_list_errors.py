@@ -28,7 +28,7 @@ def measure(n, expected, rng):
     log_variance = rising_root(
         lambda x: math.log(curve.expected_errors(math.exp(x)) / expected), -6, 2, 1e-5
     )
-    decoders = [lists.SclLattice(profile, size, check.astype(np.uint16)) for size in LIST_SIZES]
+    decoders = [lists.SclLattice(profile, [size], check.astype(np.uint16)) for size in LIST_SIZES]
     frames, errors, waiting = 0, np.zeros(len(decoders), int), []
     while True:
         noise, frac_bits = lattice_noise(profile, math.exp(log_variance), rng)

@@ -5,6 +5,7 @@ import numpy as np
 DROPPED = 1023
 SATURATED = 255
 PENALTY_ROWS = 64
+SHORT_LIST = 32
 
 
 def wrap(values, period):
@@ -32,11 +33,24 @@ def syndrome(points, digit, check):
     return np.bitwise_xor.reduce(odd * check, axis=-1)
 
 
-def decode(llr, free, metric, list_size):
+class Survivors:
+    """Picks the candidates of a fork that go on: a short list by rank, a long one by threshold."""
+
+    def __init__(self, list_size):
+        self.list_size, self.threshold = list_size, DROPPED
+
+    def __call__(self, candidates):
+        order = np.argsort(candidates, kind="stable")
+        if SHORT_LIST < self.list_size < len(order):
+            self.threshold = min(self.threshold, candidates[order[self.list_size]])
+        return order[candidates[order] < self.threshold][: self.list_size]
+
+
+def decode(llr, free, metric, survivors):
     """Decode one node. ``llr`` has a row a path. Return (u·G, origins, metrics)."""
     paths, size = llr.shape
     if not free.any():
-        kept = np.arange(paths)
+        kept, survivors.threshold = np.arange(paths), DROPPED
         for start in range(0, size, PENALTY_ROWS):
             metric = metric + np.maximum(-2 * llr[kept, start : start + PENALTY_ROWS] - 1, 0).sum(1)
             metric -= metric.min()
@@ -45,17 +59,16 @@ def decode(llr, free, metric, list_size):
     if size == 1:
         price = np.abs(2 * llr[:, 0] + 1)
         candidates = np.concatenate([metric, np.where(price < SATURATED, metric + price, DROPPED)])
-        best = np.argsort(candidates, kind="stable")[:list_size]
-        best = best[candidates[best] < DROPPED]
+        best = survivors(candidates)
         against, origin = np.divmod(best, paths)
         return (llr[origin] < 0) ^ against[:, None], origin, candidates[best]
     half = size // 2
     a, b = llr[:, :half], llr[:, half:]
     f = np.maximum(np.minimum(a, b), ~np.maximum(a, b))
-    left, first, metric = decode(f, free[:half], metric, list_size)
+    left, first, metric = decode(f, free[:half], metric, survivors)
     a, b = a[first], b[first]
     g = np.clip((b | 1) + np.where(left & 1, ~a, a), -128, 127)
-    right, second, metric = decode(g, free[half:], metric, list_size)
+    right, second, metric = decode(g, free[half:], metric, survivors)
     return np.hstack([left[second] + right, right]), first[second], metric
 
 
@@ -68,7 +81,7 @@ def quantize(window, digit, list_size, check=None):
         residual, metric = residual[metric < DROPPED], metric[metric < DROPPED]
         near = wrap(residual, 2 * step)
         llr = step // 2 - 1 - np.maximum(near, ~near)
-        x, origin, _ = decode(llr, digit <= level, metric, list_size)
+        x, origin, _ = decode(llr, digit <= level, metric, Survivors(list_size))
         residual = wrap(residual[origin] - step * x, 256)
         near = wrap(residual, 2 * step)
         distance = (near * (near + 1)).sum(axis=1)
@@ -76,5 +89,6 @@ def quantize(window, digit, list_size, check=None):
     failed = np.zeros(len(residual), bool)
     if check is not None:
         failed = syndrome(window - residual, digit, check) != 0
-    best = np.lexsort((distance, failed))[0]
+    ties = (residual % 256).T[::-1] if list_size > SHORT_LIST else ()
+    best = np.lexsort((*ties, distance, failed))[0]
     return residual[best], not failed[best]

@@ -33,7 +33,7 @@ Result quantize(cfma::Backend backend, const cfma::WindowProfile& lattice, std::
   const std::size_t frames = windows.size() / lattice.n;
   std::vector<std::int8_t*> starts(frames);
   for (std::size_t f = 0; f < frames; ++f) starts[f] = &result.residuals[f];
-  cfma::make_list_quantizer(backend, lattice, list_size)
+  cfma::make_list_quantizer(backend, lattice, cfma::ListSizes({list_size}))
       ->quantize(starts.data(), frames, frames, result.passed.data());
   return result;
 }
@@ -89,7 +89,7 @@ void back_ends_agree_and_lists_find_nearer_points() {
   }
   const Bytes windows = random_bytes(kN * kFrames, 2);
   int last_distance = std::numeric_limits<int>::max();
-  for (const std::size_t list_size : {1, 3, 8, 16, 29}) {
+  for (const std::size_t list_size : {1, 3, 8, 16, 29, 100, 256}) {
     const cfma::WindowProfile lattice{kN, digit.data(), check.data()};
     const Result expected = quantize(cfma::Backend::portable, lattice, list_size, windows);
     for (const auto backend : cfma::available_backends()) {
@@ -110,11 +110,12 @@ void bad_lattices_are_refused() {
   std::fill_n(digit, 24, 8);
   const std::uint16_t check[16] = {1};
   const auto refused = [](const cfma::WindowProfile& lattice, std::size_t list_size) {
-    return cfma::test::throws<std::invalid_argument>(
-        [&] { cfma::make_list_quantizer(cfma::Backend::portable, lattice, list_size); });
+    return cfma::test::throws<std::invalid_argument>([&] {
+      cfma::make_list_quantizer(cfma::Backend::portable, lattice, cfma::ListSizes({list_size}));
+    });
   };
-  CHECK(!refused({16, digit}, 32));
-  CHECK(refused({16, digit}, 33));
+  CHECK(!refused({16, digit}, 256));
+  CHECK(refused({16, digit}, 257));
   CHECK(refused({16, digit, check}, 8));
   CHECK(refused({24, digit}, 8));
   CHECK(refused({32, digit}, 8));

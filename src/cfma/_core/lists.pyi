@@ -1,15 +1,17 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 class SclLattice:
     def __init__(
-        self, profile: NDArray[np.uint8], list_size: int, check: NDArray[np.uint16], /
+        self, profile: NDArray[np.uint8], sizes: Sequence[int], check: NDArray[np.uint16], /
     ) -> None: ...
 
 def quantize(
     windows: NDArray[np.int8],
     digit: NDArray[np.uint8],
-    list_size: int,
+    sizes: Sequence[int],
     check: NDArray[np.uint16] | None,
     backend: str,
 ) -> tuple[NDArray[np.int8], NDArray[np.bool_]]: ...

@@ -90,7 +90,7 @@ class ListCode(PolarCode):
 
     def stage_lattice(self, row: Row) -> lists.SclLattice:
         digits = self.sum_digits(row)
-        return lists.SclLattice(digits.low, self.list_size, digits.check.columns)
+        return lists.SclLattice(digits.low, [self.list_size], digits.check.columns)
 
     def _error_curve(self, row: Row) -> ListErrorCurve:
         digits = self.sum_digits(row)

@@ -10,8 +10,10 @@
 namespace cfma::bindings {
 namespace {
 
+using Sizes = std::vector<std::size_t>;
+
 py::tuple list_quantize(const Array<std::int8_t>& windows, const Array<std::uint8_t>& digit,
-                        std::size_t list_size, const std::optional<Array<std::uint16_t>>& check,
+                        const Sizes& sizes, const std::optional<Array<std::uint16_t>>& check,
                         const std::string& backend) {
   if (windows.ndim() != 2 || windows.shape(1) != digit.size() ||
       (check && check->size() != digit.size())) {
@@ -19,8 +21,9 @@ py::tuple list_quantize(const Array<std::int8_t>& windows, const Array<std::uint
   }
   const auto frames = static_cast<std::size_t>(windows.shape(0));
   const auto n = static_cast<std::size_t>(digit.size());
-  const auto quantizer = make_list_quantizer(
-      backend_from_name(backend), {n, digit.data(), check ? check->data() : nullptr}, list_size);
+  const auto quantizer =
+      make_list_quantizer(backend_from_name(backend),
+                          {n, digit.data(), check ? check->data() : nullptr}, ListSizes(sizes));
   Array<std::int8_t> residuals({windows.shape(0), windows.shape(1)}, windows.data());
   Array<bool> passed(windows.shape(0));
   std::vector<std::int8_t*> rows(frames);
@@ -28,7 +31,7 @@ py::tuple list_quantize(const Array<std::int8_t>& windows, const Array<std::uint
   bool* const flags = passed.mutable_data();
   {
     const py::gil_scoped_release unlocked;
-    constexpr std::size_t kBatch = 256;
+    constexpr std::size_t kBatch = 64;
     for (std::size_t f = 0; f < frames; f += kBatch) {
       quantizer->quantize(&rows[f], std::min(kBatch, frames - f), 1, flags + f);
       check_signals();
@@ -49,17 +52,17 @@ Array<double> convolve(const Array<double>& a, const Array<double>& b, const std
   return out;
 }
 
-SclLattice scl_lattice(const Array<std::uint8_t>& profile, std::size_t list_size,
+SclLattice scl_lattice(const Array<std::uint8_t>& profile, const Sizes& sizes,
                        const Array<std::uint16_t>& check) {
   return {PolarLattice({profile.data(), profile.data() + profile.size()}),
-          list_size,
+          ListSizes(sizes),
           {check.data(), check.data() + check.size()}};
 }
 
 void bind_lists(py::module_& module) {
   py::class_<SclLattice>(module, "SclLattice").def(py::init(&scl_lattice));
   module.def("convolve", &convolve);
-  module.def("quantize", &list_quantize, py::arg("windows"), py::arg("digit"), py::arg("list_size"),
+  module.def("quantize", &list_quantize, py::arg("windows"), py::arg("digit"), py::arg("sizes"),
              py::arg("check"), py::arg("backend"));
 }
 

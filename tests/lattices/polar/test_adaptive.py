@@ -23,7 +23,7 @@ def modelled(r, frac_bits, top, list_size, check):
 def test_without_a_check_every_frame_gets_the_list(backend, frac_bits):
     r = np.random.default_rng(0).integers(-(2**15), 2**15, (70, N))
     got = codec.reduce(
-        lists.SclLattice(PROFILE, 8, NO_CHECK), r.astype(np.int16), frac_bits, backend
+        lists.SclLattice(PROFILE, [8], NO_CHECK), r.astype(np.int16), frac_bits, backend
     )
     for f in (0, 17, 63, 69):
         np.testing.assert_array_equal(got[f], modelled(r[f], frac_bits, 3, 8, None))
@@ -35,7 +35,7 @@ def test_only_frames_that_fail_the_check_get_the_list(backend, top):
     check = (rng.integers(1, 2**16, N) * (top > PROFILE)).astype(np.uint16)
     r = np.rint(rng.normal(0, 0.5 * 2**7, (100, N))).astype(np.int16)
     plain = codec.reduce(codec.PolarLattice(PROFILE), r, 7, backend)
-    got = codec.reduce(lists.SclLattice(PROFILE, 4, check), r, 7, backend)
+    got = codec.reduce(lists.SclLattice(PROFILE, [4], check), r, 7, backend)
 
     failed = list_model.syndrome(r - plain, PROFILE + 7, check) != 0
     assert 10 < failed.sum() < 90
@@ -43,3 +43,12 @@ def test_only_frames_that_fail_the_check_get_the_list(backend, top):
     for f in np.flatnonzero(failed)[::5]:
         np.testing.assert_array_equal(got[f], modelled(r[f].astype(np.int64), 7, top, 4, check))
     assert (got != r).any(axis=1).sum() < (plain != r).any(axis=1).sum()
+
+
+def test_without_lists_the_plain_decision_stands(backend):
+    check = (PROFILE < 3).astype(np.uint16)
+    r = np.random.default_rng(0).integers(-(2**15), 2**15, (70, N), np.int16)
+    np.testing.assert_array_equal(
+        codec.reduce(lists.SclLattice(PROFILE, [], check), r, 7, backend),
+        codec.reduce(codec.PolarLattice(PROFILE), r, 7, backend),
+    )

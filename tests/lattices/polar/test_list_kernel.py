@@ -40,42 +40,59 @@ def modelled(n, list_size, levels):
 
 @pytest.mark.parametrize(
     ("n", "list_size", "levels"),
-    [(16, 8, 7), (512, 8, 2)] + [(64, size, 3) for size in (1, 2, 3, 4, 5, 8, 11, 16, 17, 31, 32)],
+    [(16, 8, 7), (16, 40, 7), (32, 70, 4), (512, 8, 2), (512, 65, 2)]
+    + [(64, size, 3) for size in (1, 2, 3, 4, 5, 8, 11, 16, 17, 31, 32, 33, 64, 129, 256)],
 )
 def test_matches_the_model(backend, n, list_size, levels):
     w, digit, check, residuals, passed = modelled(n, list_size, levels)
-    got = lists.quantize(w, digit, list_size, check, backend)
+    got = lists.quantize(w, digit, [list_size], check, backend)
     np.testing.assert_array_equal(got[0], residuals)
     np.testing.assert_array_equal(got[1], passed)
 
 
+def test_a_cascade_returns_what_its_first_list_to_pass_does(backend):
+    rng, sizes = np.random.default_rng(0), [2, 16, 40, 256]
+    digit = rough_digits(64, rng)
+    check = (rng.integers(1, 2**7, 64) * (digit < 8)).astype(np.uint16)
+    w = windows(64, rng, 70)
+    residuals, passed = zip(
+        *(lists.quantize(w, digit, [size], check, backend) for size in sizes), strict=True
+    )
+    rung = np.where(np.any(passed, axis=0), np.argmax(passed, axis=0), -1)
+    assert set(rung) == {-1, 0, 1, 2, 3}
+    got = lists.quantize(w, digit, sizes, check, backend)
+    np.testing.assert_array_equal(got[0], np.array(residuals)[rung, np.arange(len(w))])
+    np.testing.assert_array_equal(got[1], rung >= 0)
+
+
 @pytest.mark.parametrize("checked", [False, True])
-def test_a_list_that_holds_every_coset_finds_the_nearest_point(backend, checked):
+@pytest.mark.parametrize(("list_size", "free"), [(32, (7, 7, 7, 6)), (256, (6, 6, 6, 6))])
+def test_a_list_that_holds_every_coset_finds_the_nearest_point(backend, list_size, free, checked):
     digit, check = np.full(16, 8, np.uint8), np.zeros(16, np.uint16)
-    digit[[1, 2, 4, 8]] = 7, 7, 7, 6  # 32 points mod 256, on rows too light to saturate
+    digit[[1, 2, 4, 8]] = free  # list_size points mod 256, on rows too light to saturate
     check[[1, 2, 4, 8]] = np.array([1, 2, 3, 1]) * checked
     u = np.array(list(itertools.product(*(range(0, 256, 1 << int(d)) for d in digit))))
     points = list_model.points_of(u)
     points = points[list_model.syndrome(points, digit, check) == 0]
     w = np.random.default_rng(1).integers(-128, 128, (200, 16)).astype(np.int8)
     nearest = ((list_model.wrap(w[:, None] - points, 256) + 0.5) ** 2).sum(-1).min(-1)
-    residuals, passed = lists.quantize(w, digit, 32, check, backend)
+    residuals, passed = lists.quantize(w, digit, [list_size], check, backend)
     np.testing.assert_array_equal(((residuals + 0.5) ** 2).sum(-1), nearest)
     assert passed.all()
 
 
-@pytest.mark.parametrize("list_size", [2, 8, 13, 32])
+@pytest.mark.parametrize("list_size", [2, 8, 13, 32, 100])
 def test_residual_ignores_lattice_points_and_other_frames(backend, list_size):
     rng = np.random.default_rng(list_size)
     digit = rough_digits(256, rng)
     w = windows(256, rng, 15)
-    residuals, _ = lists.quantize(w, digit, list_size, None, backend)
+    residuals, _ = lists.quantize(w, digit, [list_size], None, backend)
     u = list_model.coordinates(w.astype(np.int64) - residuals)
     assert not (u % (1 << digit.astype(np.int64))).any()
 
     shifted = (w + list_model.points_of(rng.integers(0, 256, w.shape) << digit)).astype(np.int8)
     order = rng.permutation(len(w))
-    again, _ = lists.quantize(shifted[order], digit, list_size, None, backend)
+    again, _ = lists.quantize(shifted[order], digit, [list_size], None, backend)
     np.testing.assert_array_equal(again, residuals[order])
 
 
@@ -83,7 +100,7 @@ def test_residual_ignores_lattice_points_and_other_frames(backend, list_size):
     ("digit", "list_size", "check", "message"),
     [
         ([7] * 16, 0, None, "list_size is 0"),
-        ([7] * 16, 33, None, "list_size is 33"),
+        ([7] * 16, 257, None, "list_size is 257"),
         ([7] * 24, 8, None, "n is 24"),
         ([], 8, None, "n is 0"),
         ([0, 7] * 8, 8, None, "coordinate 0"),
@@ -96,7 +113,7 @@ def test_bad_arguments_are_refused(digit, list_size, check, message):
     w = np.zeros((1, len(digit)), np.int8)
     check = None if check is None else np.array(check, np.uint16)
     with pytest.raises(ValueError, match=message):
-        lists.quantize(w, np.array(digit, np.uint8), list_size, check, "portable")
+        lists.quantize(w, np.array(digit, np.uint8), [list_size], check, "portable")
 
 
 def test_convolution_keeps_the_far_tails_and_is_the_same_on_every_back_end(backend):

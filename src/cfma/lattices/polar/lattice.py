@@ -68,7 +68,7 @@ class PolarLattice(Lattice):
         self._core = (
             codec.PolarLattice(self._profile)
             if self._list_size == 1
-            else lists.SclLattice(self._profile, self._list_size, np.zeros(0, np.uint16))
+            else lists.SclLattice(self._profile, [self._list_size], np.zeros(0, np.uint16))
         )
 
     def __reduce__(self) -> tuple[type, tuple[Profile, int]]:

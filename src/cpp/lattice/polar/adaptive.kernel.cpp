@@ -12,7 +12,7 @@ class ListShaper final : public WindowQuantizer {
  public:
   ListShaper(const SclLattice& lattice, int frac_bits, const Scratch& scratch)
       : WindowQuantizer(lattice.windowed(), frac_bits, scratch),
-        list_(new_list_quantizer(lattice.view(), lattice.list_size())) {}
+        list_(new_list_quantizer(lattice.view(), lattice.sizes())) {}
 
   void use_lanes(std::size_t count) override { lanes_ = count; }
   void solve(const Row16* /*r*/) override { search(~I8{}); }
@@ -43,6 +43,7 @@ class AdaptiveDecoder final : public BlockQuantizer {
  public:
   AdaptiveDecoder(const SclLattice& lattice, QuantizerSettings settings, const Scratch& scratch)
       : lattice_(lattice.view()),
+        has_lists_(lattice.sizes().count > 0),
         headroom_(16 - settings.frac_bits - lattice.windowed().top()),
         plain_(make_quantizer(lattice.plain(), settings, scratch)),
         own_scratch_(lattice_.n),
@@ -55,8 +56,8 @@ class AdaptiveDecoder final : public BlockQuantizer {
   void solve(const Row16* r) override {
     plain_->solve(r);
     const I8 wrong = test_plain(r) != 0;
-    retried_ = wrong & ~skipped_;
-    failed_ = wrong & skipped_;
+    retried_ = has_lists_ ? wrong & ~skipped_ : I8{};
+    failed_ = wrong & ~retried_;
     if (!any(retried_)) return;
     for (std::size_t first = 0; first < lattice_.n; first += kTile) list_.load(r, first);
     failed_ |= list_.search(retried_);
@@ -97,6 +98,7 @@ class AdaptiveDecoder final : public BlockQuantizer {
   I8 retried_{};
   I8 failed_{};
   WindowProfile lattice_;
+  bool has_lists_;
   int headroom_;
   std::unique_ptr<BlockQuantizer> plain_;
   Scratch own_scratch_;

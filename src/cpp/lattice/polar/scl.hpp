@@ -1,17 +1,30 @@
-// The list quantizer of a polar lattice: successive cancellation with up to 32 paths, carried
-// across the lattice's levels. docs/lists.md states its arithmetic.
+// The list quantizer of a polar lattice: successive cancellation with up to 256 paths (SCL),
+// carried across the lattice's levels. docs/lists.md states its arithmetic.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <vector>
 
 #include "simd/backend.hpp"
 
 namespace cfma {
 
-inline constexpr std::size_t kMaxListSize = 32;
+inline constexpr std::size_t kMaxListSize = 256;
+inline constexpr std::size_t kMaxShortList = 32;  // Longer lists pick their survivors otherwise.
+inline constexpr std::size_t kMaxRungs = 8;
 inline constexpr std::size_t kMinListLength = 16;
+
+// The lists of a cascade, which are tried in turn until one finds a point that passes the check.
+// With none, every window fails and stays as it is.
+struct ListSizes {
+  // Throws std::invalid_argument unless there are at most kMaxRungs, rising within 1 to 256.
+  explicit ListSizes(const std::vector<std::size_t>& sizes);
+
+  std::size_t size[kMaxRungs] = {};
+  std::size_t count = 0;
+};
 
 // A polar lattice as an 8-bit window sees it, with an optional check that picks a sublattice.
 struct WindowProfile {
@@ -38,15 +51,15 @@ class ListQuantizer {
                         bool* passed) = 0;
 };
 
-// Throws std::invalid_argument if the lattice breaks the rules above, or a size is out of range.
-void validate(const WindowProfile& lattice, std::size_t list_size);
+// Throws std::invalid_argument if the profile breaks the rules above, or n is out of range.
+void validate(const WindowProfile& profile);
 
-// Validates `lattice`, and copies what it needs of it.
-std::unique_ptr<ListQuantizer> make_list_quantizer(Backend backend, const WindowProfile& lattice,
-                                                   std::size_t list_size);
+// Validates `profile`, whose arrays must outlive the result.
+std::unique_ptr<ListQuantizer> make_list_quantizer(Backend backend, const WindowProfile& profile,
+                                                   const ListSizes& sizes);
 
 // The same without validation. The caller owns the result.
-CFMA_DECLARE_KERNEL(ListQuantizer* new_list_quantizer(const WindowProfile& lattice,
-                                                      std::size_t list_size))
+CFMA_DECLARE_KERNEL(ListQuantizer* new_list_quantizer(const WindowProfile& profile,
+                                                      const ListSizes& sizes))
 
 }  // namespace cfma

@@ -17,14 +17,15 @@ PolarLattice raise_checked(const PolarLattice& plain, const std::vector<std::uin
 
 }  // namespace
 
-SclLattice::SclLattice(PolarLattice plain, std::size_t list_size, std::vector<std::uint16_t> check)
+SclLattice::SclLattice(PolarLattice plain, const ListSizes& sizes, std::vector<std::uint16_t> check)
     : plain_(std::move(plain)),
       windowed_(raise_checked(plain_, check)),
-      list_size_(list_size),
+      sizes_(sizes),
       digit_(plain_.profile()),
       check_(std::move(check)) {
   for (auto& digit : digit_) digit = static_cast<std::uint8_t>(8 - windowed_.top() + digit);
-  validate(view(), list_size);
+  validate(view());
+  if (sizes.count == 0 && check_.empty()) throw std::invalid_argument("shaping needs a list");
 }
 
 }  // namespace cfma

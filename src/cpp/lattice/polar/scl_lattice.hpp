@@ -7,17 +7,17 @@
 namespace cfma {
 
 // Without a check, every frame gets the list: that is list shaping. With one, the lattice is the
-// sublattice that passes it, and only the frames whose plain decision fails get the list.
+// sublattice that passes it, and only the frames whose plain decision fails get the lists.
 class SclLattice {
  public:
   // `check` is empty or has a column for each coordinate, as in WindowProfile. Throws
   // std::invalid_argument for a bad size, or a check that takes the profile over kMaxLevels.
-  SclLattice(PolarLattice plain, std::size_t list_size, std::vector<std::uint16_t> check);
+  SclLattice(PolarLattice plain, const ListSizes& sizes, std::vector<std::uint16_t> check);
 
   const PolarLattice& plain() const { return plain_; }
   // The list's window must hold the checked digits, so it is that of this coarser lattice.
   const PolarLattice& windowed() const { return windowed_; }
-  std::size_t list_size() const { return list_size_; }
+  const ListSizes& sizes() const { return sizes_; }
   WindowProfile view() const {
     return {digit_.size(), digit_.data(), check_.empty() ? nullptr : check_.data()};
   }
@@ -27,7 +27,7 @@ class SclLattice {
  private:
   PolarLattice plain_;
   PolarLattice windowed_;
-  std::size_t list_size_;
+  ListSizes sizes_;
   std::vector<std::uint8_t> digit_;
   std::vector<std::uint16_t> check_;
 };

@@ -1,4 +1,4 @@
-// The paths of a list decoder: their layout in a vector, their metrics, and which survive a fork.
+// The paths of a short list: their layout in a vector, their metrics, and which survive a fork.
 //
 // A frame's paths lie in kWidth neighbouring byte lanes, a power of two, so one `lookup` moves the
 // paths of every frame in a vector at once. With 32 paths a row is two vectors, whose chunks hold
@@ -6,7 +6,7 @@
 // metric kDropped.
 #pragma once
 
-#include "simd/vec.hpp"
+#include "lattice/polar/scl_tree.hpp"
 
 namespace cfma::CFMA_ISA {
 
@@ -32,9 +32,22 @@ CFMA_INLINE Row each(Op op, const Row& row, const Rows&... rows) {
   return out;
 }
 
-// The portable `lookup` is a loop of sixteen loads. Inlining each use triples the build time.
 #if defined(CFMA_ISA_PORTABLE)
-[[gnu::noinline]] inline I8 permute(I8 table, I8 index) { return lookup(table, index); }
+// As `lookup`, in a table of any length. Each half is put together in a register, because a vector
+// that is read back from single bytes waits for all of them. Inlining triples the build time.
+[[gnu::noinline]] inline I8 pick(const void* table, const I8& index) {
+  const auto* const values = static_cast<const std::uint8_t*>(table);
+  const auto* const places = reinterpret_cast<const std::uint8_t*>(&index);
+  std::uint64_t low = 0;
+  std::uint64_t high = 0;
+#pragma GCC unroll 8
+  for (std::size_t i = 0; i < 8; ++i) {
+    low |= std::uint64_t{values[places[i]]} << 8 * i;
+    high |= std::uint64_t{values[places[8 + i]]} << 8 * i;
+  }
+  return as<I8>(U64{low, high});
+}
+CFMA_INLINE I8 permute(const I8& table, const I8& index) { return pick(&table, index); }
 #else
 CFMA_INLINE I8 permute(I8 table, I8 index) { return lookup(table, index); }
 #endif
@@ -52,15 +65,20 @@ CFMA_INLINE I16 exchange(I16 v, std::index_sequence<kI...> /*lanes*/) {
 // Each lane takes the value of the lane that `origin` names.
 template <std::size_t kWidth>
 CFMA_INLINE PathRow<kWidth> follow(const PathRow<kWidth>& row, const PathRow<kWidth>& origin) {
-  return each(
-      [&](I8 from) {
-        if constexpr (kWidth > 16) {
-          return from > 15 ? permute(row.part[1], from & 15) : permute(row.part[0], from & 15);
-        } else {
-          return permute(row.part[0], from);
-        }
-      },
-      origin);
+  PathRow<kWidth> out;
+  for (std::size_t p = 0; p < PathRow<kWidth>::kParts; ++p) {
+    const I8& from = origin.part[p];
+#if defined(CFMA_ISA_PORTABLE)
+    out.part[p] = pick(&row, from);
+#else
+    if constexpr (kWidth > 16) {
+      out.part[p] = from > 15 ? lookup(row.part[1], from & 15) : lookup(row.part[0], from & 15);
+    } else {
+      out.part[p] = lookup(row.part[0], from);
+    }
+#endif
+  }
+  return out;
 }
 
 template <class V, std::size_t... kI>
@@ -74,9 +92,6 @@ CFMA_INLINE V lanes_in_chunk() {
   return lanes_in_chunk<V>(std::make_index_sequence<kLanesOf<V>>{});
 }
 
-// The distance of a stored value v, which stands for v + 1/2, from zero, less that half.
-CFMA_INLINE I8 magnitude(I8 v) { return max(v, ~v); }
-
 template <std::size_t kWidth>
 class Paths {
  public:
@@ -87,12 +102,6 @@ class Paths {
   struct Words {
     I16 word[kWords];
   };
-
-  // Metrics count from the best path's. Ten bits leave six of a sorting key for the candidate's
-  // name. A path whose metric does not fit is dropped, and so is one that goes against a saturated
-  // LLR. Undercharging them instead would be ruinous: a wrong path has small LLRs, so it pays less
-  // for frozen positions than the right one does, and overtakes it.
-  static constexpr int kDropped = 1023;
 
   // Where a path of a frame lies among the values of Words.
   static constexpr std::size_t word_offset(std::size_t frame, std::size_t path) {
@@ -170,8 +179,7 @@ class Paths {
     Words with;
     Words against;
     for (std::size_t h = 0; h < kWords; ++h) {
-      const I16 price = cost.word[h] == INT8_MAX ? splat<I16>(kDropped) : 2 * cost.word[h] + 1;
-      const I16 paid = min(metric_.word[h] + price, splat<I16>(kDropped));
+      const I16 paid = min(metric_.word[h] + fork_price(cost.word[h]), splat<I16>(kDropped));
       with.word[h] = key(metric_.word[h], h, 0);
       against.word[h] = key(paid, h, kAgainst);
     }

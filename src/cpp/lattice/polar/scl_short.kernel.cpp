@@ -1,32 +1,12 @@
-// Successive-cancellation list decoding of a polar lattice, level by level.
+// Successive-cancellation list decoding with up to 32 paths, level by level.
 //
 // A row holds one position for every path of a few frames (scl_paths.hpp). Paths are never
 // copied. Each node of the tree returns the lanes that its surviving paths came from, and its
 // parent applies that as it reads its own LLRs and bits.
-//
-// A stored value v stands for v + 1/2, so that ~v negates it and no LLR is 0. LLRs are distances in
-// counts of the window. At a level whose step is s counts, going against an LLR v adds
-// s·|2v + 1| to the squared distance, so a metric is a squared distance in units of s.
-#include "lattice/polar/scl.hpp"
-
-#include "lattice/polar/check.hpp"
-#include "lattice/polar/sc.hpp"
 #include "lattice/polar/scl_paths.hpp"
-#include "runtime/buffer.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
-
-// The LLR of the second bit, given the sum. b + 1/2 is rounded to the nearest odd number, which is
-// symmetric under negation and biases no metric.
-CFMA_INLINE I8 llr_given_sum(I8 a, I8 b, I8 sum) {
-  return adds(b | 1, invert_where(a, sum, splat<I8>(1)));
-}
-
-// The magnitude of w wrapped into a period of `mask` + 1 counts.
-CFMA_INLINE I8 wrapped_magnitude(I8 w, I8 mask) {
-  return as<I8>(min(as<U8>(w & mask), as<U8>(~w & mask)));
-}
 
 // Rows that are moved to or from the windows at a time, so that they stay in the L1 cache.
 constexpr std::size_t kCopyRows = 128;
@@ -38,32 +18,20 @@ constexpr std::size_t kCopyRows = 128;
 }
 
 template <std::size_t kWidth>
-class ListSearch final : public ListQuantizer {
+class ShortList final : public ListQuantizer {
   using Row = PathRow<kWidth>;
   using List = Paths<kWidth>;
   using Words = typename List::Words;
 
-  // Rows whose penalties are summed at a time, which keeps the sum within an int16.
-  static constexpr std::size_t kPenaltyRows = 64;
-  static constexpr std::uint32_t kNoPath = UINT32_MAX;
-
  public:
-  ListSearch(const WindowProfile& lattice, std::size_t list_size)
+  ShortList(const WindowProfile& profile, std::size_t list_size, OnFailure on_failure)
       : paths_(list_size),
-        n_(lattice.n),
-        lowest_(2 * n_),
-        highest_(2 * n_),
-        check_(lattice.check != nullptr ? n_ : 0),
+        tree_(profile),
+        n_(profile.n),
+        on_failure_(on_failure),
         residual_(n_),
         llr_(2 * n_),
-        bits_(n_) {
-    for (std::size_t i = 0; i < n_; ++i) lowest_[n_ + i] = highest_[n_ + i] = lattice.digit[i];
-    for (std::size_t node = n_ - 1; node > 0; --node) {
-      lowest_[node] = min(lowest_[2 * node], lowest_[2 * node + 1]);
-      highest_[node] = max(highest_[2 * node], highest_[2 * node + 1]);
-    }
-    for (std::size_t i = 0; i < check_.size(); ++i) check_[i] = lattice.check[i];
-  }
+        bits_(n_) {}
 
   void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,
                 bool* passed) override {
@@ -71,7 +39,7 @@ class ListSearch final : public ListQuantizer {
       const std::size_t frames = min(count - first, Row::kFrames);
       gather(windows + first, frames, stride, residual_.data());
       paths_.restart();
-      for (level_ = lowest_[1]; level_ < 8; ++level_) decode_level();
+      for (level_ = tree_.first_level(); level_ < 8; ++level_) decode_level();
       const Row failed = test_paths(windows + first, frames, stride);
       std::size_t lanes[Row::kFrames];
       for (std::size_t f = 0; f < frames; ++f) {
@@ -80,6 +48,7 @@ class ListSearch final : public ListQuantizer {
       }
       for (std::size_t j = 0; j < n_; j += kCopyRows) {
         for (std::size_t f = 0; f < frames; ++f) {
+          if (on_failure_ == OnFailure::keep_window && bytes(failed)[lanes[f]] != 0) continue;
           copy_bytes(bytes(residual_[j]) + lanes[f], sizeof(Row), windows[first + f] + j * stride,
                      stride, min(n_, kCopyRows));
         }
@@ -117,30 +86,25 @@ class ListSearch final : public ListQuantizer {
     Row* const residual = residual_.data();
     Row* const llr = llr_.data() + n;
     Row* const bits = bits_.data();
-    const int level = level_;
-    const I8 period_mask = splat<I8>((2 << level) - 1);
-    const I8 surest = splat<I8>((1 << level) / 2 - 1);
+    const WindowLevel level(level_);
     for (std::size_t j = 0; j < n; ++j) {
-      llr[j] = each([&](I8 w) { return surest - wrapped_magnitude(w, period_mask); }, residual[j]);
+      llr[j] = each([&](I8 w) { return level.llr(w); }, residual[j]);
     }
     const Row origin = decode(1, n, bits);
-    const I8 kept_bits = splat<I8>(0xff >> level);  // x86 cannot shift bytes, so shift pairs
     for (std::size_t j = 0; j < n; ++j) {
-      residual[j] =
-          each([&](I8 w, I8 x) { return wrap_sub(w, as<I8>(as<U16>(x & kept_bits) << level)); },
-               follow(residual[j], origin), bits[j]);
+      residual[j] = each([&](I8 w, I8 x) { return level.subtract(w, x); },
+                         follow(residual[j], origin), bits[j]);
     }
-    measure_paths(period_mask);
+    measure_paths(level);
   }
 
   // Measures each path's squared distance from its coset exactly, and restarts the metrics from
   // that, so that the rounding and saturation of LLRs does not carry into the next level.
-  void measure_paths(I8 period_mask) {
+  void measure_paths(const WindowLevel& level) {
     U32 even[List::kWords] = {};
     U32 odd[List::kWords] = {};
     for (std::size_t j = 0; j < n_; ++j) {
-      const Words t =
-          List::widen(each([&](I8 w) { return wrapped_magnitude(w, period_mask); }, residual_[j]));
+      const Words t = List::widen(each([&](I8 w) { return level.offset(w); }, residual_[j]));
       for (std::size_t h = 0; h < List::kWords; ++h) {
         // (t + 1/2)² less a constant. `even` also collects the odd lanes in its high half.
         const U32 squares = as<U32>(t.word[h] * (t.word[h] + 1));
@@ -159,13 +123,12 @@ class ListSearch final : public ListQuantizer {
       std::uint32_t least = kNoPath;
       for (std::size_t path = 0; path < kWidth; ++path) {
         std::uint32_t& distance = distance_[List::word_offset(f, path)];
-        if (paths_.metric(f, path) == List::kDropped) distance = kNoPath;
+        if (paths_.metric(f, path) == kDropped) distance = kNoPath;
         least = min(least, distance);
       }
       for (std::size_t path = 0; path < kWidth; ++path) {
         const std::size_t at = List::word_offset(f, path);
-        const std::uint32_t behind = (distance_[at] - least) >> (level_ + 1);
-        metrics[at] = static_cast<std::int16_t>(min<std::uint32_t>(behind, List::kDropped));
+        metrics[at] = level.next_metric(distance_[at] - least);
       }
     }
     paths_.set_metrics(load<Words>(metrics));
@@ -188,13 +151,13 @@ class ListSearch final : public ListQuantizer {
   // Returns 0 for each path whose lattice point, the window less the residual, passes the check.
   Row test_paths(std::int8_t* const* windows, std::size_t frames, std::size_t stride) {
     Row failed{};
-    if (check_.size() == 0) return failed;
+    if (!tree_.has_check()) return failed;
     gather(windows, frames, stride, bits_.data());
     I8* const points = reinterpret_cast<I8*>(llr_.data());
     for (std::size_t p = 0; p < Row::kParts; ++p) {
       for (std::size_t j = 0; j < n_; ++j)
         points[j] = wrap_sub(bits_[j].part[p], residual_[j].part[p]);
-      failed.part[p] = failed_checks(points, n_, lowest_.data() + n_, check_.data());
+      failed.part[p] = tree_.test(points);
     }
     return failed;
   }
@@ -203,11 +166,11 @@ class ListSearch final : public ListQuantizer {
   // llr_[size]. Writes its part of u·G, summed over the integers, and returns the paths' origins.
   CFMA_INLINE Row decode(std::size_t node, std::size_t size, Row* x) {
     const Row* const llr = llr_.data() + size;
-    if (lowest_[node] > level_) {
+    if (tree_.all_frozen(node, level_)) {
       freeze(llr, size, x);
       return List::unmoved();
     }
-    if (highest_[node] <= level_ && decide(llr, size, x)) return List::unmoved();
+    if (tree_.all_free(node, level_) && decide(llr, size, x)) return List::unmoved();
     return size == 1 ? fork(llr, x) : split(node, size / 2, x);
   }
 
@@ -237,8 +200,7 @@ class ListSearch final : public ListQuantizer {
     for (std::size_t start = 0; start < size; start += kPenaltyRows) {
       Words penalty{};
       for (std::size_t j = start; j < min(size, start + kPenaltyRows); ++j) {
-        const Words cost =
-            List::widen(each([](I8 v) { return (v < 0) & ~wrap_add(v, v); }, llr[j]));
+        const Words cost = List::widen(each([](I8 v) { return frozen_price(v); }, llr[j]));
         for (std::size_t h = 0; h < List::kWords; ++h) penalty.word[h] += cost.word[h];
         x[j] = Row{};
       }
@@ -261,11 +223,10 @@ class ListSearch final : public ListQuantizer {
   }
 
   List paths_;
+  DigitTree tree_;
   std::size_t n_;
-  int level_ = 0;                 // the bit of the window that is being decoded
-  Buffer<std::uint8_t> lowest_;   // of the digits under each node
-  Buffer<std::uint8_t> highest_;  // likewise
-  Buffer<std::uint16_t> check_;
+  OnFailure on_failure_;
+  int level_ = 0;  // the bit of the window that is being decoded
   Buffer<Row> residual_;
   Buffer<Row> llr_;
   Buffer<Row> bits_;
@@ -274,11 +235,12 @@ class ListSearch final : public ListQuantizer {
 
 }  // namespace
 
-ListQuantizer* new_list_quantizer(const WindowProfile& lattice, std::size_t list_size) {
-  if (list_size <= 4) return new ListSearch<4>(lattice, list_size);
-  if (list_size <= 8) return new ListSearch<8>(lattice, list_size);
-  if (list_size <= 16) return new ListSearch<16>(lattice, list_size);
-  return new ListSearch<32>(lattice, list_size);
+ListQuantizer* new_short_list(const WindowProfile& profile, std::size_t size,
+                              OnFailure on_failure) {
+  if (size <= 4) return new ShortList<4>(profile, size, on_failure);
+  if (size <= 8) return new ShortList<8>(profile, size, on_failure);
+  if (size <= 16) return new ShortList<16>(profile, size, on_failure);
+  return new ShortList<32>(profile, size, on_failure);
 }
 
 }  // namespace cfma::CFMA_ISA
