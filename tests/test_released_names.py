@@ -12,7 +12,7 @@ import cfma
 
 RELEASES = sorted((Path(__file__).parent / "data").glob("surface-*.json"))
 # Defaults that a later release changed on purpose. The changelog says why.
-CHANGED_DEFAULTS = {"cfma channel --full-scale"}
+CHANGED_DEFAULTS = {"cfma channel --full-scale", "cfma.radio.Impairments full_scale"}
 
 
 @pytest.fixture(scope="module")
@@ -63,12 +63,21 @@ def test_what_counts_as_a_changed_signature(new, works):
     assert calls_keep_working(["a", "b=1", "*", "c=2"], new.split()) == works
 
 
+def held(name, parameters):
+    """The parameters, without the values of the defaults that were changed on purpose."""
+    return parameters and [
+        re.sub("=.*", "=", p) if f"{name} {p.partition('=')[0]}" in CHANGED_DEFAULTS else p
+        for p in parameters
+    ]
+
+
 def test_every_released_name_takes_the_same_calls(released, now):
     assert [name for name in released["names"] if name not in now["names"]] == []
     changed = {
-        name: (old, now["names"][name])
+        name: (old, new)
         for name, old in released["names"].items()
-        if old is not None and not calls_keep_working(old, now["names"][name])
+        if old is not None
+        and not calls_keep_working(held(name, old), new := held(name, now["names"][name]))
     }
     assert changed == {}
 
