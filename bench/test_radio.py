@@ -11,9 +11,9 @@ import pytest
 
 import cfma
 from cfma.radio import Impairments, StreamReceiver, SyncError
-from cfma.radio.framing import SEGMENT, BurstFormat, payload_sizes
+from cfma.radio.framing import SEGMENT, BurstFormat
 from cfma.radio.impairments import impair
-from cfma.radio.sending import modulate
+from cfma.radio.payload import payload_sizes
 
 FRAMES = 32768
 # At the usual full scale of 5, clipping would break about one frame in 100,000.
@@ -47,7 +47,7 @@ def recording(link, files):
     rms = np.sqrt(np.sum(np.square(link.gains)) * link.power + 1)
     yield impair(FAULTS, noise[: FAULTS.delay], 0, rms)
     first = FAULTS.delay
-    users = [modulate(layout, k, io.BytesIO(data), len(data)) for k, data in enumerate(files)]
+    users = [layout.modulate(k, io.BytesIO(data), len(data)) for k, data in enumerate(files)]
     for signals in zip(*users, strict=True):
         air = sum(np.float32(h) * x for h, x in zip(link.gains, signals, strict=True))
         yield impair(FAULTS, air + noise[: len(air)], first, rms)

@@ -1,4 +1,6 @@
+import io
 import json
+import os
 
 import numpy as np
 import pytest
@@ -91,3 +93,61 @@ def test_mistakes(tmp_path, line, cause):
     done = run_cfma(*line.split())
     assert done.status == 2 and cause in done.err
     assert [path.name for path in tmp_path.iterdir()] == ["link.json"]
+
+
+def test_standard_input(sent, tmp_path, monkeypatch):
+    def pipe(data):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(data)))
+
+    pipe(sent.air().tobytes())
+    assert (
+        run_cfma(*["receive", "link.json", "-", "--datatype", "cf64_le", "-o", "out"]).status == 0
+    )
+    assert (tmp_path / "out/user1.bin").read_bytes() == sent.data[1]
+    pipe(sent.data[0])
+    assert run_cfma(*["transmit", "link.json", "-", "--user", "0", "-o", "x"]).status == 0
+    assert np.array_equal(np.fromfile("x.sigmf-data", "c8"), sent.signals[0])
+
+
+def test_every_burst_gets_its_files(link, sent, send, tmp_path):
+    other = send(link, [10, 300])
+    done = receive(np.concatenate([sent.air(), other.air(5000, gains=[1, 0]), other.air()]))
+    assert done.status == 1 and "user 1 is not in the recording in burst 1" in done.err
+    assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == {
+        "user0.bin": sent.data[0],
+        "user1.bin": sent.data[1],
+        "user0.burst001.bin": other.data[0],
+        "user0.burst002.bin": other.data[0],
+        "user1.burst002.bin": other.data[1],
+    }
+    done = receive(np.tile(other.air(), 2), "--json")
+    assert done.json()["later_bursts"][0]["users"][1]["file"].endswith("user1.burst001.bin")
+    assert "left as it was: user0.burst002.bin, user1.burst002.bin" in done.err
+
+
+@pytest.mark.parametrize("alias", [os.symlink, os.link])
+@pytest.mark.parametrize(
+    ("line", "output", "victim"),
+    [
+        ("vectors link.json -o out", "out/link.json", "link.json"),
+        ("vectors link.json -o out/new/..", "out/input.hex", "link.json"),
+        ("transmit link.json x.dat --user 0 -o y", "y.sigmf-data", "link.json"),
+        ("transmit link.json x.dat --user 0 -o y.sigmf", "y.sigmf", "x.dat"),
+        ("channel link.json x x -o y", "y.sigmf-meta", "link.json"),
+        ("channel link.json x x -o y", "y.sigmf-data", "x.dat"),
+        ("channel link.json x.sigmf-data x -o y", "y.sigmf-meta", "x.sigmf-meta"),
+        ("receive link.json x -o out", "out/user1.bin", "link.json"),
+        ("receive link.json x -o out", "out/user0.bin", "x.dat"),
+        ("receive link.json x -o out/new/..", "out/user0.burst001.bin", "x.sigmf-meta"),
+    ],
+)
+def test_no_input_is_replaced(tmp_path, alias, line, output, victim):
+    fields = {"core:datatype": "ci8", "core:dataset": "x.dat"}
+    (tmp_path / "x.sigmf-meta").write_text(json.dumps({"global": fields}))
+    (tmp_path / "x.dat").write_bytes(bytes(100))
+    (tmp_path / "out").mkdir()
+    alias(tmp_path / victim, output)
+    before = (tmp_path / victim).read_bytes()
+    done = run_cfma(*line.split())
+    assert done.status == 2 and "both an input" in done.err
+    assert (tmp_path / victim).read_bytes() == before

@@ -1,7 +1,10 @@
 """Synchronisation, tracking and damage, through a channel that is written here in NumPy."""
 
+import dataclasses
+
 import numpy as np
 import pytest
+from links import small_link
 
 import cfma
 from cfma.radio import StreamReceiver, SyncError
@@ -212,3 +215,77 @@ def test_bad_chunks(link):
     stream.feed(np.zeros(10, complex))
     with pytest.raises(TypeError, match="keep to one type"):
         stream.feed(np.zeros((10, 2), np.int16))
+
+
+@pytest.mark.parametrize("swap", [np.conj, lambda y: y.imag + 1j * y.real])
+def test_a_mirrored_spectrum_is_decoded_and_named(link, sent, decode, swap):
+    files, report = decode(link, np.array_split(digitized(swap(turned(sent.air(99), 1e-3)), 6), 5))
+    assert files == sent.data and report.mirrored and "mirrored" in report.notes[0]
+    assert report.start == 99 and report.frequency_offset == pytest.approx(1e-3, abs=1e-6)
+    assert not decode(link, [sent.air()])[1].mirrored
+
+
+@pytest.mark.parametrize("gains", [(1.1, 1.6), (30, 42), (-1, -1.414), (1.02, 1.4)])
+@pytest.mark.parametrize("absent", [False, True])
+def test_the_true_gains_may_be_told(link, sent, decode, gains, absent):
+    files, report = decode(link, [sent.air(gains=[gains[0], gains[1] * (not absent)])], gains=gains)
+    assert files == [sent.data[0], b"" if absent else sent.data[1]]
+    assert report.snr_db == pytest.approx(link.snr_db, abs=0.5)
+
+
+def test_gains_that_cancel_the_pilots_are_refused(link):
+    with pytest.raises(ValueError, match="pilots cancel"):
+        StreamReceiver(link, gains=[1, -1])
+
+
+def test_one_transmission_reaches_every_receiver(send, decode, tmp_path):
+    first, second = small_link("two receivers").receivers
+    sent = send(first, [300, 100])
+    air = cfma.radio.channel(second, sent.recordings, tmp_path / "air", snr_db=second.snr_db + 5)
+    y = cfma.radio.read_recording(air)
+    assert decode(second, [y])[0] == sent.data
+    noise = 10 ** (-5 / 20)
+    assert decode(second, [sent.air(gains=np.negative(second.gains), noise=noise)])[0] == sent.data
+    other_dither = cfma.Link(dataclasses.replace(second._transmission, seed=1), second._plans)
+    with pytest.raises(ValueError, match="another link"):
+        decode(other_dither, [y])
+
+
+def bursts_of(link, chunks):
+    stream = StreamReceiver(link, every_burst=True)
+    pieces = [piece for chunk in chunks for piece in stream.feed(chunk)] + stream.finish()
+    files = [[b""] * link.users for _ in stream.report.bursts]
+    for piece in pieces:
+        files[piece.burst][piece.user] += piece.data
+    return files, stream.report
+
+
+def test_bursts_back_to_back_mirrored_foreign_and_cut_off(link, sent, send):
+    short, foreign = send(link, [1, 400]), send(small_link("one user"), [50])
+    parts = [
+        foreign.air(),
+        sent.air(delay=777),
+        0.01 * turned(short.air(), 1e-3),
+        sent.air()[: PREAMBLE + 10 * SEGMENT + 5],
+        1j * short.air(delay=3).conj(),
+        send(link, [0, 0]).air(tail=9000),
+    ]
+    y = np.concatenate(parts)
+    files, report = bursts_of(link, [y])
+    cut = [data[: 10 * PAYLOAD] for data in sent.data]
+    assert files == [sent.data, short.data, cut, short.data, [b"", b""]]
+    starts = np.cumsum(list(map(len, parts)))[:-1] + np.array([777, 0, 0, 3, 0])
+    assert [burst.start for burst in report.bursts] == starts.tolist()
+    assert [burst.truncated for burst in report.bursts] == [False, False, True, False, False]
+    assert not report.ok and "another link" in report.notes[-1]
+    for count in (7, 300):
+        again, other = bursts_of(link, np.array_split(y, count))
+        assert again == files
+        assert [(b.users, b.truncated) for b in other.bursts] == [
+            (b.users, b.truncated) for b in report.bursts
+        ]
+
+
+def test_a_burst_that_cannot_be_read_is_not_ok(link, sent):
+    files, report = bursts_of(link, [sent.air(), sent.air()[:1500]])
+    assert files == [sent.data] and report.lost_bursts == 1 and not report.ok

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import cfma
-from cfma._util import BadValueError
+from cfma._util import BadValueError, check_distinct, note, on_terminal, progress_line
 from cfma.cli import parsing
 from cfma.cli.common_options import Json, LinkFile
-from cfma.cli.printing import JobFailedError, note, print_json, print_table, progress_display
+from cfma.cli.printing import JobFailedError, print_json, print_table
 
 if TYPE_CHECKING:
     from cfma.radio import Report
+
+_MAX_CAUSES = 10
 
 Recording = Annotated[
     Path,
@@ -31,7 +33,7 @@ Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
 
 def transmit(
     link_file: LinkFile,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Any file.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Any file; `-` is standard input.")],
     user: Annotated[int, typer.Option(help="The user that sends it, from 0.")],
     output: Recording,
     sample_rate: Annotated[
@@ -40,6 +42,7 @@ def transmit(
     as_json: Json = False,
 ) -> None:
     """Turn a file into one user's SigMF recording."""
+    check_distinct(cfma.radio.output_files(output), [link_file])
     link = cfma.Link.load(link_file)
     _print_written(
         cfma.radio.transmit(link, file, output, user=user, sample_rate=sample_rate), as_json
@@ -65,7 +68,7 @@ def channel(
     ] = "0",
     adc_bits: Annotated[int | None, typer.Option(help="The ADC's width, from 1 to 32.")] = None,
     full_scale: Annotated[
-        float | None, typer.Option(help="The ADC's limit, in rms of its input.", show_default="5")
+        float | None, typer.Option(help="The ADC's limit, in rms of its input.", show_default="8")
     ] = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -80,6 +83,7 @@ def channel(
             raise BadValueError("--full-scale is the ADC's limit, so it needs --adc-bits")
         faults = dataclasses.replace(faults, full_scale=full_scale)
     h = None if gains is None else parsing.numbers("--gains", gains)
+    check_distinct(cfma.radio.output_files(output), [link_file])
     link = cfma.Link.load(link_file)
     path = cfma.radio.channel(link, recordings, output, faults, snr_db=snr_db, gains=h, seed=seed)
     _print_written(path, as_json)
@@ -88,7 +92,10 @@ def channel(
 def receive(
     link_file: LinkFile,
     recording: Annotated[
-        Path, typer.Argument(metavar="RECORDING", help="SigMF, `.npy`, or raw I/Q.")
+        str,
+        typer.Argument(
+            metavar="RECORDING", help="SigMF, WAV, `.npy` or raw I/Q; `-` is standard input."
+        ),
     ],
     output: Directory,
     datatype: Annotated[
@@ -104,8 +111,8 @@ def receive(
     """Decode a recording into DIR/user0.bin, DIR/user1.bin… The status is 1 if any byte is bad."""
     link = cfma.Link.load(link_file)
     h = None if believed_gains is None else parsing.numbers("--believed-gains", believed_gains)
-    with progress_display() as display:
-        task = display.add_task("Receiving", total=1)
+    check_distinct(cfma.radio.user_files(output), [link_file])
+    with progress_line(on_terminal()) as show:
         try:
             report = cfma.radio.receive(
                 link,
@@ -114,7 +121,7 @@ def receive(
                 datatype=datatype,
                 gains=h,
                 threads=threads,
-                progress=lambda share: display.update(task, completed=share),
+                progress=lambda share: show("receiving", share, ""),
             )
         except cfma.radio.SyncError as error:
             raise JobFailedError(str(error)) from None
@@ -139,6 +146,10 @@ def vectors(
     as_json: Json = False,
 ) -> None:
     """Write the receiver's input, constants and every stage's output as `$readmemh` files."""
+    folder = output if output.is_dir() else output.resolve()  # It may be "new/..".
+    check_distinct(
+        [folder / "link.json", folder / "manifest.json", *folder.glob("*.hex")], [link_file]
+    )
     link = cfma.Link.load(link_file)
     if snr_db is not None:
         link = link.at(snr_db=snr_db)
@@ -157,9 +168,7 @@ def vectors(
 
 
 def _print_written(path: Path, as_json: bool) -> None:
-    from cfma.radio.recordings import open_recording
-
-    with open_recording(path) as recording:
+    with cfma.radio.open_recording(path) as recording:
         samples, datatype = recording.samples, recording.fields["core:datatype"]
     if as_json:
         print_json({"recording": str(path), "samples": samples, "datatype": datatype})
@@ -167,49 +176,66 @@ def _print_written(path: Path, as_json: bool) -> None:
         print(f"{path}: {samples} samples, {datatype}")
 
 
-def _report_object(report: "Report", directory: Path) -> dict[str, object]:
-    from cfma.radio import user_file
-
+def _report_object(report: "Report", directory: Path, burst: int = 0) -> dict[str, object]:
     users = [
         {
-            "file": None if user.size is None else str(user_file(directory, k)),
+            "file": None if user.size is None else str(cfma.radio.user_file(directory, k, burst)),
             "ok": user.ok,
-            "size": user.size,
-            "frames": user.frames,
+            **vars(user),
             "failed_frames": [[run.start, run.stop] for run in user.failed_frames],
             "bad_bytes": [[run.start, run.stop] for run in user.bad_bytes],
         }
         for k, user in enumerate(report.users)
     ]
-    return {"ok": report.ok, **vars(report), "users": users}
+    later = [_report_object(each, directory, i) for i, each in enumerate(report.later_bursts, 1)]
+    fields = {name: value for name, value in vars(report).items() if name[0] != "_"}
+    return {"ok": report.ok, **fields, "users": users, "later_bursts": later}
 
 
 def _print_report(report: "Report", directory: Path, designed_snr_db: float) -> None:
-    from cfma.radio import user_file
-
-    print(f"SNR               {report.snr_db:.2f} dB (the link is for {designed_snr_db:.2f} dB)")
-    print(f"clipped fraction  {report.clipped_fraction:.3g}")
-    print(f"start             sample {report.start}")
-    print(f"gain              {report.gain:.4g}")
-    print(f"frequency offset  {report.frequency_offset:.3g} cycles a sample\n")
-    rows = [
-        (user_file(directory, k), user.size, user.frames, sum(map(len, user.failed_frames)))
-        for k, user in enumerate(report.users)
-        if user.size is not None
-    ]
-    print_table(("file", "bytes", "frames", "failed"), rows, left=1)
-    for k, user in enumerate(report.users):
-        for frames, data in zip(user.failed_frames, user.bad_bytes, strict=True):
-            which = f"frame {frames[0]}" if len(frames) == 1 else f"frames {frames[0]}-{frames[-1]}"
-            print(f"user {k}: {which} failed, bytes {data[0]}-{data[-1]} are bad")
+    for number, burst in enumerate(report.bursts):
+        if report.later_bursts:
+            print("\n" * (number > 0) + f"burst             {number}")
+        print(f"SNR               {burst.snr_db:.2f} dB (the link is for {designed_snr_db:.2f} dB)")
+        print(f"clipped fraction  {burst.clipped_fraction:.3g}")
+        print(f"start             sample {burst.start}")
+        print(f"gain              {burst.gain:.4g}")
+        print(f"frequency offset  {burst.frequency_offset:.3g} cycles a sample\n")
+        rows = [
+            (
+                cfma.radio.user_file(directory, k, number),
+                user.size,
+                user.frames,
+                sum(map(len, user.failed_frames)),
+            )
+            for k, user in enumerate(burst.users)
+            if user.size is not None
+        ]
+        print_table(("file", "bytes", "frames", "failed"), rows, left=1)
+        for k, user in enumerate(burst.users):
+            for frames, data in zip(user.failed_frames, user.bad_bytes, strict=True):
+                first, last = frames[0], frames[-1]
+                which = f"frame {first}" if first == last else f"frames {first}-{last}"
+                print(f"user {k}: {which} failed, bytes {data[0]}-{data[-1]} are bad")
 
 
 def _failure(report: "Report") -> str:
-    causes = ["the recording is truncated"] if report.truncated else []
-    for k, user in enumerate(report.users):
-        if user.size is None:
-            causes.append(f"user {k} is not in the recording, so its file was not written")
-        elif not user.ok:
-            bad = sum(map(len, user.bad_bytes))
-            causes.append(f"user {k}'s file has zeros for {bad} of its {user.size} bytes")
-    return "; ".join(causes)
+    causes = []
+    for number, burst in enumerate(report.bursts):
+        where = f" in burst {number}" if report.later_bursts else ""
+        if burst.truncated:
+            causes.append(f"the recording is truncated{where}")
+        for k, user in enumerate(burst.users):
+            if user.size is None:
+                causes.append(
+                    f"user {k} is not in the recording{where}, so its file was not written"
+                )
+            elif not user.ok:
+                bad = sum(map(len, user.bad_bytes))
+                causes.append(
+                    f"user {k}'s file{where} has zeros for {bad} of its {user.size} bytes"
+                )
+    if report.lost_bursts:
+        causes.insert(0, f"the preamble of {report.lost_bursts} of the bursts could not be read")
+    more = f"; and {len(causes) - _MAX_CAUSES} more" if len(causes) > _MAX_CAUSES else ""
+    return "; ".join(causes[:_MAX_CAUSES]) + more

@@ -1,8 +1,7 @@
-"""Finds the preamble in a stream of samples, and reads it.
+"""Finds the preamble of version 1 in a stream of samples, and reads it.
 
-The SIMD kernel looks for the sync word's repeated half, which costs little and is blind to gain,
-phase and frequency. Only where that fires is the sync word itself correlated. Every decision is
-made on a window at a fixed place in the stream, so the size of the chunks cannot change it.
+The SIMD kernel looks for the sync word's repeated half, which costs little. Only where that fires
+is the sync word itself correlated, and its mirror image.
 """
 
 from collections.abc import Iterator
@@ -14,19 +13,17 @@ from numpy.typing import NDArray
 from cfma._core import radio as core
 from cfma._util import BadValueError
 from cfma.radio import framing as fmt
+from cfma.radio import search
 from cfma.radio.framing import BODY, PILOTS, SEGMENT, SYNC, BurstFormat
-from cfma.radio.recordings import Samples, to_complex
+from cfma.radio.recordings import Samples, mirror, to_complex
+from cfma.radio.search import padded
 
-# Normalised correlations. Noise passes the first once in e^12 blocks and the second once in e^32
-# samples; a preamble at 0 dB gives 0.5 for both.
-_REPEAT_THRESHOLD = 0.25
+# A normalised correlation. Noise passes it once in e^32 samples; a preamble at 0 dB gives 0.5.
 _SYNC_THRESHOLD = 0.25
 # The power of a word's summed repeats, over what noise gives, that shows a user to be there.
 _PRESENCE = 2.5
 
 _HALF = BODY // 2
-_LAG_BLOCKS = _HALF // core.BLOCK
-_SUMMED_BLOCKS = _LAG_BLOCKS - 1  # So many whole blocks lie in a half, wherever it starts.
 _BEHIND = _HALF + core.BLOCK
 _HOP = 2560
 _WINDOW = 4096
@@ -34,24 +31,22 @@ _STRIDE = 1 << 16
 _SYNC_STEPS = np.fft.fft(SYNC[1:] * SYNC[:-1].conj() / 2, _WINDOW).conj()
 
 
-class SyncError(BadValueError):
-    """A recording holds no preamble that can be read."""
-
-    __module__ = "cfma.radio"
-
-
 @dataclass(frozen=True)
 class Lock:
     """What a preamble says.
 
     ``noise`` is its variance over the square of the pilots' I, and a size is None for a user that
-    sent nothing.
+    sent nothing. ``shares`` holds each user's part of the pilots' I. ``foreign`` is an error if it
+    names another link.
     """
 
     start: int
     frequency: float
     noise: float
     sizes: tuple[int | None, ...]
+    shares: tuple[float, ...]
+    mirrored: bool
+    foreign: BadValueError | None
 
 
 def make_tracker(
@@ -70,121 +65,82 @@ def make_tracker(
     return core.FrontEnd(like, pilots, frequency, noise, moduli, first_body, step, backend)
 
 
-def padded(samples: Samples, before: int, length: int) -> Samples:
-    """Put ``before`` zeros in front, and cut or fill with zeros to ``length``."""
-    out = np.zeros((length, 2), samples.dtype)
-    out[before : before + len(samples)] = samples[: length - before]
-    return out
+def from_start(held: Samples, start: int) -> Samples:
+    """The samples from an index on. A recording may lack some of its first pilots."""
+    return held[start:] if start >= 0 else padded(held, -start, len(held) - start)
 
 
-class Acquisition:
-    """The state of the search for a link's preamble."""
+class Acquisition(search.Search[Lock]):
+    """The search for a real link's preambles."""
 
     def __init__(self, layout: BurstFormat, backend: str) -> None:
+        length = layout.preamble_segments * SEGMENT
+        super().__init__(core.BLOCK, _BEHIND + core.BLOCK, _WINDOW + length, _HOP, length)
         self._layout = layout
         self._backend = backend
-        self._held: Samples | None = None
-        self._origin = 0  # The index in the stream of the first held sample.
-        self._next = 0  # Where the search goes on: a multiple of the block.
-        self._unreadable: int | None = None
 
-    def push(self, samples: Samples, last: bool) -> tuple[Lock, Samples] | None:
-        """Take samples. Once the preamble is read, return it and the samples from its start."""
-        held = samples if self._held is None else np.concatenate([self._held, samples])
-        ahead = _WINDOW + self._layout.preamble_segments * SEGMENT
-        end = len(held) if last else len(held) - ahead
-        place = self._next - self._origin
-        if place < end:
-            for block in self._repeats(held, place):
-                if place <= block < end:
-                    if found := self._examine(held, max(block - _BEHIND, 0)):
-                        return found
-                    place = block + _HOP
-            place = max(place, -(-end // core.BLOCK) * core.BLOCK)
-        if last:
-            raise self._failure(self._origin + len(held))
-        self._next = self._origin + place
-        dropped = max(place - _BEHIND - core.BLOCK, 0)
-        self._held = held[dropped:].copy()
-        self._origin += dropped
-        return None
-
-    def _failure(self, count: int) -> BadValueError:
-        if count == 0:
-            return BadValueError("the recording is empty")
-        if self._unreadable is not None:
-            return SyncError(
-                f"the preamble at sample {self._unreadable} is too damaged or too noisy to read"
-            )
-        if count < self._layout.preamble_segments * SEGMENT:
-            return SyncError(
-                f"the recording is truncated: its {count} samples are too few for a preamble"
-            )
-        return SyncError(
-            f"no preamble in {count} samples: the recording holds only noise or another signal, "
-            "begins after the transmission does, or has another datatype"
-        )
-
-    def _repeats(self, held: Samples, place: int) -> Iterator[int]:
-        """Give the starts of the blocks, from ``place`` on, that come again half a body later."""
-        for first in range(place, len(held), _STRIDE):
-            samples = held[first : first + _STRIDE + 2 * _HALF + (_SUMMED_BLOCKS - 1) * core.BLOCK]
-            with np.errstate(invalid="ignore"):
-                sums = core.correlate_blocks(samples, self._backend).astype(np.float64)
-                count = max(len(sums) - _SUMMED_BLOCKS + 1, 0)
-                energy, re, im = np.sum([sums[i : i + count] for i in range(_SUMMED_BLOCKS)], 0).T
-                limit = _REPEAT_THRESHOLD**2 * energy[:-_LAG_BLOCKS] * energy[_LAG_BLOCKS:]
-                blocks = np.flatnonzero((re**2 + im**2)[:-_LAG_BLOCKS] > limit)
+    def _triggers(self, held: Samples, place: int, end: int) -> Iterator[int]:
+        for first in range(place, end, _STRIDE):
+            stop = min(first + _STRIDE, end + core.BLOCK) + search.REPEAT_REACH
+            blocks = np.flatnonzero(search.repeats(held[first:stop], self._backend)[0])
             yield from (first + core.BLOCK * blocks).tolist()
 
-    def _examine(self, held: Samples, first: int) -> tuple[Lock, Samples] | None:
-        window = np.nan_to_num(to_complex(held[first : first + _WINDOW]), posinf=0, neginf=0)
-        offset = _find_sync(window.astype(np.complex128))
-        if offset is None:
+    def _examine(self, held: Samples, block: int) -> Lock | None:
+        first = max(block - _BEHIND, 0)
+        found = []
+        for mirrored in (False, True):
+            part = held[first : first + _WINDOW]
+            values = to_complex(mirror(part) if mirrored else part)[:, 0]
+            window = np.nan_to_num(values, posinf=0, neginf=0).astype(np.complex128)
+            if (offset := _find_sync(window)) is not None:
+                found.append((offset, mirrored, window[offset : offset + BODY]))
+        if not found:
             return None
-        frequency, noise = _fit_sync(window[offset : offset + BODY].astype(np.complex128))
+        offset, mirrored, sync = min(found, key=lambda each: each[0])
+        frequency, noise = _fit_sync(sync)
         start = first + offset - PILOTS
-        samples = held[start:] if start >= 0 else padded(held, -start, len(held) - start)
+        samples = from_start(held[: start + self._preamble], start)
         start += self._origin
-        sizes = self._read_preamble(samples, start, frequency, noise)
-        if sizes is None:
-            self._unreadable = start
-            return None
-        return Lock(start, frequency, noise, sizes), samples
+        samples = mirror(samples) if mirrored else samples
+        return self._read_preamble(samples, start, frequency, noise, mirrored)
 
     def _read_preamble(
-        self, samples: Samples, start: int, frequency: float, noise: float
-    ) -> tuple[int | None, ...] | None:
+        self, samples: Samples, start: int, frequency: float, noise: float, mirrored: bool
+    ) -> Lock:
         layout = self._layout
         users, count = layout.link.users, layout.preamble_segments
-        designed = sum(map(layout.received_amplitude, range(users))) ** -2
-        tracker = make_tracker(
-            samples, frequency, max(noise, designed), [(count, 1)], 1, 2**-13, self._backend
-        )
+        shares = [layout.received_amplitude(user) for user in range(users)]
+        most = max(noise, sum(shares) ** -2)
+        tracker = make_tracker(samples, frequency, most, [(count, 1)], 1, 2**-13, self._backend)
         out = np.empty(fmt.BODY_VALUES * tracker.most_bodies(count * SEGMENT), np.int16)
         values = out[: tracker.push(padded(samples, 0, count * SEGMENT), True, out)]
 
-        identity, _ = _read_word(values[: fmt.BODY_VALUES], b"")
-        if identity is not None and identity != layout.identity:
-            raise _foreign(identity, layout.identity)
+        identity = _read_word(values[: fmt.BODY_VALUES], b"")[0] or layout.identity
+        if identity[0] != layout.identity[0]:
+            raise BadValueError(
+                f"the recording has format version {identity[0]}, and this cfma reads version "
+                f"{layout.identity[0]} for a real link"
+            )
+        foreign = None
+        if identity != layout.identity:
+            foreign = search.foreign_link(identity[1:], layout.identity[1:])
         if len(samples) < count * SEGMENT:
-            raise SyncError(f"the recording is truncated inside the preamble at sample {start}")
+            raise foreign or search.cut_short(start)
         turns = values[fmt.BODY_VALUES :].reshape(fmt.REPEATS, users, fmt.WORD_BITS)
-        words = [_read_word(turns[:, k], layout.header_context(k)) for k in range(users)]
-        if not any(field for field, _ in words) or any(on and not field for field, on in words):
-            return None
-        return tuple(int.from_bytes(field, "little") if field else None for field, _ in words)
-
-
-def _foreign(found: bytes, wanted: bytes) -> BadValueError:
-    if found[0] != wanted[0]:
-        return BadValueError(
-            f"the recording has format version {found[0]}, and this cfma reads version {wanted[0]}"
-        )
-    return BadValueError(
-        f"the recording was made with another link: its fingerprint starts {found[1:].hex()}, "
-        f"and this link's starts {wanted[1:].hex()}"
-    )
+        sizes: list[int | None] = []
+        for user in range(users):
+            # Where the gains' signs are not the transmitters' own, a user may oppose the pilots.
+            for sign in (1, -1):
+                field, present = _read_word(sign * turns[:, user], identity + bytes([user]))
+                if field:
+                    shares[user] = sign * abs(shares[user]) if foreign else shares[user]
+                    break
+            if present and not field:
+                raise foreign or search.unreadable(start)
+            sizes.append(int.from_bytes(field, "little") if field else None)
+        if all(size is None for size in sizes):
+            raise foreign or search.unreadable(start)
+        return Lock(start, frequency, noise, tuple(sizes), tuple(shares), mirrored, foreign)
 
 
 def _find_sync(window: NDArray[np.complex128]) -> int | None:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,21 +12,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfma import _util
-from cfma._util import BadTypeError, BadValueError, StrPath
+from cfma._util import BadTypeError, BadValueError, StrPath, check_distinct
 from cfma.channel import RealChannel, iq_noise
 from cfma.link import Link
-from cfma.radio.framing import payload_sizes
+from cfma.radio.framing import VERSION, BurstFormat
 from cfma.radio.impairments import Impairments, impair, output_datatype
+from cfma.radio.payload import payload_sizes
 from cfma.radio.recordings import (
-    DATA,
+    ENDLESS,
     MAX_SAMPLE_RATE,
     Recording,
-    check_distinct,
     open_recording,
     output_files,
     to_complex,
     write_recording,
 )
+from cfma.radio.sending import code_hash
 
 _CHUNK = 1 << 17
 
@@ -62,15 +64,22 @@ def channel(
         raise BadValueError(
             f"gains is {h.tolist()}; it must be {link.users} numbers, each up to 1e9"
         )
+    if BurstFormat.for_files(link).pilots_cancel(h.tolist()):
+        warnings.warn(
+            "the gains have other signs than the link's, so the users' pilots cancel and no "
+            "receiver can read this recording; a complex link has pilots for each user",
+            stacklevel=2,
+        )
     snr_db = link.snr_db if snr_db is None else _util.real("snr_db", snr_db, -100, 200)
     deviation = 10 ** ((link.snr_db - snr_db) / 20)
     rms = deviation * math.sqrt(RealChannel(tuple(h)).received_power(link.power / deviation**2))
     rng = np.random.default_rng(_util.integer("seed", seed, 0, 2**64 - 1))
-    datasets = [Path(name).with_suffix(DATA) for name in recordings if Path(name).name]
-    check_distinct(output_files(output), [*recordings, *datasets])
+    outputs = output_files(output)
 
     with ExitStack() as stack:
-        sources = _by_user(link, [stack.enter_context(open_recording(r)) for r in recordings])
+        sources = [stack.enter_context(open_recording(r)) for r in recordings]
+        check_distinct(outputs, [file for source in sources for file in source.files])
+        sources = _by_user(link, sources)
         count = faults.delay + max(source.samples for source in sources)
         signals = [
             _UserTrack(source, gain * _rescaling(link, source))
@@ -89,15 +98,20 @@ def channel(
             "core:sample_rate": _number(sources[0], "core:sample_rate", MAX_SAMPLE_RATE),
             "cfma:link": link.fingerprint,
         }
-        return write_recording(output, chunks(), count, output_datatype(faults), fields)
+        return write_recording(output, chunks(), count, output_datatype(faults), fields, VERSION)
 
 
 def _by_user(link: Link, sources: list[Recording]) -> list[Recording]:
     """Order recordings by the user that their metadata names, or else by their place."""
     users = [source.fields.get("cfma:user", place) for place, source in enumerate(sources)]
     for source in sources:
-        if source.fields.get("cfma:link", link.fingerprint) != link.fingerprint:
+        same = source.fields.get("cfma:link", link.fingerprint) == link.fingerprint
+        if not same and source.fields.get("cfma:code") != code_hash(link):
             raise BadValueError(f"{source.name} was made with another link")
+        if source.channels != 1:
+            raise BadValueError(f"{source.name} is multi-channel, and a user sends one channel")
+        if source.samples > ENDLESS >> 10:
+            raise BadValueError(f"{source.name} is a pipe; the channel needs its length first")
     for user in range(link.users):
         if user not in users:
             raise BadValueError(f"the recordings are of users {users}; user {user} has none")
@@ -133,7 +147,7 @@ class _UserTrack:
                     return
                 if not np.isfinite(chunk).all():
                     raise BadValueError(f"{self._source.name} has samples that are not finite")
-                self._rest = to_complex(chunk)
+                self._rest = to_complex(chunk)[:, 0]
             count = min(len(air), len(self._rest))
             air[:count] += self._gain * self._rest[:count]
             air, self._rest = air[count:], self._rest[count:]

@@ -1,29 +1,44 @@
-"""The front end: from samples with an unknown delay, gain and phase to the receiver's frames."""
+"""The receiver of version 1: from samples with an unknown gain and phase to a real link's bytes."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from cfma._core import radio as core
-from cfma.radio.acquisition import Acquisition, Lock, make_tracker, padded
+from cfma._util import BadValueError, FloatArray, real_array
+from cfma.channel import RealChannel
+from cfma.link import Link, Receiver, channels_of
+from cfma.radio.acquisition import Acquisition, Lock, from_start, make_tracker
+from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
 from cfma.radio.framing import BODY_VALUES, PILOTS, SEGMENT, BurstFormat
 from cfma.radio.recordings import Samples
+from cfma.radio.search import padded
 
-# So many samples must share the highest or the lowest value for it to count as the ADC's limit.
-_RAIL_SAMPLES = 4
+_BATCH_SEGMENTS = 1024
 
 
 class FrontEnd:
-    """Searches for the preamble, and then corrects the samples into counts of ``input_step``."""
+    """Corrects the samples from a preamble's start on into counts of ``step``."""
 
-    def __init__(self, layout: BurstFormat, backend: str) -> None:
-        self.lock: Lock | None = None
+    def __init__(
+        self, layout: BurstFormat, lock: Lock, like: Samples, step: float, backend: str
+    ) -> None:
+        senders = [
+            (layout.segment_count(user, size), lock.shares[user])
+            for user, size in enumerate(lock.sizes)
+            if size is not None
+        ]
+        stretches = [
+            (end, sum(amplitude for until, amplitude in senders if until >= end))
+            for end in sorted({end for end, _ in senders})
+        ]
+        noise = max(lock.noise * stretches[0][1] ** 2, 1.0)
+        first = layout.preamble_segments
+        self._tracker = make_tracker(like, lock.frequency, noise, stretches, first, step, backend)
         self._layout = layout
-        self._backend = backend
-        self._search = Acquisition(layout, backend)
-        self._tracker: core.FrontEnd | None = None
-        self._length = 0  # Samples from the preamble's start: in the transmission, and so far.
+        self._length = stretches[-1][0] * SEGMENT  # Samples in the burst, and so far.
         self._count = 0
         self._values = np.empty(0, np.int16)
         self._taken = 0
@@ -40,14 +55,8 @@ class FrontEnd:
         self._taken += frames * n
         return self._values[self._taken - frames * n : self._taken].reshape(frames, n)
 
-    def push(self, samples: Samples, last: bool = False) -> None:
-        """Take the next samples. ``last`` says that they end the recording."""
-        if self._tracker is None:
-            found = self._search.push(samples, last)
-            if found is None:
-                return
-            self.lock, samples = found
-            self._tracker = self._start_tracking(self.lock, samples)
+    def push(self, samples: Samples, last: bool) -> FloatArray:
+        """Take the next samples, and give each new body's gain and frequency offset."""
         samples = samples[: self._length - self._count]
         self._count += len(samples)
         missing = -self._count % SEGMENT if last else 0
@@ -57,31 +66,18 @@ class FrontEnd:
         self._filled += self._tracker.push(samples, last, self._values[self._filled :])
         if self._count > self._layout.preamble_segments * SEGMENT:
             self._filled -= 2 * min(missing, SEGMENT - PILOTS)
+        return self._tracker.log()
 
-    def estimates(self) -> tuple[float, float, float, float]:
-        """Give the SNR in dB, the clipped fraction, the gain and the frequency offset."""
-        assert self._tracker is not None
+    def estimates(self) -> dict[str, float]:
+        """Give the fields of a `Report` that the pilots show."""
         noise, gain, frequency = self._tracker.estimates()
-        clipped = sum(count for count in self._tracker.extremes() if count >= _RAIL_SAMPLES)
         values = 2 * (self._count - self._layout.preamble_segments * SEGMENT)
-        snr_db = 10 * math.log10(self._layout.link.power / noise)
-        return snr_db, clipped / max(values, 1), gain, frequency
-
-    def _start_tracking(self, lock: Lock, like: Samples) -> core.FrontEnd:
-        layout = self._layout
-        senders = [
-            (layout.segment_count(user, size), layout.received_amplitude(user))
-            for user, size in enumerate(lock.sizes)
-            if size is not None
-        ]
-        stretches = [
-            (end, sum(amplitude for until, amplitude in senders if until >= end))
-            for end in sorted({end for end, _ in senders})
-        ]
-        self._length = stretches[-1][0] * SEGMENT
-        noise = max(lock.noise * stretches[0][1] ** 2, 1.0)
-        first, step = layout.preamble_segments, layout.link.input_step
-        return make_tracker(like, lock.frequency, noise, stretches, first, step, self._backend)
+        return {
+            "snr_db": 10 * math.log10(self._layout.link.power / noise),
+            "clipped_fraction": clipped_fraction(self._tracker.extremes(), values),
+            "gain": gain,
+            "frequency_offset": frequency,
+        }
 
     def _make_room(self, count: int) -> None:
         kept = self._values[self._taken : self._filled]
@@ -89,3 +85,91 @@ class FrontEnd:
             self._values = np.empty(2 * len(kept) + count, np.int16)
         self._values[: len(kept)] = kept
         self._taken, self._filled = 0, len(kept)
+
+
+class RealChain:
+    """What the bursts of a real link's recording share.
+
+    Attributes:
+        batch: The samples to work on at a time.
+        step: The amplitude of one count of the corrected samples.
+    """
+
+    antennas = 1
+
+    def __init__(self, link: Link, gains: ArrayLike | None, threads: int, backend: str) -> None:
+        self.layout = layout = BurstFormat.for_files(link)
+        self.backend, self.step = backend, link.input_step
+        if gains is not None:
+            link.receiver(gains=gains)  # This checks them.
+            layout.gains = tuple(real_array("gains", gains).tolist())
+            if layout.pilots_cancel(layout.gains):
+                raise BadValueError(
+                    f"gains is {list(layout.gains)}, with other signs than the link's, so the "
+                    "users' pilots cancel; design the link for these gains"
+                )
+            believed = RealChannel(layout.gains).received_power(link.power)
+            self.step *= math.sqrt(believed / channels_of(link)[0].received_power(link.power))
+        self._receivers: dict[tuple[int, ...], Receiver] = {}
+        self._make = functools.partial(link.receiver, threads, self.step, gains, backend=backend)
+        self.receiver(())  # Checks the arguments that go to it.
+        block = -(-BLOCK_FRAMES * link.n // BODY_VALUES)
+        self.batch = SEGMENT * max(block, _BATCH_SEGMENTS) * min(int(threads), 8)
+
+    def receiver(self, silent: tuple[int, ...]) -> Receiver:
+        """The receiver for the frames in which some users send nothing."""
+        if silent not in self._receivers:
+            self._receivers[silent] = self._make(silent=silent)
+        return self._receivers[silent]
+
+    def search(self) -> Acquisition:
+        """Begin to search for preambles."""
+        return Acquisition(self.layout, self.backend)
+
+    def burst(self, lock: Lock, held: Samples, origin: int) -> tuple[Burst, Samples]:
+        """Begin a burst. Of the samples from the index ``origin`` on, give those that it needs."""
+        return _RealBurst(self, lock, held), from_start(held, lock.start - origin)
+
+
+class _RealBurst(Burst):
+    def __init__(self, chain: RealChain, lock: Lock, like: Samples) -> None:
+        super().__init__(chain.layout, lock.sizes, lock.mirrored, lock.foreign, chain.backend)
+        self._chain, self._start = chain, lock.start
+        self._negated = False
+        self._front = FrontEnd(chain.layout, lock, like, chain.step, chain.backend)
+
+    @property
+    def start(self) -> int:
+        return self._start
+
+    def _take(self, samples: Samples, last: bool, flush: bool) -> None:
+        self._record(self._front.push(samples, last))
+        ready = self._front.frames_ready
+        ready -= 0 if flush else ready % BLOCK_FRAMES
+        for count, silent in self._stretches(ready, self._counts):
+            frames, receiver = self._front.take(count), self._chain.receiver(silent)
+            if self.foreign:  # The pilots may have either sign at another receiver of the link.
+                bits = receiver.decode(-frames, self._frame, packed=True).bits
+                self._negated = any(good.any() for _, _, good in self._verdicts(bits))
+            frames = -frames if self._negated else frames
+            self._check(receiver.decode(frames, self._frame, packed=True).bits)
+
+    def _record(self, log: FloatArray) -> None:
+        layout = self._chain.layout
+        bodies = self._history.bodies + np.arange(len(log))
+        frames = bodies * BODY_VALUES / layout.link.n
+        rows = np.zeros((len(log), 2 + 3 * len(self.sizes)))
+        rows[:, 0], rows[:, 1] = frames, self._place(0) + SEGMENT * bodies
+        for user, (gain, count) in enumerate(zip(layout.gains, self._counts, strict=True)):
+            rows[:, 2 + 3 * user] = 20 * np.log10(np.maximum(log[:, 0] * abs(gain), 1e-300))
+            rows[:, 4 + 3 * user] = log[:, 1]
+            rows[frames >= count, 2 + 3 * user : 5 + 3 * user] = np.nan
+        self._history.add(rows)
+
+    def _place(self, frame: int) -> int:
+        layout = self._chain.layout
+        bodies = frame * layout.link.n // BODY_VALUES
+        return self._start + SEGMENT * (layout.preamble_segments + bodies)
+
+    def _estimates(self) -> dict[str, Any]:
+        return {"start": self._start, **self._front.estimates()}

@@ -1,7 +1,6 @@
 """What lies between the sum on the air and the recording: the radio's faults and the ADC."""
 
 import cmath
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfma import _util
-from cfma._util import BadTypeError, BadValueError
 from cfma.radio.recordings import component_type
 
 MAX_DELAY = 2**32
@@ -36,20 +34,35 @@ class Impairments:
     frequency_offset: float = 0.0
     dc_offset: complex = 0j
     adc_bits: int | None = None
-    full_scale: float = 5.0
+    full_scale: float = 8.0
 
     def __post_init__(self) -> None:
-        _util.integer("delay", self.delay, 0, MAX_DELAY)
-        _util.real("gain", self.gain, 1e-9, 1e9)
-        _util.real("phase", self.phase)
-        _util.real("frequency_offset", self.frequency_offset, -0.5, 0.5)
-        if not isinstance(self.dc_offset, numbers.Complex):
-            raise BadTypeError(f"dc_offset is {self.dc_offset!r}; it must be a number")
-        if not abs(self.dc_offset) <= 100:
-            raise BadValueError(f"dc_offset is {self.dc_offset}; its size must be at most 100")
-        if self.adc_bits is not None:
-            _util.integer("adc_bits", self.adc_bits, 1, 32)
-        _util.real("full_scale", self.full_scale, 0.01, 1e6)
+        dc_offset = _util.complex_array("dc_offset", self.dc_offset)
+        if dc_offset.ndim or abs(dc_offset) > 100:
+            raise _util.refuse(
+                "dc_offset", self.dc_offset, "it must be one number of size up to 100"
+            )
+        bits = self.adc_bits
+        keep_checked(
+            self,
+            delay=_util.integer("delay", self.delay, 0, MAX_DELAY),
+            gain=_util.real("gain", self.gain, 1e-9, 1e9),
+            phase=_util.real("phase", self.phase),
+            frequency_offset=_util.real("frequency_offset", self.frequency_offset, -0.5, 0.5),
+            dc_offset=complex(dc_offset),
+            adc_bits=None if bits is None else _util.integer("adc_bits", bits, 1, 32),
+            full_scale=_util.real("full_scale", self.full_scale, 0.01, 1e6),
+        )
+
+
+def keep_checked(options: object, **checked: object) -> None:
+    """Replace a frozen dataclass's tensors and arrays by their checked values.
+
+    Numbers stay as they were given, since a sweep is known by the ``repr`` of its `Loop`.
+    """
+    for name, value in checked.items():
+        if not isinstance(getattr(options, name), int | float | complex | np.generic):
+            object.__setattr__(options, name, value)
 
 
 def output_datatype(impairments: Impairments) -> str:

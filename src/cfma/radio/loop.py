@@ -1,6 +1,5 @@
 """The ADC and the front end as one step of a simulation, between the channel and the receiver."""
 
-import contextlib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,9 +12,10 @@ from cfma._util import BadTypeError, BadValueError, resolve_backend
 from cfma.channel import Seed, iq_noise
 from cfma.link import Link, channels_of, check_link
 from cfma.radio import framing as fmt
-from cfma.radio.acquisition import SyncError
+from cfma.radio.acquisition import Acquisition, from_start
 from cfma.radio.front_end import FrontEnd
-from cfma.radio.impairments import Impairments, impair, quantize
+from cfma.radio.impairments import Impairments, impair, keep_checked, quantize
+from cfma.radio.payload import check_clean, is_complex
 from cfma.radio.recordings import to_samples
 
 _MAX_DELAY = 1000
@@ -36,6 +36,14 @@ class Loop:
         full_scale: Its limit, in the rms of the received signal at 0 dB of gain.
         front_end: Whether to simulate synchronisation and tracking.
         frequency_offset: Offsets are drawn evenly up to this, in cycles a complex sample.
+
+    Examples:
+        >>> import cfma, numpy as np
+        >>> link = cfma.design([1], [1], snr_db=20, n=64)
+        >>> y = link.channel([link.transmitter(0).encode(np.ones((3, 64), int))], rng=0)
+        >>> counts = cfma.radio.Loop(adc_bits=8, front_end=True).apply(link, y, rng=0)
+        >>> bool(link.receiver(adc_step=link.input_step).decode(counts).bits[0].all())
+        True
     """
 
     adc_bits: int | None = None
@@ -44,9 +52,12 @@ class Loop:
     frequency_offset: float = 2e-5
 
     def __post_init__(self) -> None:
-        Impairments(adc_bits=self.adc_bits)
-        _util.real("full_scale", self.full_scale, 0.01, 1e5)
-        _util.real("frequency_offset", self.frequency_offset, 0, 0.5)
+        keep_checked(
+            self,
+            adc_bits=Impairments(adc_bits=self.adc_bits).adc_bits,
+            full_scale=_util.real("full_scale", self.full_scale, 0.01, 1e5),
+            frequency_offset=_util.real("frequency_offset", self.frequency_offset, 0, 0.5),
+        )
         if not isinstance(self.front_end, bool):
             raise BadTypeError(f"front_end is {self.front_end!r}; it must be True or False")
 
@@ -57,23 +68,31 @@ class Loop:
 
     def check(self, link: Link) -> None:
         """Raise ValueError for a link that cannot be simulated this way."""
-        (fmt.check_clean if self.front_end else check_link)(link)
+        if is_complex(link):
+            raise BadValueError(
+                "the link is complex, and a radio in the loop needs a real one: a sweep draws new "
+                "gains for every frame, which no pilots can follow. Use cfma transmit, channel "
+                "and receive"
+            )
+        (check_clean if self.front_end else check_link)(link)
 
     def apply(self, link: Link, y: ArrayLike, rng: Seed) -> NDArray[np.int16]:
         """Turn the channel's output, of shape (frames, n), into the receiver's input.
 
         The result is for ``link.receiver(adc_step=link.input_step)``.
         """
-        return self.recover(link, self.capture(link, y, rng), len(np.asarray(y)))
+        y = _util.as_array("y", y)
+        return self.recover(link, self.capture(link, y, rng), len(y))
 
     def capture(self, link: Link, y: ArrayLike, rng: Seed) -> NDArray[Any]:
         """Do the first half of ``apply``: simulate the radio and the ADC."""
         self.check(link)
-        y = np.asarray(y)
+        y = _util.as_array("y", y)
         if y.dtype.kind != "f" or y.ndim != 2 or y.shape[1] != link.n:
             raise BadValueError(
                 f"y holds {y.dtype} in the shape {y.shape}; it must be floats, (frames, {link.n})"
             )
+        y = y.astype(np.promote_types(y.dtype, np.float32), copy=False)
         if not np.isfinite(y).all():
             raise BadValueError("y has samples that are not finite")
         rms = math.sqrt(channels_of(link)[0].received_power(link.power))
@@ -89,12 +108,14 @@ class Loop:
         """Do the second half of ``apply``: run the front end. A missed preamble gives zeros."""
         if not self.front_end:
             return capture
-        front = FrontEnd(_layout(link), resolve_backend(None))
-        with contextlib.suppress(SyncError):
-            front.push(to_samples(capture), last=True)
-        if front.frames_ready < frames:
-            return np.zeros((frames, link.n), np.int16)
-        return front.take(frames)
+        layout, backend = _layout(link), resolve_backend(None)
+        samples = to_samples(capture)
+        if found := Acquisition(layout, backend).push(samples, last=True):
+            front = FrontEnd(layout, found[0], samples, link.input_step, backend)
+            front.push(from_start(samples, found[0].start), last=True)
+            if front.frames_ready >= frames:
+                return front.take(frames)
+        return np.zeros((frames, link.n), np.int16)
 
     def _burst(
         self, layout: fmt.BurstFormat, y: NDArray[Any], rms: float, rng: np.random.Generator

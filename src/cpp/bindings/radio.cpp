@@ -81,6 +81,10 @@ void bind(py::module_& module) {
              const radio::Tracker& tracker = front.tracker();
              return py::make_tuple(tracker.noise(), tracker.gain(), tracker.frequency());
            })
+      .def("log",
+           [](const FrontEnd& front) {
+             return Array<double>({front.log().size() / 2, std::size_t{2}}, front.log().data());
+           })
       .def("extremes", [](const FrontEnd& front) {
         const radio::Extremes& seen = front.extremes();
         return py::make_tuple(seen.at_bottom, seen.at_top);

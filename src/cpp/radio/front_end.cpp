@@ -59,10 +59,13 @@ std::size_t FrontEnd::push(const void* samples, std::size_t count, bool last, st
   };
 
   std::size_t bodies = 0;
+  log_.clear();
   const auto correct_next = [&] {
     const std::uint64_t number = tracker_.corrected();
     const Correction correction = tracker_.next(step_);
     if (number < first_body_) return;
+    log_.push_back(tracker_.latest_gain());
+    log_.push_back(tracker_.latest_frequency());
     CFMA_KERNEL(backend_, correct_body)(type_, segment(number) + kPilots * sample_bytes, correction,
                                         tracker_.spin(), out + 2 * kBody * bodies++);
   };

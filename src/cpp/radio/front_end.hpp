@@ -35,6 +35,8 @@ class FrontEnd {
   SampleType type() const { return type_; }
   const Tracker& tracker() const { return tracker_; }
   const Extremes& extremes() const { return extremes_; }
+  // The gain and the frequency offset of each body that the last push wrote.
+  const std::vector<double>& log() const { return log_; }
 
  private:
   void measure(const std::byte* segment);
@@ -47,6 +49,7 @@ class FrontEnd {
   double step_;
   std::size_t stretch_ = 0;
   Extremes extremes_;
+  std::vector<double> log_;
   std::vector<std::byte> held_;  // The samples from the next body's segment on.
 };
 

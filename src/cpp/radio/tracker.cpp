@@ -162,5 +162,7 @@ Correction Tracker::next(double step) {
 }
 
 double Tracker::frequency() const { return turn_sum_ / sound_ / (kCycle * kSegment); }
+double Tracker::latest_gain() const { return std::sqrt(power(gain_)); }
+double Tracker::latest_frequency() const { return turn_ / (kCycle * kSegment); }
 
 }  // namespace cfma::radio

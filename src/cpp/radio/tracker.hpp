@@ -44,6 +44,10 @@ class Tracker {
   double gain() const { return gain_sum_ / sound_; }
   double frequency() const;
 
+  // Those of the last body.
+  double latest_gain() const;
+  double latest_frequency() const;
+
  private:
   static constexpr std::size_t kWindow = 2 * kReach;
 

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import struct
 import tarfile
 import threading
 import zipfile
@@ -10,6 +11,7 @@ import zipfile
 import numpy as np
 import pytest
 import sigmf
+from scipy.io import wavfile
 
 from cfma.radio import Impairments, channel, read_recording, receive, transmit
 
@@ -150,8 +152,7 @@ def test_npy(tmp_path, array):
         (RAMP.real, "real-valued"),
         (RAMP.reshape(2, 50), "multi-channel"),
         (RAMP[:0], "is empty"),
-        (np.array([RAMP.real, RAMP.imag]).T, "Fortran"),
-        (np.array(["a", None]), "holds object"),
+        (np.array(["a", None]), "object"),
     ],
 )
 def test_bad_npy(tmp_path, array, cause):
@@ -175,6 +176,8 @@ def test_a_cut_npy(tmp_path, length):
         ({"datatype": "cf16_le"}, "core:datatype is 'cf16_le'"),
         ({"datatype": None}, "core:datatype is None"),
         ({"num_channels": 2}, "multi-channel"),
+        ({"num_channels": 10**9}, "must be 1 to 64"),
+        ({"captures": [{}, {"global_index": 4}]}, "no core:sample_start"),
         ({"trailing_bytes": 9999}, "is empty"),
         ({"trailing_bytes": -1}, "core:trailing_bytes is -1"),
         ({"trailing_bytes": 3}, "truncated inside a sample"),
@@ -244,3 +247,176 @@ def test_what_we_write_is_valid_sigmf(link, sent, tmp_path, suffix, bits, dataty
         assert theirs.get_global_field("core:datatype") == expected
         assert theirs.get_global_field("core:sample_rate") == 2e6
         assert np.array_equal(theirs.read_samples(), read_recording(path))
+
+
+def capture_list(*rows):
+    """Rows of sample_start, global_index and header_bytes, where None is left out."""
+    keys = ("sample_start", "global_index", "header_bytes")
+    return [{k: v for k, v in zip(keys, row, strict=False) if v is not None} for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("offset", "starts"), [(2, (0, 30)), (30, (0, 30)), (20, (20, 50)), (500, (0, 530))]
+)
+def test_starts_count_from_the_offset_or_from_the_file(tmp_path, offset, starts):
+    data = b"head" + RAMP[:30].tobytes() + b"head" + RAMP[30:].tobytes()
+    captures = capture_list(*((start, None, 4) for start in starts))
+    assert np.array_equal(
+        read_recording(pair(tmp_path, data, "cf32_le", captures, offset=offset)), RAMP
+    )
+
+
+@pytest.mark.parametrize(
+    ("offset", "rows", "gaps"),
+    [
+        (0, [(0, 0), (30, 35), (60, 72)], {30: 5, 60: 7}),
+        (0, [(0,), (30, 35)], {30: 5}),
+        (0, [(0, 0), (30, 35), (30, 35)], {30: 5}),
+        (0, [(0, 0), (30, 32), (30, 35)], {30: 5}),
+        (0, [(0, 900), (20,), (30, 935), (40,), (60, 965)], {30: 5}),
+        (1000, [(1000,), (1030, 1035)], {30: 5}),
+        (1000, [(0, 1000), (30, 1035)], {30: 5}),
+        (1000, [(0,), (30, 1035)], {30: 5}),
+        (1000, [(0,), (30, 35)], {30: 5}),
+        (0, [(0, 0), (100, 10**12), (200, 10**13)], {}),
+    ],
+)
+def test_gaps_are_filled_in_their_places(tmp_path, offset, rows, gaps):
+    path = pair(tmp_path, RAMP.tobytes(), "cf32_le", capture_list(*rows), offset=offset)
+    expected = np.insert(RAMP, np.repeat(list(gaps), list(gaps.values())).astype(int), 0)
+    assert np.array_equal(read_recording(path), expected)
+
+
+@pytest.mark.parametrize(
+    "rows", [[(0, 0), (5, 6 + 2**24)], [(i, i * 2**24) for i in range(100)], [(0,), (1, 2**63)]]
+)
+def test_gaps_beyond_the_limit_are_refused(tmp_path, rows):
+    with pytest.raises(ValueError, match=r"gap of \d+ samples .* not filled"):
+        read_recording(pair(tmp_path, RAMP.tobytes(), "cf32_le", capture_list(*rows)))
+
+
+def test_a_long_gap_between_bursts_is_named(link, sent, tmp_path):
+    y = sent.air()
+    captures = capture_list((0, 0), (len(y), 10**12))
+    path = pair(tmp_path, encode(np.tile(y, 2), "ci16_le"), "ci16_le", captures)
+    report, _ = received(link, path, tmp_path)
+    assert report.ok and len(report.bursts) == 2 and "not filled" in report.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("fields", "remark"),
+    [
+        ({"captures": capture_list((0, 500), (30, 0))}, "goes back at sample 30"),
+        ({"captures": [{"frequency": 1e9}, {"sample_start": 9, "frequency": 2e9}]}, "retuned"),
+        ({"extensions": [{"name": "x", "version": "1.0.0", "optional": False}]}, "extension 'x'"),
+    ],
+)
+def test_oddities_get_a_warning(tmp_path, fields, remark):
+    with pytest.warns(UserWarning, match=remark):
+        assert np.array_equal(read_recording(pair(tmp_path, RAMP.tobytes(), **fields)), RAMP)
+
+
+def test_a_sparse_member_is_refused(tmp_path):
+    with tarfile.open(tmp_path / "r.sigmf", "w") as tar:
+        for name, data in (("x.sigmf-meta", metadata().encode()), ("x.sigmf-data", bytes(8))):
+            member = tarfile.TarInfo(name)
+            member.size = len(data)
+            if name.endswith("data"):
+                member.pax_headers = {"GNU.sparse.map": "0,8", "GNU.sparse.size": str(2**20)}
+            tar.addfile(member, io.BytesIO(data))
+    with pytest.raises(ValueError, match="sparse"):
+        read_recording(tmp_path / "r.sigmf")
+
+
+THREE = np.array([RAMP, 2 * RAMP[::-1], 1j * RAMP])
+THREE_IQ = np.stack([THREE.real, THREE.imag], -1)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(
+    "array", [THREE, THREE.T, THREE_IQ, THREE_IQ.swapaxes(0, 1).astype(">i2"), THREE_IQ[0]]
+)
+def test_npy_in_any_layout(tmp_path, array, order):
+    np.save(tmp_path / "x.npy", np.array(array, order=order))
+    expected = THREE[:1] if array.shape == (100, 2) else THREE
+    assert np.array_equal(read_recording(tmp_path / "x.npy", channels=len(expected)), expected)
+
+
+def test_several_channels_in_every_form(tmp_path):
+    for a, channel_ in enumerate(THREE):
+        datatype = "ci16_be" if a else "cf32_le"
+        THREE_IQ[a].astype(">i2" if a else "<f4").tofile(tmp_path / f"{a}.sigmf-data")
+        (tmp_path / f"{a}.sigmf-meta").write_text(metadata(datatype))
+        channel_.tofile(tmp_path / f"{a}.iq")
+    streams = [{"name": "0", "hash": ""}, ["1", ""], {"name": "2", "hash": ""}]
+    collection = tmp_path / "all.sigmf-collection"
+    collection.write_text(json.dumps({"collection": {"core:streams": streams}}))
+    THREE.T.tofile(tmp_path / "all.iq")
+    wavfile.write(tmp_path / "all.wav", 48000, np.hstack(THREE_IQ))
+    gap = capture_list((0, 0, 3), (50, 50))
+    for name, datatype in (
+        (pair(tmp_path, b"abc" + THREE.T.tobytes(), "cf32_le", gap, num_channels=3), None),
+        (collection, None),
+        ([tmp_path / str(a) for a in range(3)], None),
+        ([tmp_path / f"{a}.iq" for a in range(3)], "cf32_le"),
+        (tmp_path / "all.iq", "cf32_le"),
+        (tmp_path / "all.wav", None),
+    ):
+        assert np.array_equal(read_recording(name, datatype, channels=3), THREE)
+    os.truncate(tmp_path / "1.iq", 80)
+    with pytest.raises(ValueError, match="differ in length"):
+        read_recording([tmp_path / "0.iq", tmp_path / "1.iq"], "cf32_le", channels=2)
+    with pytest.raises(ValueError, match="given twice"):
+        read_recording([tmp_path / "0", tmp_path / "0.sigmf-data"], channels=2)
+
+
+@pytest.mark.parametrize("kind", ["u1", "i2", "i4", "f4", "f8"])
+def test_wav_from_scipy(tmp_path, kind):
+    wavfile.write(tmp_path / "x.dat", 48000, (THREE_IQ[0] + 128 * (kind == "u1")).astype(kind))
+    assert np.array_equal(read_recording(tmp_path / "x.dat"), RAMP)
+
+
+@pytest.mark.parametrize("size", [600, 0, 0xFFFFFFFF, "RF64"])
+def test_wav_as_sdr_programs_write_it(tmp_path, size):
+    """24 bits in the extensible format, with a chunk of odd length, and sizes left unfinished."""
+    data = THREE_IQ[0].astype("<i4").view("u1").reshape(-1, 4)[:, :3].tobytes()
+    form = struct.pack("<HHIIHHHHIH14x", 0xFFFE, 2, 48000, 288000, 6, 24, 22, 24, 3, 1)
+    head = b"RIFF\0\0\0\0WAVE"
+    if size in (600, "RF64"):
+        data += b"LIST\4\0\0\0tail"
+    if size == "RF64":
+        head, size = b"RF64\0\0\0\0WAVEds64" + struct.pack("<IQQQI", 28, 0, 600, 100, 0), 2**32 - 1
+    head += b"fmt \x28\0\0\0" + form + b"auxi\3\0\0\0abc\0data" + struct.pack("<I", size)
+    (tmp_path / "x.wav").write_bytes(head + data)
+    assert np.array_equal(read_recording(tmp_path / "x.wav"), RAMP)
+    assert np.array_equal(read_recording(through_a_pipe(tmp_path / "p", head + data)), RAMP)
+
+
+def test_bad_wav(tmp_path):
+    path = tmp_path / "x.wav"
+    wavfile.write(path, 48000, RAMP.real)
+    with pytest.raises(ValueError, match="1 real-valued channel"):
+        read_recording(path)
+    wavfile.write(path, 48000, THREE_IQ[0])
+    with pytest.raises(ValueError, match="WAV.*states another"):
+        read_recording(path, "ci16_le")
+    for length in (500, 30):
+        os.truncate(path, length)
+        with pytest.raises(ValueError, match="truncated"):
+            read_recording(path)
+
+
+@pytest.mark.parametrize(
+    "true", ["cu8", "ci8", "ci16_le", "ci16_be", "cf32_le", "cf64_le", "ci32_le"]
+)
+def test_the_true_datatype_is_named(link, sent, tmp_path, true):
+    y = sent.air(delay=500, tail=4)[:8000] * np.exp(1j)
+    y[0] = 4 * abs(y).std() + abs(y).max()  # Leave some headroom.
+    (tmp_path / "x").write_bytes(bytes(4096) + encode(y, true))
+    for stated in {"cu8", "ci8", "ci16_le", "cu16_le", "cf32_le", "cf32_be", "cf64_le", true}:
+        try:
+            said = str(receive(link, tmp_path / "x", tmp_path / "out", datatype=stated).notes)
+        except ValueError as error:
+            said = str(error)
+        assert stated == true or f"look like the datatype {true}" in said, stated
+        assert stated != true or "look like" not in said

@@ -3,33 +3,35 @@
 from cfma.radio.recordings.datatypes import (
     HINT,
     Samples,
-    check_shape,
     component_type,
+    mirror,
     partial_sample_note,
+    time_axis,
     to_complex,
     to_samples,
 )
-from cfma.radio.recordings.reader import DATA, Recording, open_recording, read_recording
-from cfma.radio.recordings.writer import (
-    MAX_SAMPLE_RATE,
-    check_distinct,
-    output_files,
-    write_recording,
-)
+from cfma.radio.recordings.likeness import DatatypeCheck
+from cfma.radio.recordings.reader import Source, open_input, open_recording, read_recording
+from cfma.radio.recordings.tracks import ENDLESS, Recording, bytes_left
+from cfma.radio.recordings.writer import MAX_SAMPLE_RATE, output_files, write_recording
 
 __all__ = [
-    "DATA",
+    "ENDLESS",
     "HINT",
     "MAX_SAMPLE_RATE",
+    "DatatypeCheck",
     "Recording",
     "Samples",
-    "check_distinct",
-    "check_shape",
+    "Source",
+    "bytes_left",
     "component_type",
+    "mirror",
+    "open_input",
     "open_recording",
     "output_files",
     "partial_sample_note",
     "read_recording",
+    "time_axis",
     "to_complex",
     "to_samples",
     "write_recording",

@@ -5,115 +5,203 @@ trailing bytes as samples, and hashes the whole dataset on opening.
 """
 
 import json
+import reprlib
 from pathlib import PureWindowsPath
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 
 from cfma._util import BadValueError
-from cfma.radio.recordings.datatypes import component_type
+from cfma.radio.recordings.datatypes import MAX_CHANNELS, component_type
+from cfma.radio.recordings.tracks import ENDLESS, Recording, Span, Track
 
+META, DATA = ".sigmf-meta", ".sigmf-data"
 MAX_BYTES = 32 << 20
-# Dropped samples that `core:global_index` declares are replaced by zeros, up to this many at once.
+# The dropped samples that `core:global_index` declares become zeros: up to this many in all, over
+# every channel, or up to _GAP_RATIO times what the dataset holds if that is more.
 MAX_GAP = 1 << 24
+_GAP_RATIO = 4
+
+_START, _INDEX, _HEADER = "core:sample_start", "core:global_index", "core:header_bytes"
 
 
-class Span(NamedTuple):
-    """A run of samples: bytes to skip, samples that the recorder dropped, and bytes to read."""
+def _document(file: IO[bytes], name: str, key: str) -> dict[str, Any]:
+    text = file.read(MAX_BYTES + 1)
+    if len(text) > MAX_BYTES:
+        raise BadValueError(f"{name} is larger than the {MAX_BYTES >> 20} MiB that metadata may be")
+    if not text.strip():
+        raise BadValueError(f"{name} is empty")
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise BadValueError(f"{name} is damaged or truncated: it is not JSON ({error})") from None
+    if not isinstance(document, dict) or not isinstance(document.get(key), dict):
+        raise BadValueError(f"{name} is not SigMF metadata: it has no '{key}' object")
+    return document
 
-    skip: int
-    dropped: int
-    size: int
+
+def _file_name(value: object, source: str) -> str:
+    if (
+        isinstance(value, str)
+        and value.isprintable()
+        and PureWindowsPath(value).name == value != ""
+    ):
+        return value
+    raise BadValueError(
+        f"{source} is {reprlib.repr(value)}; it must name a file, without a directory"
+    )
+
+
+def collection_members(file: IO[bytes], name: str) -> list[str]:
+    """Name the metadata files of a ``.sigmf-collection``'s streams, which lie beside it."""
+    streams = _document(file, name, "collection")["collection"].get("core:streams")
+    if not isinstance(streams, list) or not 0 < len(streams) <= MAX_CHANNELS:
+        raise BadValueError(f"{name}: core:streams must list 1 to {MAX_CHANNELS} recordings")
+    members = []
+    for stream in streams:  # An object, or in older files a pair of the name and a hash.
+        pair = stream if isinstance(stream, list) and stream else [stream]
+        stem = stream.get("name") if isinstance(stream, dict) else pair[0]
+        members.append(_file_name(stem, f"{name}: a stream's name").removesuffix(META) + META)
+    return members
 
 
 class Metadata:
-    """A ``.sigmf-meta`` file of one channel of complex samples."""
+    """A ``.sigmf-meta`` file of complex samples."""
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         self._name = name
-        text = file.read(MAX_BYTES + 1)
-        if len(text) > MAX_BYTES:
-            raise BadValueError(
-                f"{name} is larger than the {MAX_BYTES >> 20} MiB that metadata may be"
-            )
-        if not text.strip():
-            raise BadValueError(f"{name} is empty")
-        try:
-            document = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise BadValueError(
-                f"{name} is damaged or truncated: it is not JSON ({error})"
-            ) from None
-        if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
-            raise BadValueError(f"{name} is not SigMF metadata: it has no 'global' object")
-        self.fields: dict[str, Any] = document["global"]
+        document = _document(file, name, "global")
+        self._fields: dict[str, Any] = document["global"]
         self._captures = document.get("captures") or [{}]
         if not isinstance(self._captures, list) or not all(
             isinstance(capture, dict) for capture in self._captures
         ):
             raise BadValueError(f"{name}: 'captures' must be a list of objects")
-        self.component: np.dtype[Any] = component_type(
-            self.fields.get("core:datatype"), f"{name}: core:datatype"
+        self._component: np.dtype[Any] = component_type(
+            self._fields.get("core:datatype"), f"{name}: core:datatype"
         )
-        if (channels := self._count(self.fields, "core:num_channels", 1)) != 1:
+        self._channels = self._count(self._fields, "core:num_channels", 1)
+        if not 0 < self._channels <= MAX_CHANNELS:
             raise BadValueError(
-                f"{name} is multi-channel: core:num_channels is {channels}, "
-                "and the receiver takes one channel"
+                f"{name}: core:num_channels is {self._channels}; it must be 1 to {MAX_CHANNELS}"
             )
+        self._stride = 2 * self._channels * self._component.itemsize
 
     def dataset(self, own_name: str) -> str:
         """Name the dataset file, which lies beside the metadata file ``own_name``."""
-        name = self.fields.get("core:dataset")
-        if name is None:
-            if self.fields.get("core:metadata_only") is True:
-                raise BadValueError(f"{self._name} has no samples: core:metadata_only is set")
-            return own_name.rpartition(".")[0] + ".sigmf-data"
-        if not isinstance(name, str) or not name or PureWindowsPath(name).name != name:
-            raise BadValueError(
-                f"{self._name}: core:dataset is {name!r}; it must name a file, without a directory"
-            )
-        return name
+        name = self._fields.get("core:dataset")
+        if name is not None:
+            return _file_name(name, f"{self._name}: core:dataset")
+        if self._fields.get("core:metadata_only") is True:
+            raise BadValueError(f"{self._name} has no samples: core:metadata_only is set")
+        return own_name.rpartition(".")[0] + DATA
 
-    def spans(self, size: int) -> list[Span]:
-        """Lay out a dataset of ``size`` bytes, one span a capture."""
-        width = 2 * self.component.itemsize
-        left = max(size - self._count(self.fields, "core:trailing_bytes", 0), 0)
-        # Indices are absolute, but some recorders count from the file's start even with an offset.
-        offset = self._count(self.fields, "core:offset", 0)
-        starts = [self._count(self._captures[0], "core:sample_start", 0)]
-        for capture in self._captures[1:]:
-            if "core:sample_start" not in capture and capture.get("core:header_bytes"):
-                raise BadValueError(
-                    f"{self._name}: a capture after the first has core:header_bytes and no "
-                    "core:sample_start, so its header cannot be found"
-                )
-            starts.append(self._count(capture, "core:sample_start", starts[-1]))
+    def recording(self, name: str, data: IO[bytes], size: int) -> Recording:
+        """Lay out a dataset of ``size`` bytes."""
+        recording = Recording(name, [], fields=self._fields, remarks=self._remarks())
+        size = max(size - self._count(self._fields, "core:trailing_bytes", 0), 0)
+        spans = self._bounded(self._spans(size, recording.remarks), size, recording.notes)
+        recording.tracks.append(Track(data, self._component, 2 * self._channels, spans))
+        return recording
+
+    def _remarks(self) -> list[str]:
+        extensions = self._fields.get("core:extensions")
+        needed = [
+            reprlib.repr(each.get("name"))
+            for each in (extensions if isinstance(extensions, list) else [])
+            if isinstance(each, dict) and each.get("optional") is False
+        ]
+        remarks = [
+            f"the metadata requires the extension {n}, which was ignored" for n in needed[:3]
+        ]
+        if len({repr(c["core:frequency"]) for c in self._captures if "core:frequency" in c}) > 1:
+            remarks.append("core:frequency changes between captures: the recorder was retuned")
+        return remarks
+
+    def _places(self, size: int) -> list[int]:
+        """Give each capture's first sample, counted from the dataset's."""
+        offset = self._count(self._fields, "core:offset", 0)
+        starts = [self._count(c, _START, 0) for c in self._captures if _START in c]
         if starts != sorted(starts):
-            raise BadValueError(f"{self._name}: the captures are not sorted by core:sample_start")
-        counted = [start for start in starts if start] or [offset]
-        base = offset if counted[0] >= offset else 0
+            raise BadValueError(f"{self._name}: the captures are not sorted by {_START}")
+        # Indices are absolute, but many recorders count from the file's start even with an offset.
+        # One that lies below the offset shows that, unless it is a 0 before others that only fit
+        # into the dataset as absolute ones.
+        below = [start for start in starts if start < offset]
+        relative = any(below) or (below and starts[-1] * self._stride < size)
+        places = [0]
+        for capture in self._captures:
+            if _START in capture:
+                start = self._count(capture, _START, 0)
+                places.append(start if relative else max(start - offset, 0))
+            elif len(places) > 1 and (capture.get(_HEADER) or _INDEX in capture):
+                raise BadValueError(
+                    f"{self._name}: a capture after the first has {_HEADER} or {_INDEX} and no "
+                    f"{_START}, so its place cannot be found"
+                )
+            else:
+                places.append(places[-1])
+        return places[1:]
 
+    def _spans(self, left: int, remarks: list[str]) -> list[Span]:
+        """One span for each run of captures with no header and no gap between them."""
         spans = []
         skip, dropped, position = 0, 0, 0
         lead = None  # How far the recorder's count is ahead of the dataset's.
-        for capture, start in zip(self._captures, starts, strict=True):
-            place = max(start - base, 0)
-            spans.append(Span(skip, dropped, min((place - position) * width, left)))
-            left -= spans[-1].size
-            skip = min(self._count(capture, "core:header_bytes", 0), left)
-            left -= skip
-            ahead = self._count(capture, "core:global_index", start + (lead or 0)) - start
-            dropped = ahead - lead if lead is not None and 0 < ahead - lead <= MAX_GAP else 0
-            position, lead = place, ahead
-        spans.append(Span(skip, dropped, left))
-        return [span if span.size else span._replace(dropped=0) for span in spans]
+        backward, counted = None, False
+        offset = self._count(self._fields, "core:offset", 0)
+        for capture, place in zip(self._captures, self._places(left), strict=True):
+            size = (place - position) * self._stride
+            header = self._count(capture, _HEADER, 0)
+            if size >= left:
+                break  # The specification has captures past the dataset's end ignored.
+            if _INDEX in capture or lead is None:
+                # A first capture without an index has that of its sample, as the offset gives it.
+                ahead = self._count(capture, _INDEX, offset + place) - place
+            if not counted and ahead < offset:
+                lead = 0 if lead is not None else None  # Its indices ignore the offset.
+            counted |= _INDEX in capture
+            gap = 0 if lead is None else ahead - lead
+            lead = ahead
+            if gap < 0 and backward is None:
+                backward = place
+            if header or gap > 0:
+                if size:
+                    spans.append(Span(skip, dropped, size))
+                    skip, dropped = 0, 0
+                left -= size
+                skip, dropped = skip + min(header, left), dropped + max(gap, 0)
+                left, position = max(left - header, 0), place
+        if backward is not None:
+            remarks.append(f"{_INDEX} goes back at sample {backward}: the stream breaks there")
+        return [*spans, Span(skip, dropped, left)] if left else spans
+
+    def _bounded(self, spans: list[Span], size: int, notes: list[str]) -> list[Span]:
+        """Leave out the gaps beyond the limit, so that a small file cannot take long."""
+        stored = 0 if size > ENDLESS // 2 else size // self._stride
+        room = limit = max(MAX_GAP // self._channels, _GAP_RATIO * stored)
+        bounded, unfilled, place = [], [], 0
+        for span in spans:
+            if span.dropped > room:
+                unfilled.append((span.dropped, place))
+            bounded.append(span if span.dropped <= room else span._replace(dropped=0))
+            room -= bounded[-1].dropped
+            place += span.size // self._stride
+        if unfilled:
+            more = f", nor were {len(unfilled) - 1} later ones" if len(unfilled) > 1 else ""
+            notes.append(
+                f"{_INDEX} declares a gap of {unfilled[0][0]} samples at sample {unfilled[0][1]}, "
+                f"which was not filled with zeros{more}: gaps may add up to {limit} samples"
+            )
+        return bounded
 
     def _count(self, fields: dict[str, Any], key: str, default: int) -> int:
         value = fields.get(key, default)
         if isinstance(value, float) and value.is_integer():
             value = int(value)
-        if key in fields and (type(value) is not int or value < 0):
+        if type(value) is not int or not 0 <= value < 2**64:
             raise BadValueError(
-                f"{self._name}: {key} is {value!r}; it must be an integer, 0 or more"
+                f"{self._name}: {key} is {reprlib.repr(value)}; it must be an integer from 0 to "
+                "2^64 − 1"
             )
-        return int(value)
+        return value

@@ -1,130 +1,178 @@
-"""Reads recordings a chunk at a time: SigMF pairs and archives, raw I/Q and ``.npy``."""
+"""Opens recordings by their names: SigMF in all its forms, WAV, ``.npy`` and raw I/Q."""
 
-import lzma
-import math
+import io
 import os
-import stat
 import sys
 import tarfile
-import tokenize
+import warnings
 import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
-from gzip import BadGzipFile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import numpy as np
-from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from cfma._util import BadValueError, StrPath
+from cfma._util import BadValueError, StrPath, file_path, integer, same_file
 from cfma.radio.recordings import datatypes as types
-from cfma.radio.recordings.metadata import Metadata, Span
+from cfma.radio.recordings.metadata import DATA, META, Metadata, collection_members
+from cfma.radio.recordings.npy import MAGIC, open_npy
+from cfma.radio.recordings.tracks import ARCHIVE_ERRORS, Recording, Span, Track, bytes_left
+from cfma.radio.recordings.wav import is_wav, open_wav
 
-META, DATA = ".sigmf-meta", ".sigmf-data"
+Source = StrPath | Sequence[StrPath]
+
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-_ARCHIVE_ERRORS = (
-    tarfile.TarError,
-    zipfile.BadZipFile,
-    EOFError,
-    BadGzipFile,
-    zlib.error,
-    lzma.LZMAError,
-)
-_CHUNK = 1 << 18
-
-
-@dataclass
-class Recording:
-    """An open recording. ``fields`` is its SigMF global object, if it has one."""
-
-    name: str
-    file: IO[bytes]
-    component: np.dtype[Any]
-    spans: list[Span]
-    fields: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self._width = 2 * self.component.itemsize
-        size = sum(span.size for span in self.spans)
-        if size == 0:
-            raise BadValueError(f"{self.name} is empty: it has no samples")
-        if size % self._width and size != sys.maxsize:  # That is a pipe's size.
-            self.notes.append(types.partial_sample_note(size % self._width))
-
-    @property
-    def samples(self) -> int:
-        """Count the samples."""
-        return sum(span.dropped + span.size // self._width for span in self.spans)
-
-    def chunks(self, count: int = _CHUNK) -> Iterator[types.Samples]:
-        """Read up to ``count`` samples at a time. A fault in the data ends them with a note."""
-        empty = types.to_samples(np.empty(0, self.component))
-        try:
-            for span in self.spans:
-                if span.skip:
-                    self.file.seek(span.skip, os.SEEK_CUR)
-                for done in range(0, span.dropped, count):
-                    yield np.zeros((min(count, span.dropped - done), 2), empty.dtype)
-                for done in range(0, span.size, count * self._width):
-                    wanted = min(count * self._width, span.size - done)
-                    data = self.file.read(wanted)
-                    whole, extra = divmod(len(data), self._width)
-                    yield types.to_samples(np.frombuffer(data, self.component, 2 * whole))
-                    if len(data) < wanted:
-                        self.notes += [types.partial_sample_note(extra)] if extra else []
-                        return
-        except _ARCHIVE_ERRORS as error:
-            self.notes.append(f"the archive is damaged or truncated ({error})")
+_COLLECTION = ".sigmf-collection"
 
 
 @contextmanager
-def open_recording(path: StrPath, datatype: str | None = None) -> Iterator[Recording]:
-    """Open a recording by its file name. Any other name than SigMF's or ``.npy`` is raw I/Q."""
-    path = Path(path)
-    name = path.name.lower()
-    stated = None if datatype is None else types.component_type(datatype)
-    with ExitStack() as stack:
-        if name.endswith(_ARCHIVES):
-            recording = _open_archive(path, stack)
-        elif name.endswith(".npy"):
-            recording = _open_npy(path, stack)
-        elif meta := _metadata_file(path, stated is not None):
-            recording = _open_pair(meta, stack)
-        else:
-            file = stack.enter_context(path.open("rb"))
-            if stated is None:
-                raise BadValueError(
-                    f"{path} is neither SigMF nor .npy; raw I/Q needs a datatype, {types.HINT}"
-                )
-            recording = Recording(str(path), file, stated, [Span(0, 0, _size(file))])
-        if stated is not None and stated != recording.component:
-            raise BadValueError(
-                f"datatype is {datatype!r}, but {path} states another; leave it out"
-            )
-        yield recording
+def open_input(name: str, path: StrPath) -> Iterator[tuple[IO[bytes], StrPath | int]]:
+    """Open a file, or standard input for ``"-"``. Also gives what `check_distinct` knows it by."""
+    if not (isinstance(path, str) and path == "-"):
+        with file_path(name, path).open("rb") as file:
+            yield file, path
+        return
+    if getattr(sys.stdin, "buffer", None) is None or sys.stdin.isatty():
+        raise BadValueError(f"{name} is '-', but nothing is piped to standard input")
+    descriptor = 0
+    with suppress(OSError):
+        descriptor = sys.stdin.fileno()
+    yield sys.stdin.buffer, descriptor
 
 
-def read_recording(path: StrPath, datatype: str | None = None) -> NDArray[np.complex64]:
-    """Read a whole recording into memory, in any form that ``receive`` takes.
+@contextmanager
+def open_recording(
+    source: Source, datatype: str | None = None, channels: int = 1
+) -> Iterator[Recording]:
+    """Open one recording, or several side by side.
 
-    Integers keep their scale, and unsigned ones lose the middle of their range. A recording that
-    ends inside a sample raises ValueError.
+    ``channels`` is how many are interleaved in raw I/Q, which cannot say so itself.
     """
-    with open_recording(path, datatype) as recording:
-        parts = [types.to_complex(chunk) for chunk in recording.chunks()]
-        if recording.notes:
-            raise BadValueError(f"{recording.name}: {recording.notes[0]}")
-    return np.concatenate(parts)
+    several = isinstance(source, Sequence) and not isinstance(source, str | bytes)
+    names: list[Any] = list(source) if several else [source]  # type: ignore[arg-type]
+    if not 0 < len(names) <= types.MAX_CHANNELS:
+        raise BadValueError(f"there are {len(names)} recordings; give one, or one for each antenna")
+    each = channels // len(names) if channels % len(names) == 0 else 1
+    with ExitStack() as stack:
+        yield _joined([_open(name, datatype, each, stack) for name in names])
 
 
-def _size(file: IO[bytes]) -> int:
-    status = os.fstat(file.fileno())
-    return status.st_size if stat.S_ISREG(status.st_mode) else sys.maxsize
+def read_recording(
+    path: Source, datatype: str | None = None, *, channels: int | None = None
+) -> NDArray[np.complex64]:
+    """Read a whole recording into memory, in any form that `receive` takes.
+
+    Integers keep their scale, and unsigned ones lose the middle of their range.
+
+    Args:
+        path: Its name, ``"-"`` for standard input, or a list with a name for each channel.
+        datatype: The SigMF datatype of raw I/Q.
+        channels: How many it has. Without this it must have one.
+
+    Returns:
+        ``(samples,)``, or ``(channels, samples)`` if ``channels`` is given.
+
+    Raises:
+        ValueError: It is truncated or damaged, or has gaps that are too long to fill.
+
+    Examples:
+        >>> import numpy as np
+        >>> from cfma.radio import read_recording
+        >>> np.arange(8, dtype="<i2").tofile("x.iq")
+        >>> read_recording("x.iq", "ci16_le", channels=2).tolist()
+        [[1j, (4+5j)], [(2+3j), (6+7j)]]
+    """
+    wanted = 1 if channels is None else integer("channels", channels, 1, types.MAX_CHANNELS)
+    with open_recording(path, datatype, wanted) as recording:
+        found = recording.channels
+        if found != wanted:
+            kind = "is multi-channel" if found > 1 else "has one channel"
+            raise BadValueError(f"{recording.name} {kind}: read it with channels={found}")
+        parts = [] if recording.notes else [types.to_complex(c) for c in recording.chunks()]
+        if recording.notes or not parts:
+            raise BadValueError(f"{recording.name}: {(recording.notes or ['it is empty'])[0]}")
+    for remark in recording.remarks:
+        warnings.warn(f"{recording.name}: {remark}", stacklevel=2)
+    samples = np.concatenate(parts)
+    return samples[:, 0] if channels is None else np.ascontiguousarray(samples.T)
+
+
+def _open(source: StrPath, datatype: str | None, channels: int, stack: ExitStack) -> Recording:
+    stated = None if datatype is None else types.component_type(datatype)
+    path = file_path("recording", source)
+    name = path.name.lower()
+    if name.endswith(_COLLECTION):
+        with path.open("rb") as file:
+            members = collection_members(file, str(path))
+        recording = _joined([_open(path.with_name(m), datatype, 1, stack) for m in members])
+        recording.name = str(path)
+        recording.files.append(path)
+        return recording
+    if name.endswith(_ARCHIVES):
+        recording = _open_archive(path, stack)
+    elif source != "-" and (meta := _metadata_file(path, stated is not None)):
+        recording = _open_pair(meta, stack)
+    else:
+        recording = _open_plain(source, stated, channels, stack)
+    recording.check()
+    if stated is not None and stated != recording.tracks[0].component:
+        raise BadValueError(
+            f"datatype is {datatype!r}, but {recording.name} is SigMF, WAV or .npy and states "
+            "another; leave it out"
+        )
+    return recording
+
+
+def _joined(parts: list[Recording]) -> Recording:
+    """Put recordings side by side, as the channels of one."""
+    if len(parts) == 1:
+        return parts[0]
+    whole = Recording(", ".join(part.name for part in parts), [], fields=parts[0].fields)
+    order: list[int] = []
+    for index, part in enumerate(parts):
+        if any(same_file(part.files[0], other.files[0]) for other in parts[:index]):
+            raise BadValueError(f"{part.name} is given twice; each antenna needs its own recording")
+        rates = [each.fields.get("core:sample_rate") for each in (parts[0], part)]
+        if None not in rates and rates[0] != rates[1]:
+            raise BadValueError(
+                f"{parts[0].name} and {part.name} have the sample rates {rates[0]} and {rates[1]}; "
+                "the antennas must share a clock"
+            )
+        order += [len(order) + column for column in part.order or range(2 * part.channels)]
+        whole.tracks += part.tracks
+        whole.files += part.files
+        whole.notes += [f"{part.name}: {note}" for note in part.notes]
+        whole.remarks += [f"{part.name}: {remark}" for remark in part.remarks]
+    whole.order = None if order == sorted(order) else order
+    return whole
+
+
+def _open_plain(
+    source: StrPath, stated: np.dtype[Any] | None, channels: int, stack: ExitStack
+) -> Recording:
+    """Open a file that has no metadata beside it. Its first bytes count for more than its name."""
+    file, identity = stack.enter_context(open_input("recording", source))
+    name = "standard input" if isinstance(identity, int) else os.fspath(source)
+    if isinstance(file, io.BufferedReader):
+        head = file.peek(12)[:12]
+    else:
+        head = file.read(12)
+        file.seek(-len(head), os.SEEK_CUR)
+    if is_wav(head) or (name.lower().endswith(".wav") and stated is None):
+        recording = open_wav(file, name)
+    elif head.startswith(MAGIC) or name.lower().endswith(".npy"):
+        recording = open_npy(file, name)
+    elif stated is None:
+        raise BadValueError(
+            f"{name} is not SigMF, WAV or .npy; raw I/Q needs a datatype, {types.HINT}"
+        )
+    else:
+        track = Track(file, stated, 2 * channels, [Span(0, 0, bytes_left(file))])
+        recording = Recording(name, [track], is_raw=True)
+    recording.files.append(identity)
+    return recording
 
 
 def _metadata_file(path: Path, has_datatype: bool) -> Path | None:
@@ -141,15 +189,19 @@ def _metadata_file(path: Path, has_datatype: bool) -> Path | None:
 def _open_pair(path: Path, stack: ExitStack) -> Recording:
     with path.open("rb") as file:
         meta = Metadata(file, str(path))
-    data = stack.enter_context(path.with_name(meta.dataset(path.name)).open("rb"))
-    return Recording(str(path), data, meta.component, meta.spans(_size(data)), meta.fields)
+    dataset = path.with_name(meta.dataset(path.name))
+    data = stack.enter_context(dataset.open("rb"))
+    recording = meta.recording(str(path), data, bytes_left(data))
+    recording.files += [dataset, path]
+    return recording
 
 
 def _open_archive(path: Path, stack: ExitStack) -> Recording:
     file = stack.enter_context(path.open("rb"))
-    if _size(file) == 0:
+    if bytes_left(file) == 0:
         raise BadValueError(f"{path} is empty")
     extract: Any
+    sparse = set()
     try:
         if path.name.lower().endswith(".zip"):
             zipped = stack.enter_context(zipfile.ZipFile(file))
@@ -158,12 +210,13 @@ def _open_archive(path: Path, stack: ExitStack) -> Recording:
         else:
             tar = stack.enter_context(tarfile.open(fileobj=file))  # noqa: SIM115
             sizes = {item.name: item.size for item in tar if item.isfile()}
+            sparse = {item.name for item in tar if item.issparse()}
             extract = tar.extractfile
         # macOS adds a "._" file beside each one that it archives.
         metas = [n for n in sizes if n.endswith(META) and PurePosixPath(n).name[:2] != "._"]
         if len(metas) != 1:
             raise BadValueError(
-                f"{path} holds {len(metas)} recordings; extract the one to read with tar or unzip"
+                f"{path} holds {len(metas)} recordings; extract them with tar or unzip"
                 if metas
                 else f"{path} has no {META} file: it is truncated, or not a SigMF archive"
             )
@@ -174,31 +227,12 @@ def _open_archive(path: Path, stack: ExitStack) -> Recording:
             raise BadValueError(
                 f"{path} lacks its dataset {dataset}: it is truncated or incomplete"
             )
+        if dataset in sparse:  # Its header alone could stand for terabytes of zeros.
+            raise BadValueError(f"{path} holds {dataset} as a sparse file; extract it with tar")
         data = stack.enter_context(extract(dataset))
-    except (*_ARCHIVE_ERRORS, RuntimeError) as error:  # The last is an encrypted or exotic zip.
+    except (*ARCHIVE_ERRORS, RuntimeError) as error:  # The last is an encrypted or exotic zip.
         reason = str(error).splitlines()[0].rstrip(":") if str(error) else type(error).__name__
         raise BadValueError(f"{path} is a damaged or truncated archive ({reason})") from None
-    return Recording(str(path), data, meta.component, meta.spans(sizes[dataset]), meta.fields)
-
-
-def _open_npy(path: Path, stack: ExitStack) -> Recording:
-    """Read the header only: a mapped file would count towards the process's memory."""
-    file = stack.enter_context(path.open("rb"))
-    if _size(file) == 0:
-        raise BadValueError(f"{path} is empty")
-    try:
-        old = npy.read_magic(file) == (1, 0)
-        shape, by_column, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-            file
-        )
-    except (ValueError, SyntaxError, tokenize.TokenError) as error:
-        raise BadValueError(f"{path} is a damaged or truncated .npy file ({error})") from None
-    size = max(math.prod(shape), 0) * dtype.itemsize
-    if size:
-        types.check_shape(str(path), dtype, shape)
-    if by_column and dtype.kind != "c":
-        raise BadValueError(f"{path} is in Fortran order; save numpy.ascontiguousarray of it")
-    present = min(size, _size(file) - file.tell())
-    notes = [f"the file is truncated: it has {present} of its {size} bytes"] * (present < size)
-    component = np.empty(0, dtype).real.dtype
-    return Recording(str(path), file, component, [Span(0, 0, present)], notes=notes)
+    recording = meta.recording(str(path), data, sizes[dataset])
+    recording.files.append(path)
+    return recording

@@ -1,0 +1,95 @@
+"""A file as frames: each holds some of its bytes and their CRC. Both signals share this."""
+
+from collections.abc import Iterator, Sequence
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfma._core import radio as core
+from cfma._util import BadValueError, Bits, resolve_backend
+from cfma.link import Link, check_link
+
+CRC_BYTES = 4
+SIZE_BYTES = 5
+MAX_SIZE = 2 ** (8 * SIZE_BYTES) - 1
+MIN_RATE = 0.25  # Bits in a real dimension.
+
+_BATCH_SAMPLES = 1 << 19
+
+
+def is_complex(link: Link) -> bool:
+    """Whether a link's recordings have version 2 of the signal."""
+    return bool(getattr(link, "is_complex", False))
+
+
+def check_clean(link: Link) -> None:
+    """Refuse a link whose pilots would be drowned."""
+    check_link(link)
+    if link.interference is not None and np.any(link.interference):
+        raise BadValueError(
+            "the link is for a dirty channel, which the front end cannot carry: "
+            "the transmitters cannot cancel the interference on their pilots"
+        )
+
+
+def payload_sizes(link: Link) -> tuple[int, ...]:
+    """Give the bytes of each user's file in one frame, or say why the link cannot carry files."""
+    check_clean(link)
+    if link.is_relay:
+        raise BadValueError("the link is a relay, which decodes sums, so it cannot deliver files")
+    least = MIN_RATE * (1 + is_complex(link))
+    for user, bits in enumerate(link.message_bits):
+        if bits // 8 <= CRC_BYTES:
+            raise BadValueError(
+                f"user {user} has {bits} bits a frame, and a frame needs {8 * CRC_BYTES + 8} "
+                f"for its CRC and a byte of the file: design the link with an n above {link.n}"
+            )
+        if bits < least * link.n:
+            raise BadValueError(
+                f"user {user} has the rate {bits / link.n:.3g}; it must be at least {least}, "
+                "or the signal is too weak for the preamble and pilots"
+            )
+    return tuple(bits // 8 - CRC_BYTES for bits in link.message_bits)
+
+
+class FrameFormat:
+    """What a link's frames hold, given the bytes of its file that each user has in one."""
+
+    def __init__(self, link: Link, payloads: Sequence[int]) -> None:
+        self.link = link
+        self.payloads = tuple(payloads)
+
+    def frames(self, user: int, size: int) -> int:
+        """Count the frames of a file of ``size`` bytes."""
+        return -(-size // self.payloads[user])
+
+    def checksums(
+        self, rows: Bits, user: int, size: int, first_frame: int, backend: str
+    ) -> NDArray[np.uint32]:
+        """Compute the CRC of each frame's payload, tied to its user, file length and number."""
+        return core.checksums(rows, self.payloads[user], size << 8 | user, first_frame, backend)
+
+    def checksum_field(self, rows: Bits, user: int) -> NDArray[np.uint32]:
+        """View the place of the CRC in each frame's packed bits."""
+        start = self.payloads[user]
+        return rows[:, start : start + CRC_BYTES].view("<u4")[:, 0]
+
+    def encode(
+        self, user: int, source: IO[bytes], size: int, frames: int
+    ) -> Iterator[NDArray[np.generic]]:
+        """Encode the next ``size`` bytes of ``source`` and then zeros, a batch at a time."""
+        link, payload, backend = self.link, self.payloads[user], resolve_backend(None)
+        transmitter = link.transmitter(user)
+        batch = max(_BATCH_SAMPLES // link.n, 64)
+        for first in range(0, frames, batch):
+            count = min(batch, frames - first)
+            wanted = max(min(count * payload, size - first * payload), 0)
+            data = source.read(wanted)
+            if len(data) < wanted:
+                raise OSError(f"the file shrank from {size} bytes while it was being read")
+            filled = np.frombuffer(data.ljust(count * payload, b"\0"), np.uint8)
+            rows = np.zeros((count, -(-link.message_bits[user] // 8)), np.uint8)
+            rows[:, :payload] = filled.reshape(count, payload)
+            self.checksum_field(rows, user)[:] = self.checksums(rows, user, size, first, backend)
+            yield transmitter.encode(rows, first, packed=True).reshape(-1)
