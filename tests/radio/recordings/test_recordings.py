@@ -398,7 +398,7 @@ def test_bad_wav(tmp_path):
     with pytest.raises(ValueError, match="1 real-valued channel"):
         read_recording(path)
     wavfile.write(path, 48000, THREE_IQ[0])
-    with pytest.raises(ValueError, match="WAV.*states another"):
+    with pytest.raises(ValueError, match=r"WAV.*states another"):
         read_recording(path, "ci16_le")
     for length in (500, 30):
         os.truncate(path, length)

@@ -58,7 +58,8 @@ def open_wav(file: IO[bytes], name: str) -> Recording:
         )
     left, notes = bytes_left(file), []
     wrapped = not exact and size + 2**32 <= left < ENDLESS  # The size has only 32 bits.
-    if size == 0 or wrapped or (not exact and _UNKNOWN_FROM <= size > left):
+    unknown = not exact and size >= _UNKNOWN_FROM and not size <= left < ENDLESS
+    if size == 0 or wrapped or unknown:
         size = left
     elif size > left:
         notes.append(f"the file is truncated: it has {left} of its {size} bytes")
