@@ -12,7 +12,7 @@ import cfma
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_link_meets_its_prediction(kind):
-    link = small_link(kind, fer=0.03, n=256).receivers[0]
+    link = max(small_link(kind, fer=0.03, n=256).receivers, key=lambda side: side.fer)
     errors, powers = count_errors(link, 4096)
     assert link.fer / 2 < errors / 4096 < link.fer * 2
     np.testing.assert_allclose(powers, 1, atol=0.01)

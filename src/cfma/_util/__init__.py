@@ -16,7 +16,13 @@ from cfma._util.checks import (
     real_array,
     refuse,
 )
-from cfma._util.errors import BadInputError, BadTypeError, BadValueError, InfeasibleError
+from cfma._util.errors import (
+    BadAttributeError,
+    BadInputError,
+    BadTypeError,
+    BadValueError,
+    InfeasibleError,
+)
 from cfma._util.extras import MissingExtraError, require
 from cfma._util.fields import Fields
 from cfma._util.files import (
@@ -40,6 +46,7 @@ __all__ = [
     "MAX_SEED",
     "MAX_USERS",
     "AnyArray",
+    "BadAttributeError",
     "BadInputError",
     "BadTypeError",
     "BadValueError",

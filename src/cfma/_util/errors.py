@@ -13,6 +13,10 @@ class BadTypeError(BadInputError, TypeError):
     """An input has a type that is not allowed."""
 
 
+class BadAttributeError(BadInputError, AttributeError):
+    """This kind of link has no such value."""
+
+
 class InfeasibleError(BadValueError):
     """No design meets the request. The message says what can be reached."""
 

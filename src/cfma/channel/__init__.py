@@ -1,9 +1,50 @@
 """What the air does. A channel describes itself, gives its covariance and draws its output.
 
-Nothing here knows a code. Internal.
+Nothing here knows a code. Internal: the complex channels are public as `cfma.Rayleigh` and so on.
 """
 
-from cfma.channel.noise import Samples, Seed, gaussian, iq_noise, random_bits
+from cfma.channel.frame_gains import FrameGains, faded_output, some_frames
+from cfma.channel.matrix import (
+    MAX_ANTENNAS,
+    FixedGains,
+    Gains,
+    MatrixChannel,
+    Rayleigh,
+    Rician,
+    SampledGains,
+    channel_from_fields,
+)
+from cfma.channel.noise import (
+    Samples,
+    Seed,
+    complex_gaussian,
+    gaussian,
+    generator,
+    iq_noise,
+    random_bits,
+)
 from cfma.channel.real import RealChannel
+from cfma.channel.tail import Tail
 
-__all__ = ["RealChannel", "Samples", "Seed", "gaussian", "iq_noise", "random_bits"]
+__all__ = [
+    "MAX_ANTENNAS",
+    "FixedGains",
+    "FrameGains",
+    "Gains",
+    "MatrixChannel",
+    "Rayleigh",
+    "RealChannel",
+    "Rician",
+    "SampledGains",
+    "Samples",
+    "Seed",
+    "Tail",
+    "channel_from_fields",
+    "complex_gaussian",
+    "faded_output",
+    "gaussian",
+    "generator",
+    "iq_noise",
+    "random_bits",
+    "some_frames",
+]

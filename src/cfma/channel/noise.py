@@ -52,6 +52,11 @@ def gaussian(
     return out
 
 
+def complex_gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.complex64]:
+    """Draw CN(0, 1)."""
+    return gaussian(rng, (*shape, 2), 0.5**0.5).view(np.complex64).reshape(shape)
+
+
 def iq_noise(rng: np.random.Generator, count: int) -> NDArray[np.complex64]:
     """NumPy's noise for a real link's recording: variance 1 on I, and the same on Q."""
     return rng.standard_normal(2 * count, np.float32).view(np.complex64)

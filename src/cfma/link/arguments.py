@@ -18,7 +18,9 @@ MAX_RATE = 6.0
 MAX_RECEIVERS = 8
 MAX_RECEIVED_DB = 65.0  # Above the noise: about what int16 samples hold.
 MAX_INTERFERENCE = 1e15
+MAX_COMPLEX_DB = 300  # Of a complex link's power, whose gains may be of any scale.
 SCHEMES = ("cfma", "sic")
+COMPLEX_SCHEMES = (*SCHEMES, "mmse")
 _GAIN_RANGE = 1e-9, 1e9
 _SIGNAL_RANGE_DB = -100, 140
 

@@ -3,21 +3,25 @@
 import hashlib
 import json
 import math
-from typing import Any
+import re
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from cfma._util import MAX_SEED, BadValueError, Fields, integer
-from cfma.channel import RealChannel
+from cfma._util import MAX_SEED, BadValueError, Fields, integer, real_array, refuse
+from cfma.channel import RealChannel, channel_from_fields
 from cfma.codes import ClassicalCode, Code, ListCode, PolarCode
 from cfma.lattices.classical import NAMES
 from cfma.link import arguments
 from cfma.link.plan import MAX_TAP, Plan
+from cfma.link.reception import ComplexReception, RealReception, Reception
 from cfma.link.transmission import Transmission
 
 FORMAT = "cfma-link"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 4 << 20
+_MAX_SAMPLED_BYTES = 192 << 20  # Of a file that holds sampled gains, and says so near its start.
+_SAMPLED = re.compile(r'"model"\s*:\s*"sampled"')
 
 
 def digest(document: object) -> str:
@@ -30,8 +34,19 @@ def _whole_if_possible(text: str) -> float:
     return int(value) if (value := float(text)).is_integer() else value
 
 
-def identity(sent: Transmission, plans: tuple[Plan, ...]) -> dict[str, Any]:
+def identity(reception: Reception) -> dict[str, Any]:
     """The fields that do not depend on the power. Recordings and result files hold their hash."""
+    sent = reception.sent
+    if isinstance(reception, ComplexReception):
+        return {
+            "scheme": sent.scheme,
+            "channel": reception.channel._identity(),
+            "seed": sent.seed,
+            "scales": sent.scales,
+            "phases": [[phase.real, phase.imag] for phase in sent.phases or ()],
+            "code": sent.code.to_dict(),
+        }
+    plans = reception.plans
     return {
         "scheme": sent.scheme,
         "output": "sums" if sent.is_relay else "messages",
@@ -39,23 +54,43 @@ def identity(sent: Transmission, plans: tuple[Plan, ...]) -> dict[str, Any]:
         "scales": sent.scales,
         "interference": plans[0].channel.interference,
         "cancellation": sent.precoding,
-        "receivers": [{"gains": d.channel.gains, "coefficients": d.coefficients} for d in plans],
+        "receivers": [{"gains": p.channel.gains, "coefficients": p.coefficients} for p in plans],
         "code": sent.code.to_dict(),
     }
 
 
-def dumps(sent: Transmission, plans: tuple[Plan, ...]) -> str:
+def _version(reception: Reception) -> int:
+    """The lowest that holds this link, so that older releases read all that they can."""
+    return 2 if isinstance(reception, ComplexReception) else 1
+
+
+def dumps(reception: Reception) -> str:
     """The text of a link file."""
-    document = {"format": FORMAT, "version": VERSION, "snr_db": sent.snr_db}
-    document |= identity(sent, plans)
-    document["receivers"] = [_plan_to_dict(plan) for plan in plans]
+    document = {"format": FORMAT, "version": _version(reception), "snr_db": reception.sent.snr_db}
+    document |= identity(reception)
+    if isinstance(reception, ComplexReception):
+        document |= {"channel": reception.channel._to_dict(), "fer": reception.fer}
+    else:
+        document["receivers"] = [_plan_to_dict(plan) for plan in reception.plans]
     return json.dumps(document | {"checksum": digest(document)}, indent=1) + "\n"
 
 
-def loads(text: str | bytes, source: str) -> tuple[Transmission, tuple[Plan, ...]]:
+def _size_limit(text: str | bytes) -> int:
+    start = text[:MAX_BYTES]
+    found = _SAMPLED.search(start if isinstance(start, str) else start.decode("latin-1"))
+    return _MAX_SAMPLED_BYTES if found else MAX_BYTES
+
+
+def read(file: BinaryIO) -> bytes:
+    """Enough of a file for `loads` to take or refuse it."""
+    text = file.read(MAX_BYTES + 1)
+    return text + file.read(_size_limit(text) - MAX_BYTES)
+
+
+def loads(text: str | bytes, source: str) -> Reception:
     """Read a link file's text. ``source`` names it in errors."""
-    if len(text) > MAX_BYTES:
-        raise BadValueError(f"{source} is not a link file: it is over {MAX_BYTES >> 20} MiB long")
+    if len(text) > (limit := _size_limit(text)):
+        raise BadValueError(f"{source} is not a link file: it is over {limit >> 20} MiB long")
     try:
         document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
     except (ValueError, RecursionError) as error:
@@ -75,10 +110,51 @@ def loads(text: str | bytes, source: str) -> tuple[Transmission, tuple[Plan, ...
         raise BadValueError(f"{source} is a damaged link file: {error}") from None
 
 
-def _parse(document: dict[str, Any]) -> tuple[Transmission, tuple[Plan, ...]]:
+def _parse(document: dict[str, Any]) -> Reception:
     fields = Fields(document)
-    fields.integer("version", 1, VERSION)
+    version = fields.integer("version", 1, VERSION)
     code = _code(fields.child("code"))
+    parse = _complex_reception if version > 1 and "channel" in fields else _real_reception
+    reception = parse(fields, code)
+    for scale, moment in zip(reception.sent.scales, code.second_moments, strict=True):
+        if not math.isclose(scale**2, moment, rel_tol=0.02):
+            raise BadValueError("scales does not match the second moments of the shaping lattices")
+    for user in range(reception.sent.users):
+        code.encoder(user, reception.sent.seed, "portable")
+    if fields.text("checksum") != digest({k: v for k, v in document.items() if k != "checksum"}):
+        raise BadValueError(
+            "its checksum does not match, so a value has changed since it was saved"
+        )
+    return reception
+
+
+def _complex_reception(fields: Fields, code: Code) -> ComplexReception:
+    channel, users = channel_from_fields(fields.child("channel")), len(code.message_bits)
+    if channel.users != users:
+        raise BadValueError(f"its channel has {channel.users} users, and its code {users}")
+    written = code.to_dict()
+    if not isinstance(code, PolarCode) or any(
+        len({json.dumps(each) for each in values}) > 1
+        for values in ([user["fine"] for user in written["users"]], written.get("checks", []))
+    ):
+        raise BadValueError("the users of a complex link must share one polar lattice and check")
+    pairs = real_array("phases", fields.items("phases", users, users))
+    if pairs.shape != (users, 2) or np.abs(np.hypot(*pairs.T) - 1).max() > 1e-9:
+        raise refuse("phases", pairs, "each must be the two parts of a number of size 1")
+    most = arguments.MAX_COMPLEX_DB
+    sent = Transmission(
+        code=code,
+        seed=fields.integer("seed", 0, MAX_SEED),
+        scheme=fields.text("scheme", *arguments.COMPLEX_SCHEMES),
+        snr_db=fields.real("snr_db", -most, most),
+        scales=tuple(arguments.per_user("scales", fields.get("scales"), users, 0, 1e6).tolist()),
+        precoding=(0.0,) * users,
+        phases=tuple(complex(*pair) for pair in pairs.tolist()),
+    )
+    return ComplexReception(sent, channel, fields.real("fer", 0, 1))
+
+
+def _real_reception(fields: Fields, code: Code) -> RealReception:
     users = len(code.message_bits)
 
     def per_user(key: str, low: float, high: float) -> tuple[float, ...]:
@@ -98,18 +174,9 @@ def _parse(document: dict[str, Any]) -> tuple[Transmission, tuple[Plan, ...]]:
         precoding=per_user("cancellation", -1e30, 1e30),
         is_relay=fields.text("output", "messages", "sums") == "sums",
     )
-    for scale, moment in zip(sent.scales, code.second_moments, strict=True):
-        if not math.isclose(scale**2, moment, rel_tol=0.02):
-            raise BadValueError("scales does not match the second moments of the shaping lattices")
     for plan in plans:
         sent.readouts(plan.coefficients)
-    for user in range(users):
-        code.encoder(user, sent.seed, "portable")
-    if fields.text("checksum") != digest({k: v for k, v in document.items() if k != "checksum"}):
-        raise BadValueError(
-            "its checksum does not match, so a value has changed since it was saved"
-        )
-    return sent, plans
+    return RealReception(sent, plans)
 
 
 def _code(fields: Fields) -> Code:

@@ -3,23 +3,32 @@
 import dataclasses
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._util import BadTypeError, BadValueError, Bits, FloatArray, StrPath, atomic_write, integer
-from cfma.channel import RealChannel, Seed
+from cfma._util import (
+    BadTypeError,
+    BadValueError,
+    Bits,
+    FloatArray,
+    StrPath,
+    atomic_write,
+    file_path,
+    integer,
+)
+from cfma.channel import MatrixChannel, RealChannel, Seed
 from cfma.lattices import Lattice
-from cfma.link import arguments, files, relay
-from cfma.link.plan import Plan, any_fails, matched_plan, mmse_filters, stage_noise
-from cfma.link.receiver import Receiver
+from cfma.link import files, relay
+from cfma.link.plan import Plan, mmse_filters
+from cfma.link.receiver import Receiver, ReceiverSettings
+from cfma.link.reception import ComplexReception, Reception
 from cfma.link.summary import summary
 from cfma.link.transmission import Transmission
-from cfma.link.transmitter import Transmitter
-from cfma.theory import min_power
+from cfma.link.transmitter import ComplexTransmitter, Transmitter
+from cfma.theory import Filters
 
 
 def _frozen(values: ArrayLike) -> NDArray[Any]:
@@ -34,15 +43,40 @@ class Link:
 
     It comes from `cfma.design` or `Link.load`, and is immutable and picklable. With several
     receivers, ``gains``, ``coefficients``, ``alpha``, ``lam`` and ``stage_noise`` have one more
-    leading axis.
+    leading axis. In fading they change with each frame, so `Receiver.plan` gives them instead.
+
+    Examples:
+        >>> import cfma
+        >>> link = cfma.design([1, 2**0.5], rates=[1.5, 1.5], fer=1e-3, n=64)
+        >>> link.users, link.message_bits, link.coefficients.shape
+        (2, (96, 96), (2, 2))
+        >>> link.at(snr_db=link.snr_db + 1).fer < link.fer <= 1e-3
+        True
+        >>> link.save("link.json")
+        >>> cfma.Link.load("link.json") == link
+        True
     """
 
-    _transmission: Transmission
-    _plans: tuple[Plan, ...]
+    _reception: Reception
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the samples are complex, and the receiver plans each frame from its gains."""
+        return isinstance(self._reception, ComplexReception)
+
+    @property
+    def channel_model(self) -> MatrixChannel | None:
+        """The channel that a complex link is designed for; None on a real link."""
+        return self._reception.channel if isinstance(self._reception, ComplexReception) else None
+
+    @property
+    def antennas(self) -> int:
+        """The receiver's antennas; 1 on a real link."""
+        return 1 if self.channel_model is None else self.channel_model.antennas
 
     @property
     def n(self) -> int:
-        """The real samples in a frame."""
+        """The samples in a frame."""
         return self._transmission.code.n
 
     @property
@@ -57,7 +91,7 @@ class Link:
 
     @property
     def scheme(self) -> str:
-        """``"cfma"`` or ``"sic"``."""
+        """``"cfma"``, ``"sic"`` or ``"mmse"``."""
         return self._transmission.scheme
 
     @property
@@ -77,8 +111,8 @@ class Link:
 
     @property
     def gains(self) -> tuple[Any, ...]:
-        """h."""
-        rows = tuple(plan.channel.gains for plan in self._plans)
+        """h, where it is fixed. Several receivers or antennas have a row each."""
+        rows = tuple(self._reception.gains)
         return rows[0] if len(rows) == 1 else rows
 
     @property
@@ -94,27 +128,33 @@ class Link:
     @property
     def interference(self) -> tuple[float, ...] | None:
         """The powers Q_k of a dirty channel, as received."""
-        return self._plans[0].channel.interference
+        return None if self.is_complex else self._plans[0].channel.interference
 
     @property
     def message_bits(self) -> tuple[int, ...]:
         """Each user's bits in a frame."""
-        return self._transmission.code.message_bits
+        return self._transmission.message_bits
 
     @property
     def rates(self) -> tuple[float, ...]:
-        """Each user's bits per real sample."""
-        return tuple(bits / self.n for bits in self.message_bits)
+        """Each user's bits per sample, real or complex."""
+        return self._transmission.rates
 
     @property
     def fer(self) -> float:
-        """The predicted probability that a frame has a wrong bit, at any receiver."""
-        return any_fails([plan.fer for plan in self._plans])
+        """The predicted probability that a frame has a wrong bit, at any receiver.
+
+        In fading it is the mean over the gains.
+        """
+        return self._reception.fer
 
     @property
     def min_snr_db(self) -> float:
-        """The least power that puts the rates inside the clean channel's capacity region."""
-        return 10 * math.log10(max(min_power(d.channel.gains, self.rates) for d in self._plans))
+        """The least power that puts the rates inside the clean channel's capacity region.
+
+        In fading it is where joint decoding of ideal codes has an outage probability of `fer`.
+        """
+        return 10 * math.log10(self._reception.min_power)
 
     @property
     def gap_db(self) -> float:
@@ -122,14 +162,19 @@ class Link:
         return self.snr_db - self.min_snr_db
 
     @property
-    def coefficients(self) -> NDArray[np.int64]:
+    def coefficients(self) -> NDArray[Any]:
         """A: one row for each sum, in the order of decoding."""
-        return self._by_receiver(lambda d: d.coefficients)
+        return _by_receiver(self._reception.coefficients)
 
     @property
-    def beta(self) -> FloatArray:
-        """β, on the scale where β_k²·P is the second moment of `shaping_lattice`."""
-        return _frozen(self._transmission.beta)
+    def beta(self) -> NDArray[Any]:
+        """β, on the scale where β_k²·P is the second moment of `shaping_lattice`.
+
+        On a complex link it is twice that, and β undoes any phase that the transmitter applies.
+        """
+        sent = self._transmission
+        turned = any(phase != 1 for phase in sent.phases or ())
+        return _frozen(sent.beta * np.conj(sent.phases or 1) if turned else sent.beta)
 
     @property
     def gamma(self) -> FloatArray:
@@ -139,36 +184,35 @@ class Link:
     @property
     def alpha(self) -> FloatArray:
         """α: each stage's weight of y."""
-        return self._by_receiver(
-            lambda d: mmse_filters(self._transmission, d.channel, d.coefficients).alpha
-        )
+        return _by_receiver([each.alpha for each in self._filters()])
 
     @property
     def lam(self) -> FloatArray:
         """λ: stage l subtracts ``lam[l, m]`` times sum m. The paper's λ is ``lam[1, 0]``."""
-        return self._by_receiver(
-            lambda d: mmse_filters(self._transmission, d.channel, d.coefficients).lam
-        )
+        return _by_receiver([each.lam for each in self._filters()])
 
     @property
     def stage_noise(self) -> FloatArray:
         """N_l: each stage's noise variance on the lattices' scale, with all rounding."""
-        return self._by_receiver(lambda d: stage_noise(self._transmission, d))
+        return _by_receiver(self._reception.stage_noise)
 
     @property
     def input_step(self) -> float:
-        """The amplitude of one count, where the first receiver converts floats to int16."""
-        return self._plans[0].input_step
+        """The amplitude of one count, where the first receiver converts floats to int16.
+
+        A complex link scales each frame by itself, and this is an ``adc_step`` that suits it.
+        """
+        return self._reception.input_step
 
     @property
     def receivers(self) -> tuple["Link", ...]:
         """The link as each receiver sees it."""
-        return tuple(Link(self._transmission, (plan,)) for plan in self._plans)
+        return tuple(Link(each) for each in self._reception.each())
 
     @property
     def fingerprint(self) -> str:
         """A hash of the code and the channel, which does not depend on the power."""
-        return files.digest(files.identity(self._transmission, self._plans))[:32]
+        return files.digest(files.identity(self._reception))[:32]
 
     def fine_lattice(self, user: int) -> Lattice:
         """Λ_k, of which a user's codewords are points."""
@@ -180,16 +224,13 @@ class Link:
 
     def at(self, snr_db: float) -> "Link":
         """The same code at another power, with the filters and the prediction for that power."""
-        snr_db = arguments.snr_db(snr_db, np.atleast_2d(self.gains))
-        if snr_db == self.snr_db:
-            return self
-        sent = dataclasses.replace(self._transmission, snr_db=snr_db)
-        tuned = (matched_plan(sent, d.channel, d.coefficients) for d in self._plans)
-        return Link(sent, tuple(tuned))
+        moved = self._reception.at(snr_db)
+        return self if moved is self._reception else Link(moved)
 
     def transmitter(self, user: int, threads: int = 1, backend: str | None = None) -> Transmitter:
         """The transmitter of a user, counted from 0."""
-        return Transmitter(self._transmission, user, threads, backend)
+        kind = ComplexTransmitter if self.is_complex else Transmitter
+        return kind(self._transmission, user, threads, backend)
 
     def receiver(
         self,
@@ -207,17 +248,17 @@ class Link:
         Args:
             threads: How many threads share the frames of one call.
             adc_step: The amplitude of one count. With it, int16 samples are read as they lie.
-            gains: What the receiver believes the channel to be, if not the link's gains.
+            gains: What a real link's receiver believes the channel to be, if not the link's gains.
             index: Which receiver, where the link has several.
             backend: One of `cfma.backends`, in place of the one in use.
             llr_bits: The width of the channel LLRs of polar lattices, from 1 to 6. It does not
                 apply to the frames that a list decodes again.
             silent: Users that send nothing. Their messages come out as zeros.
         """
-        plan = self._plan(index)
-        return Receiver(
-            self._transmission, plan, threads, adc_step, gains, backend, llr_bits, silent
+        settings = ReceiverSettings.checked(
+            self.users, threads, adc_step, backend, llr_bits, silent
         )
+        return self._reception.receiver(index, gains, settings)
 
     def channel(
         self,
@@ -226,7 +267,9 @@ class Link:
         interference: Sequence[ArrayLike | None] | None = None,
         *,
         index: int = 0,
-    ) -> NDArray[np.floating[Any]]:
+        h: ArrayLike | None = None,
+        noise_var: ArrayLike = 1,
+    ) -> NDArray[Any]:
         """y = Σ h_k·x_k + Σ s_k + z, with Gaussian noise z of variance 1.
 
         Args:
@@ -234,12 +277,20 @@ class Link:
             rng: A seed or a `numpy.random.Generator` for the noise.
             interference: For each user of a dirty link, the s_k that its transmitter was given.
             index: Which receiver's gains, where the link has several.
+            h: On a complex link, the gains ``(..., antennas, users)``, which broadcast over the
+                frames. Fixed gains may be left out.
+            noise_var: On a complex link, the variance ``(...)`` of z, in place of 1.
+
+        Returns:
+            ``(..., n)`` real samples, or ``(..., antennas, n)`` complex64.
         """
-        return self._plan(index).channel.output(x, self.n, rng, interference)
+        return self._reception.output(index, x, rng, interference, h, noise_var)
 
     def expected(self, messages: Sequence[ArrayLike], packed: bool = False) -> tuple[Bits, ...]:
         """What ``decode(y).bits`` should be for these messages: the same, or a relay's sums."""
-        return relay.expected(self._transmission, self._plans[0].coefficients, messages, packed)
+        if not self.is_relay:
+            return relay.own_messages(self._transmission, messages, packed)
+        return relay.sums(self._transmission, self._plans[0].coefficients, messages, packed)
 
     def recover(
         self, user: int, sum_bits: ArrayLike, messages: Sequence[ArrayLike | None], stage: int = 0
@@ -252,19 +303,23 @@ class Link:
             messages: One entry for each user. That of ``user`` is ignored, and may be None.
             stage: Which of the relay's sums this is.
         """
+        if not self.is_relay:
+            raise BadValueError(
+                "this link is not a relay: its receiver returns the messages themselves"
+            )
         coefficients = self._plans[0].coefficients
         return relay.recover(self._transmission, coefficients, user, sum_bits, messages, stage)
 
     def to_json(self) -> str:
         """The text of a link file."""
-        return files.dumps(self._transmission, self._plans)
+        return files.dumps(self._reception)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Link":
         """Read the text of a link file."""
         if not isinstance(text, str | bytes):
             raise BadTypeError(f"text has type {type(text).__name__}; it must be str or bytes")
-        return cls(*files.loads(text, "the text"))
+        return cls(files.loads(text, "the text"))
 
     def save(self, path: StrPath) -> None:
         """Write a link file, atomically."""
@@ -274,26 +329,34 @@ class Link:
     @classmethod
     def load(cls, path: StrPath) -> "Link":
         """Read a link file. It holds the lattices and the taps, so nothing is designed again."""
-        with Path(path).open("rb") as file:
-            return cls(*files.loads(file.read(files.MAX_BYTES + 1), os.fspath(path)))
+        with file_path("path", path).open("rb") as file:
+            return cls(files.loads(files.read(file), os.fspath(path)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Link) and self.to_json() == other.to_json()
 
     def __hash__(self) -> int:
-        return hash((self.snr_db, self.message_bits, self._plans))
+        return hash((self.snr_db, self.message_bits, self.seed))
 
     def __str__(self) -> str:
-        return summary(self._transmission, self._plans, self.gap_db)
+        return summary(self._reception, self.gap_db)
 
     __repr__ = __str__
 
-    def _plan(self, index: int) -> Plan:
-        return self._plans[integer("index", index, 0, len(self._plans) - 1)]
+    @property
+    def _transmission(self) -> Transmission:
+        return self._reception.sent
 
-    def _by_receiver(self, value: Callable[[Plan], ArrayLike]) -> NDArray[Any]:
-        values = [value(plan) for plan in self._plans]
-        return _frozen(values[0] if len(values) == 1 else np.array(values))
+    @property
+    def _plans(self) -> tuple[Plan, ...]:
+        return self._reception.plans
+
+    def _filters(self) -> list[Filters]:
+        return [mmse_filters(self._transmission, p.channel, p.coefficients) for p in self._plans]
+
+
+def _by_receiver(values: list[Any]) -> NDArray[Any]:
+    return _frozen(values[0] if len(values) == 1 else np.array(values))
 
 
 def check_link(link: Link) -> None:
@@ -308,5 +371,5 @@ def check_link(link: Link) -> None:
 
 
 def channels_of(link: Link) -> tuple[RealChannel, ...]:
-    """Each receiver's channel."""
+    """Each receiver's channel, on a real link."""
     return tuple(plan.channel for plan in link._plans)

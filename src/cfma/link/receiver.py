@@ -1,104 +1,66 @@
-"""The successive receiver."""
+"""What every receiver offers. `real_receiver` and `complex_receiver` do the work."""
 
-import dataclasses
-import functools
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._core import codec
-from cfma._util import (
-    AnyArray,
-    BadTypeError,
-    BadValueError,
-    Bits,
-    FloatArray,
-    FrameNumbers,
-    frames,
-    integer,
-    real,
-    resolve_backend,
-)
-from cfma.codes import TAP_ONE
-from cfma.link import arguments
-from cfma.link.plan import MAX_TAP, Plan, Taps, integer_plan
-from cfma.link.transmission import Transmission
-from cfma.link.transmitter import Transmitter
-
-Counts = NDArray[np.int16]
+from cfma._util import BadTypeError, frames, integer, real, resolve_backend
+from cfma.link.plan import Taps
+from cfma.link.results import Decoded, FramePlans, Trace
 
 
-@dataclass(frozen=True, eq=False)
-class Decoded:
-    """What a receiver made of some frames.
+@dataclass(frozen=True)
+class ReceiverSettings:
+    """The arguments of `Link.receiver` that every kind of link takes, checked."""
 
-    Attributes:
-        bits: For each user, its ``(..., bits)`` message. A relay gives each of its sums instead.
-        passed: ``(...)``, whether each frame passed its checks; None on a link without a list.
-    """
+    threads: int
+    adc_step: float | None
+    backend: str | None
+    llr_bits: int
+    silent: tuple[int, ...]
 
-    bits: tuple[Bits, ...]
-    passed: NDArray[np.bool_] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """Every intermediate value of the receiver, as ``(..., n)`` int16 counts.
-
-    Attributes:
-        samples: The input.
-        dither: For each user.
-        filtered: For each stage, its estimate less the dither: the input of its quantizer.
-        residual: For each stage, ``filtered`` mod its lattice.
-        sums: For each stage, the decoded lattice point.
-    """
-
-    samples: Counts
-    dither: Counts
-    filtered: Counts
-    residual: Counts
-    sums: Counts
-
-
-class Receiver:
-    """Decodes integer sums in turn and solves for the messages. Made by `Link.receiver`.
-
-    It is picklable, and may be shared between threads.
-    """
-
-    def __init__(
-        self,
-        sent: Transmission,
-        plan: Plan,
+    @classmethod
+    def checked(
+        cls,
+        users: int,
         threads: int,
         adc_step: float | None,
-        gains: ArrayLike | None,
         backend: str | None,
         llr_bits: int,
         silent: Iterable[int],
-    ) -> None:
-        self._threads = integer("threads", threads, 1, frames.MAX_THREADS)
-        self._llr_bits = integer("llr_bits", llr_bits, 1, 6)
-        self._backend = resolve_backend(backend)
+    ) -> Self:
         if not isinstance(silent, Iterable):
             raise BadTypeError(f"silent is {silent!r}; it must be a list of users")
-        self._silent = tuple(integer("a silent user", k, 0, sent.users - 1) for k in silent)
-        if gains is not None:
-            believed = dataclasses.replace(
-                plan.channel, gains=arguments.gains_of(gains, sent.users)
-            )
-            plan = integer_plan(sent, believed, plan.coefficients)
-        self._transmission, self._plan = sent, plan
-        self._adc_step = None if adc_step is None else self._checked_step(adc_step)
-        self._arguments = sent, plan, threads, adc_step, None, backend, llr_bits, self._silent
-        self._readouts = sent.readouts(plan.coefficients)
+        return cls(
+            integer("threads", threads, 1, frames.MAX_THREADS),
+            None if adc_step is None else real("adc_step", adc_step),
+            backend,
+            integer("llr_bits", llr_bits, 1, 6),
+            tuple(integer("a silent user", k, 0, users - 1) for k in silent),
+        )
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Receiver, self._arguments
+
+class Receiver(ABC):
+    """Decodes integer sums in turn and solves for the messages. Made by `Link.receiver`.
+
+    It is picklable, and may be shared between threads.
+
+    Examples:
+        >>> import numpy as np, cfma
+        >>> link = cfma.design([1, 2**0.5], rates=[1, 1], fer=1e-6, n=64)
+        >>> bits = np.random.default_rng(0).integers(0, 2, (2, 10, 64))
+        >>> y = link.channel([link.transmitter(k).encode(bits[k]) for k in range(2)], rng=1)
+        >>> np.array_equal(link.receiver().decode(y).bits, bits)
+        True
+    """
+
+    def __init__(self, settings: ReceiverSettings) -> None:
+        self._settings = settings
+        self._backend = resolve_backend(settings.backend)
 
     @property
     def backend(self) -> str:
@@ -106,167 +68,146 @@ class Receiver:
         return self._backend
 
     @property
+    @abstractmethod
     def taps(self) -> Taps:
-        """For each stage, in Q15: the tap of int16 samples, then that of each earlier sum."""
-        if self._adc_step is None:
-            return self._plan.taps
-        ratio = self._adc_step / self._plan.input_step
-        return tuple((round(first * ratio), *rest) for first, *rest in self._plan.taps)
+        """For each stage, in Q15: the tap of int16 samples, then that of each earlier sum.
 
-    def decode(self, y: ArrayLike, first_frame: int = 0, packed: bool = False) -> Decoded:
-        """Decode frames.
+        A complex link has other taps in each frame, which `trace` gives.
+        """
+
+    @abstractmethod
+    def decode(
+        self,
+        y: ArrayLike,
+        first_frame: int = 0,
+        packed: bool = False,
+        *,
+        h: ArrayLike | None = None,
+        noise_var: ArrayLike = 1,
+    ) -> Decoded:
+        """Decode frames. Samples beyond the full scale saturate.
 
         Args:
-            y: ``(..., n)`` real samples, on the scale where the noise has variance 1. Integers
-                are counts if the receiver has an ``adc_step``. Samples beyond the full scale
-                saturate.
+            y: On a real link, ``(..., n)`` samples, on the scale where the noise has variance 1.
+                On a complex link, ``(..., antennas, n)`` complex samples. With an ``adc_step``,
+                integers are counts, and complex ones have the shape ``(..., antennas, n, 2)``.
             first_frame: The number of the first frame, as given to the transmitters.
             packed: Return bytes, laid out as by `numpy.packbits`.
+            h: On a complex link, the gains ``(..., antennas, users)``, which broadcast over the
+                frames. Fixed gains may be left out. A column of zeros is an absent user.
+            noise_var: On a complex link, the variance ``(...)`` of a complex sample's noise, on
+                the scale of ``y``. It broadcasts too.
+
+        Examples:
+            >>> import numpy as np, cfma
+            >>> link = cfma.design(cfma.Rayleigh(2, 2), rates=[2, 2], snr_db=40, n=64)
+            >>> bits = np.random.default_rng(0).integers(0, 2, (2, 10, 128))
+            >>> x = [link.transmitter(k).encode(bits[k]) for k in range(2)]
+            >>> h = link.channel_model.sample(10, rng=1)
+            >>> out = link.receiver().decode(link.channel(x, rng=2, h=h), h=h)
+            >>> np.array_equal(out.bits, bits)
+            True
         """
-        return self._run(self._samples(y), frames.first_frame(first_frame), bool(packed))
 
-    def trace(self, y: ArrayLike, first_frame: int = 0) -> Trace:
-        """Decode frames, and return every value on the way."""
-        return self._trace(self._samples(y), frames.first_frame(first_frame))
+    @abstractmethod
+    def decode_estimates(
+        self, x_hat: ArrayLike, covariance: ArrayLike, first_frame: int = 0, packed: bool = False
+    ) -> Decoded:
+        """Decode a complex link's frames from any linear equaliser's output.
 
-    def profile(self, y: ArrayLike) -> dict[str, float]:
-        """Decode frames on one thread, and return the seconds spent in each step."""
-        stages = [f"stage {stage}" for stage in range(len(self._plan.taps))]
-        names = ["filter and dither", *stages, "messages"]
-        seconds = np.zeros(len(names))
-        self._run(self._samples(y), 0, True, seconds=seconds)
-        return dict(zip(names, seconds.tolist(), strict=True))
+        Args:
+            x_hat: ``(..., users, n)`` complex estimates of what the transmitters sent, on their
+                scale. They may be biased, as MMSE estimates are, or not.
+            covariance: ``(..., users, users)``, E[(x̂ − x)·(x̂ − x)ᴴ] as a mean over the frame. It
+                broadcasts over the frames. The gain over a linear receiver lies off its diagonal.
+            first_frame: The number of the first frame, as given to the transmitters.
+            packed: Return bytes, laid out as by `numpy.packbits`.
 
+        Examples:
+            >>> import numpy as np, cfma
+            >>> link = cfma.design(cfma.FixedGains(np.eye(2)), rates=[2, 2], snr_db=20, n=64)
+            >>> bits = np.random.default_rng(0).integers(0, 2, (2, 10, 128))
+            >>> y = link.channel([link.transmitter(k).encode(bits[k]) for k in range(2)], rng=1)
+            >>> np.array_equal(link.receiver().decode_estimates(y, np.eye(2)).bits, bits)
+            True
+        """
+
+    @abstractmethod
+    def plan(self, h: ArrayLike | None = None, noise_var: ArrayLike = 1) -> FramePlans:
+        """Each frame's matrix, stage noises and predicted error rate on a complex link.
+
+        It decodes nothing. The arguments are those of `decode`.
+
+        Examples:
+            >>> import cfma
+            >>> link = cfma.design(cfma.Rayleigh(2), rates=[2, 2], snr_db=30, n=64)
+            >>> abs(link.receiver().plan([[1, 2j]]).coefficients[0])
+            array([1., 2.])
+        """
+
+    @abstractmethod
+    def trace(
+        self,
+        y: ArrayLike,
+        first_frame: int = 0,
+        *,
+        h: ArrayLike | None = None,
+        noise_var: ArrayLike = 1,
+    ) -> Trace:
+        """Decode frames as `decode` does, and return every value on the way.
+
+        Examples:
+            >>> import numpy as np, cfma
+            >>> link = cfma.design([1, 2**0.5], rates=[1, 1], fer=1e-3, n=64)
+            >>> link.receiver().trace(np.zeros((10, 64))).sums.shape
+            (2, 10, 64)
+        """
+
+    @abstractmethod
+    def profile(
+        self, y: ArrayLike, *, h: ArrayLike | None = None, noise_var: ArrayLike = 1
+    ) -> dict[str, float]:
+        """Decode frames on one thread, and return the seconds spent in each step.
+
+        Examples:
+            >>> import numpy as np, cfma
+            >>> link = cfma.design([1, 2**0.5], rates=[1, 1], fer=1e-3, n=64)
+            >>> list(link.receiver().profile(np.zeros((10, 64))))
+            ['filter and dither', 'stage 0', 'stage 1', 'messages']
+        """
+
+    @abstractmethod
     def first_wrong_stage(
         self,
         y: ArrayLike,
         messages: Sequence[ArrayLike],
         frame_numbers: ArrayLike,
         interference: Sequence[ArrayLike | None] | None = None,
+        *,
+        h: ArrayLike | None = None,
+        noise_var: ArrayLike = 1,
     ) -> NDArray[np.intp]:
         """For each frame, the first stage that decodes a wrong sum, or −1 if none does.
 
         Args:
-            y: ``(..., n)`` samples.
-            messages: For each user, the bits that it sent.
+            y: The samples, as for `decode`.
+            messages: For each user, the ``(..., bits)`` that it sent.
             frame_numbers: ``(...)``, the number of each frame.
             interference: For each user of a dirty link, what its transmitter was given.
+            h: As for `decode`.
+            noise_var: As for `decode`.
+
+        Examples:
+            >>> import numpy as np, cfma
+            >>> link = cfma.design([1, 2**0.5], rates=[1, 1], fer=1e-6, n=64)
+            >>> bits = np.zeros((2, 2, 64), int)
+            >>> y = link.channel([link.transmitter(k).encode(bits[k]) for k in range(2)], rng=1)
+            >>> y[1] = 0
+            >>> link.receiver().first_wrong_stage(y, bits, [0, 1])
+            array([-1,  0])
         """
-        sent, samples, numbers = self._transmission, self._samples(y), np.asarray(frame_numbers)
-        if numbers.shape != samples.shape[:-1] or (numbers.size and numbers.dtype.kind not in "iu"):
-            raise BadValueError(
-                f"frame_numbers has shape {numbers.shape} and dtype {numbers.dtype}; "
-                f"it must be integers of shape {samples.shape[:-1]}"
-            )
-        numbers = numbers.astype(np.uint64).ravel()
-        given = frames.one_each("messages", messages, sent.users)
-        known = [None] * sent.users if interference is None else interference
-        points = []
-        for k, own in enumerate(frames.one_each("interference", known, sent.users)):
-            bits = frames.message_array("messages", given[k], sent.code.message_bits[k], False)
-            frames.same_frames("messages", bits, "y", samples)
-            points.append(Transmitter(sent, k, 1, self._backend)._points(bits, numbers, own))
-        sums = self._trace(samples, numbers).sums
-        wrong = []
-        for row, decoded in zip(self._weights(), sums, strict=True):
-            true = sum(np.int32(weight) * point for weight, point in zip(row, points, strict=True))
-            error = decoded - np.reshape(true, decoded.shape)
-            error %= 2**16 if self._plan.wrap_gain is None else math.gcd(*sent.code.periods)
-            wrong.append(error.any(axis=-1))
-        return np.where(np.any(wrong, axis=0), np.argmax(wrong, axis=0), -1)
 
-    def _checked_step(self, adc_step: float) -> float:
-        plan = self._plan
-        most = plan.input_step * MAX_TAP / max(1, *(abs(row[0]) for row in plan.taps))
-        return real("adc_step", adc_step, plan.input_step / 256, most * 0.999)
 
-    def _weights(self) -> list[list[int]]:
-        """The matrix without the silent users, whose dither is not on the air."""
-        rows = self._plan.coefficients
-        return [[0 if k in self._silent else a for k, a in enumerate(row)] for row in rows]
-
-    def _core(self, taps: Taps) -> codec.Receiver:
-        code = self._transmission.code
-        stages = [
-            codec.Stage(code.stage_lattice(row), stage_taps, weights)
-            for row, stage_taps, weights in zip(
-                self._plan.coefficients, taps, self._weights(), strict=True
-            )
-        ]
-        outputs = [readout.output for readout in self._readouts]
-        form = code.format(self._transmission.seed)
-        return codec.Receiver(form, stages, outputs, self._llr_bits, self._backend)
-
-    @functools.cached_property
-    def _count_core(self) -> codec.Receiver:
-        return self._core(self.taps)
-
-    @functools.cached_property
-    def _amplitude_core(self) -> codec.Receiver:
-        return self._core(self._plan.taps if self._plan.wrap_gain is None else ((TAP_ONE,),))
-
-    def _samples(self, y: ArrayLike) -> AnyArray:
-        return frames.framed("y", y, self._transmission.code.n, "samples")
-
-    def _trace(self, samples: AnyArray, numbers: FrameNumbers) -> Trace:
-        users, stages = self._transmission.users, len(self._plan.taps)
-        planes = np.empty((1 + users + 3 * stages, *samples.shape), np.int16)
-        flat = planes.reshape(len(planes), frames.frame_count(samples), samples.shape[-1])
-        self._run(samples, numbers, True, trace=flat)
-        by_stage = [planes[1 + users + kind :: 3] for kind in range(3)]
-        return Trace(planes[0], planes[1 : 1 + users], *by_stage)
-
-    def _convert(self, piece: AnyArray, are_counts: bool) -> AnyArray:
-        """Some frames in a form that the core reads."""
-        if are_counts:
-            return np.clip(piece.astype(np.float64), -(2**15), 2**15 - 1).astype(
-                np.int16, order="C"
-            )
-        if (gain := self._plan.wrap_gain) is not None:
-            return frames.wrapped("y", piece, gain, self._transmission.code.wrap_period(None))
-        if piece.dtype.itemsize > 8:  # Long doubles must saturate, and not become infinite.
-            frames.check_finite("y", piece)
-            piece = np.clip(piece, -1e300, 1e300)
-        single = piece.dtype.kind == "f" and piece.dtype.itemsize <= 4
-        return piece.astype(np.float32 if single else np.float64, order="C")
-
-    def _run(
-        self,
-        samples: AnyArray,
-        numbers: FrameNumbers,
-        packed: bool,
-        trace: Counts | None = None,
-        seconds: FloatArray | None = None,
-    ) -> Decoded:
-        count, n = frames.frame_count(samples), samples.shape[-1]
-        are_counts = self._adc_step is not None and samples.dtype.kind != "f"
-        if are_counts:
-            core, direct = self._count_core, frames.is_direct(samples, np.int16)
-        else:
-            core, direct = self._amplitude_core, frames.is_direct(samples, np.float32, np.float64)
-            direct &= self._plan.wrap_gain is None
-        sizes = [(readout.bits + 7) // 8 if packed else readout.bits for readout in self._readouts]
-        bits = [np.empty((count, size), np.uint8) for size in sizes]
-        passed = np.empty(count, np.bool_) if self._transmission.code.list_size > 1 else None
-        threads = self._threads if seconds is None else 1
-        for part in frames.parts(count, n, threads, direct or trace is not None):
-            piece = frames.rows(samples, part)
-            try:
-                core.decode(
-                    piece if direct else self._convert(piece, are_counts),
-                    1 / self._plan.input_step,
-                    frames.numbers_of(numbers, part),
-                    threads,
-                    [message[part] for message in bits],
-                    packed,
-                    trace,
-                    seconds,
-                    None if passed is None else passed[part],
-                )
-            except ValueError:
-                for some in frames.parts(len(piece), n, 1, whole=False):
-                    frames.check_finite("y", piece[some])
-                raise
-        shape = samples.shape[:-1]
-        messages = tuple(b.reshape(*shape, b.shape[1]) for b in bits)
-        return Decoded(messages, None if passed is None else passed.reshape(shape))
+def first_wrong(wrong: Sequence[NDArray[np.bool_]]) -> NDArray[np.intp]:
+    """For each frame, the first of the stages that is marked, or −1."""
+    return np.where(np.any(wrong, axis=0), np.argmax(wrong, axis=0), -1)

@@ -13,33 +13,35 @@ from cfma.link.transmission import Transmission
 def _messages(
     sent: Transmission, messages: Sequence[ArrayLike | None], users: Sequence[int], packed: bool
 ) -> list[AnyArray]:
-    given, sizes = frames.one_each("messages", messages, sent.users), sent.code.message_bits
+    given, sizes = frames.one_each("messages", messages, sent.users), sent.message_bits
     arrays = [frames.message_array(f"messages[{k}]", given[k], sizes[k], packed) for k in users]
     for k, array in zip(users, arrays, strict=True):
         frames.same_frames(f"messages[{k}]", array, f"messages[{users[0]}]", arrays[0])
     return arrays
 
 
-def _as_decoded(message: AnyArray, size: int, packed: bool) -> Bits:
-    """A transmitter ignores the bits that pad the last byte, and a receiver gives zeros there."""
-    is_ready = packed and message.dtype == np.uint8
-    bits = message if is_ready else frames.as_bytes("messages", message, packed)
-    padding = -size % 8
-    if packed and padding:
-        bits = bits.copy()
-        bits[..., -1] &= 0xFF << padding & 0xFF
-    return bits
+def own_messages(
+    sent: Transmission, messages: Sequence[ArrayLike], packed: bool
+) -> tuple[Bits, ...]:
+    """`Link.expected` where the receiver returns the messages: a packed one's spare bits are 0."""
+    found = []
+    arrays = _messages(sent, messages, range(sent.users), packed)
+    for array, size in zip(arrays, sent.message_bits, strict=True):
+        ready = packed and array.dtype == np.uint8
+        bits = array if ready else frames.as_bytes("messages", array, packed)
+        if packed and (bits[..., -1:] & (spare := (1 << -size % 8) - 1)).any():
+            bits = bits.copy()
+            bits[..., -1] &= 255 ^ spare
+        found.append(bits)
+    return tuple(found)
 
 
-def expected(
+def sums(
     sent: Transmission, coefficients: Matrix, messages: Sequence[ArrayLike], packed: bool
 ) -> tuple[Bits, ...]:
-    """See `Link.expected`."""
+    """`Link.expected` for a relay."""
     code = sent.code
     arrays = _messages(sent, messages, range(sent.users), packed)
-    if not sent.is_relay:
-        sized = zip(arrays, code.message_bits, strict=True)
-        return tuple(_as_decoded(array, size, packed) for array, size in sized)
 
     def total(row: tuple[int, ...], size: int) -> Bits:
         def combine(*pieces: AnyArray) -> Bits:
@@ -65,10 +67,6 @@ def recover(
     stage: int,
 ) -> Bits:
     """See `Link.recover`."""
-    if not sent.is_relay:
-        raise BadValueError(
-            "this link is not a relay: its receiver returns the messages themselves"
-        )
     user = integer("user", user, 0, sent.users - 1)
     row = coefficients[integer("stage", stage, 0, len(coefficients) - 1)]
     if not row[user]:

@@ -14,10 +14,13 @@ class Transmission:
     """A code at one power: all that the transmitters and every receiver share.
 
     Attributes:
-        scales: β_k·√P, with its sign. The power is P where its square is the second moment.
+        scales: β_k·√P, with its sign. The power is P where its square is the second moment. On
+            a complex link it is β_k·√(P/2).
         precoding: γ_k/β_k, which does not change with the power.
         informed: On a dirty link, which users know of some interference. None on a clean one.
         is_relay: The receiver returns its sums, and not the messages.
+        phases: On a complex link, the unit factor by which each user turns its samples; its I and
+            Q are then two of the code's codewords. None on a real link.
     """
 
     code: Code
@@ -28,10 +31,20 @@ class Transmission:
     precoding: tuple[float, ...]
     informed: tuple[bool, ...] | None = None
     is_relay: bool = False
+    phases: tuple[complex, ...] | None = None
 
     @property
     def users(self) -> int:
         return len(self.scales)
+
+    @property
+    def message_bits(self) -> tuple[int, ...]:
+        codewords = 1 if self.phases is None else 2
+        return tuple(codewords * bits for bits in self.code.message_bits)
+
+    @property
+    def rates(self) -> tuple[float, ...]:
+        return tuple(bits / self.code.n for bits in self.message_bits)
 
     @property
     def power(self) -> float:
@@ -39,7 +52,8 @@ class Transmission:
 
     @property
     def beta(self) -> FloatArray:
-        return np.asarray(np.divide(self.scales, math.sqrt(self.power)))
+        power = self.power if self.phases is None else self.power / 2
+        return np.asarray(np.divide(self.scales, math.sqrt(power)))
 
     @property
     def gamma(self) -> FloatArray:

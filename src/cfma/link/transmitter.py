@@ -1,6 +1,7 @@
 """One user's transmitter."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,11 +23,13 @@ class Transmitter:
         self._backend = backend
         self._core = sent.code.encoder(self._user, sent.seed, resolve_backend(backend))
         unit = 2.0**sent.code.frac_bits
-        self._step = math.sqrt(sent.power) / (sent.scales[self._user] * unit)
+        self._step = math.sqrt(sent.power / (1 if sent.phases is None else 2)) / (
+            sent.scales[self._user] * unit
+        )
         self._gamma = float(sent.gamma[self._user]) * unit
 
     def __reduce__(self) -> tuple[type, tuple[Transmission, int, int, str | None]]:
-        return Transmitter, (self._transmission, self._user, self._threads, self._backend)
+        return type(self), (self._transmission, self._user, self._threads, self._backend)
 
     def encode(
         self,
@@ -35,7 +38,7 @@ class Transmitter:
         interference: ArrayLike | None = None,
         *,
         packed: bool = False,
-    ) -> NDArray[np.float32]:
+    ) -> NDArray[Any]:
         """Encode frames.
 
         Args:
@@ -46,7 +49,7 @@ class Transmitter:
             packed: ``bits`` holds bytes, as from `numpy.packbits`.
 
         Returns:
-            ``(..., n)`` float32 samples of power P.
+            ``(..., n)`` samples of power P: float32, or complex64 on a complex link.
         """
         return self._run(bits, frames.first_frame(first_frame), interference, packed, None)
 
@@ -65,7 +68,7 @@ class Transmitter:
         interference: ArrayLike | None,
         packed: bool,
         points: NDArray[np.int16] | None,
-    ) -> NDArray[np.float32]:
+    ) -> NDArray[Any]:
         code, packed = self._transmission.code, bool(packed)
         message = frames.message_array("bits", bits, code.message_bits[self._user], packed)
         known = self._interference(interference, message)
@@ -115,3 +118,49 @@ class Transmitter:
         known = frames.framed("interference", value, n, "samples")
         frames.same_frames("interference", known, "bits", message)
         return known
+
+
+class ComplexTransmitter(Transmitter):
+    """Frame f has the first half of its bits in codeword 2f, on I, and the rest in 2f + 1, on Q."""
+
+    def _points(
+        self, bits: AnyArray, numbers: FrameNumbers, interference: ArrayLike | None
+    ) -> NDArray[np.int16]:
+        points = np.empty((2 * frames.frame_count(bits), self._transmission.code.n), np.int16)
+        self._run(bits, numbers, interference, False, points)
+        return points
+
+    def _run(
+        self,
+        bits: ArrayLike,
+        numbers: FrameNumbers,
+        interference: ArrayLike | None,
+        packed: bool,
+        points: NDArray[np.int16] | None,
+    ) -> NDArray[Any]:
+        if interference is not None:
+            raise BadValueError("interference is given, but a complex link has none")
+        sent, packed = self._transmission, bool(packed)
+        size, n = sent.message_bits[self._user], sent.code.n
+        message = frames.message_array("bits", bits, size, packed)
+        count = frames.frame_count(message)
+        samples = np.empty((count, n, 2), np.float32)
+        assert sent.phases is not None
+        re, im = np.float32(sent.phases[self._user].real), np.float32(sent.phases[self._user].imag)
+        for part in frames.parts(count, 16 * n, self._threads, whole=False):
+            piece = frames.rows(message, part)
+            if packed:
+                piece = np.unpackbits(frames.as_bytes("bits", piece, True), axis=-1, count=size)
+            own = frames.numbers_of(numbers, part)
+            codewords = (
+                2 * own % 2**64
+                if isinstance(own, int)
+                else (2 * own[:, None] + np.arange(2, dtype=np.uint64)).ravel()
+            )
+            traced = None if points is None else points[2 * part.start : 2 * part.stop]
+            both = super()._run(piece.reshape(2 * len(piece), -1), codewords, None, False, traced)
+            i, q = both[::2], both[1::2]
+            if (re, im) != (1, 0):
+                i, q = i * re - q * im, i * im + q * re
+            samples[part, :, 0], samples[part, :, 1] = i, q
+        return samples.view(np.complex64).reshape(*message.shape[:-1], n)

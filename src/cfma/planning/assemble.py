@@ -8,7 +8,7 @@ import numpy as np
 from cfma._util import FloatArray
 from cfma.channel import RealChannel
 from cfma.codes import Code
-from cfma.link import Link, Transmission, matched_plan, mmse_filters
+from cfma.link import Link, RealReception, Transmission, matched_plan, mmse_filters
 from cfma.planning.ideal import IdealDesign, OperatingPoint
 
 _WRAP_DEVIATIONS = 6.5
@@ -46,4 +46,5 @@ def assemble(
         own = np.where(first.informed, precoding, 0.0)
         sent = dataclasses.replace(sent, precoding=tuple(own.tolist()))
     receivers = zip(request.channels, ideal.matrices, strict=True)
-    return Link(sent, tuple(matched_plan(sent, channel, matrix) for channel, matrix in receivers))
+    plans = tuple(matched_plan(sent, channel, matrix) for channel, matrix in receivers)
+    return Link(RealReception(sent, plans))

@@ -1,17 +1,22 @@
 """`design`, the entry to the planner."""
 
 import reprlib
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from cfma._util import BadValueError
+from cfma._util import BadValueError, as_array, refuse
+from cfma.channel import FixedGains, MatrixChannel
 from cfma.lattices.classical import NAMES
 from cfma.link import Link
 from cfma.planning.request import checked_request
 
+if TYPE_CHECKING:
+    from cfma.planning.polar import PolarFamily
+
 
 def design(
-    gains: ArrayLike,
+    gains: ArrayLike | MatrixChannel,
     rates: ArrayLike | None = None,
     *,
     snr_db: float | None = None,
@@ -30,16 +35,20 @@ def design(
 
     Args:
         gains: h, nonzero and of either sign, for 1 to 8 users. One row for each of several
-            receivers makes each of them decode all messages.
-        rates: Bits per real sample for each user, at most 6; rounded up to whole bits a frame.
-        snr_db: 10·log10 P, where the noise has variance 1. The whole received signal must stay
-            within 65 dB of the noise.
-        fer: The frame error rate, from 1e-12 to 0.9.
+            receivers makes each of them decode all messages. For a complex link, a channel:
+            `cfma.Rayleigh`, `cfma.Rician`, `cfma.SampledGains` or `cfma.FixedGains`. Complex
+            gains stand for the last of those, with one row for each antenna.
+        rates: Bits per sample for each user: at most 6, or 12 for a complex sample. They are
+            rounded up to whole bits a codeword.
+        snr_db: 10·log10 P, where the noise has variance 1. On a real link, the whole received
+            signal must stay within 65 dB of the noise.
+        fer: The frame error rate, from 1e-12 to 0.9. In fading it is the mean over the gains.
         lattice: ``"polar"``, or a name that `cfma.lattice` takes.
         n: The samples in a frame: for polar lattices a power of two from 64 to 16384, and for
             the others a multiple of the dimension. The default is 1024, and 1008 for Leech.
         seed: Of the dither.
-        scheme: ``"cfma"``, or ``"sic"`` for successive cancellation alone.
+        scheme: ``"cfma"``, or ``"sic"`` for successive cancellation alone. Complex links also
+            take ``"mmse"``, which decodes each user alone.
         coefficients: The integer matrix A, in place of the planner's choice. With fewer rows
             than users the receiver is a relay, which returns those sums.
         interference: The powers Q_k, as received, of the interference that each user knows.
@@ -47,10 +56,25 @@ def design(
 
     Raises:
         InfeasibleError: No design meets the request. The message says what is reachable.
+
+    Examples:
+        >>> import cfma
+        >>> cfma.design([1, 2**0.5], rates=[1.5, 1.5], fer=1e-3, n=64).message_bits
+        (96, 96)
+        >>> link = cfma.design(cfma.Rayleigh(users=2, antennas=2), rates=[3, 3], snr_db=24, n=64)
+        >>> round(link.fer, 2)
+        0.01
     """
     name = _lattice_name(lattice)
     if n is None:
         n = 1008 if name == "Leech" else 1024
+    if isinstance(gains, MatrixChannel) or (gains := as_array("gains", gains)).dtype.kind == "c":
+        channel = gains if isinstance(gains, MatrixChannel) else FixedGains(gains)
+        _refuse_real_options(name, coefficients, interference)
+        from cfma.planning.complex import ComplexPlanner, checked_complex_request
+
+        asked = checked_complex_request(channel, rates, snr_db, fer, n, seed, scheme, list_size)
+        return ComplexPlanner(asked, _family(asked.n, asked.list_size)).plan()
     request = checked_request(
         gains, rates, snr_db, fer, n, seed, scheme, coefficients, interference, list_size
     )
@@ -58,12 +82,29 @@ def design(
         from cfma.planning.classical import ClassicalPlanner
 
         return ClassicalPlanner(request, name).plan()
-    # A program that only loads links needs neither the planner nor the theory.
-    from cfma.planning.polar import ListFamily, PolarFamily, PolarPlanner
+    from cfma.planning.polar import PolarPlanner
 
-    if request.list_size > 1:
-        return PolarPlanner(request, ListFamily(request.n, request.list_size)).plan()
-    return PolarPlanner(request, PolarFamily(request.n)).plan()
+    return PolarPlanner(request, _family(request.n, request.list_size)).plan()
+
+
+def _family(n: int, list_size: int) -> "PolarFamily":
+    # A program that only loads links needs no planner.
+    from cfma.planning.polar import ListFamily, PolarFamily
+
+    return ListFamily(n, list_size) if list_size > 1 else PolarFamily(n)
+
+
+def _refuse_real_options(lattice: str, coefficients: object, interference: object) -> None:
+    if lattice != "polar":
+        rule = (
+            "a complex link needs polar lattices, whose chain lets all users share one fine lattice"
+        )
+        raise refuse("lattice", lattice, rule)
+    if coefficients is not None:
+        rule = "a complex link's receiver chooses the matrix for each frame, so leave it out"
+        raise refuse("coefficients", coefficients, rule)
+    if interference is not None:
+        raise refuse("interference", interference, "the dirty channel is for real links only")
 
 
 def _lattice_name(value: object) -> str:

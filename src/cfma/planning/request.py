@@ -77,6 +77,16 @@ class Request:
         return (MAX_RECEIVED - other) / max(channel.strength for channel in self.channels)
 
 
+def check_two_given(snr_db: object, rates: object, fer: object) -> None:
+    """Refuse a request that does not leave exactly one of the three open."""
+    given = [k for k, v in {"snr_db": snr_db, "rates": rates, "fer": fer}.items() if v is not None]
+    if len(given) != 2:
+        raise BadValueError(
+            "give exactly two of snr_db, rates and fer, and the third is found; "
+            f"got {', '.join(given) or 'none'}"
+        )
+
+
 def checked_request(
     gains: object,
     rates: object,
@@ -92,14 +102,11 @@ def checked_request(
     """Check everything that does not depend on the lattice family."""
     rows = arguments.gain_rows(gains)
     users = rows.shape[1]
-    given = [k for k, v in {"snr_db": snr_db, "rates": rates, "fer": fer}.items() if v is not None]
-    if len(given) != 2:
-        raise BadValueError(
-            "give exactly two of snr_db, rates and fer, and the third is found; "
-            f"got {', '.join(given) or 'none'}"
-        )
+    check_two_given(snr_db, rates, fer)
     if not isinstance(scheme, str) or scheme not in arguments.SCHEMES:
-        raise BadValueError(f"scheme is {reprlib.repr(scheme)}; it must be 'cfma' or 'sic'")
+        raise BadValueError(
+            f"scheme is {reprlib.repr(scheme)}; on a real link it must be 'cfma' or 'sic'"
+        )
     powers = None
     if interference is not None:
         most = arguments.MAX_INTERFERENCE

@@ -2,7 +2,7 @@
 #include <optional>
 #include <string>
 
-#include "bindings/bindings.hpp"
+#include "bindings/arguments.hpp"
 #include "codec/encoder.hpp"
 #include "codec/receiver.hpp"
 #include "lattice/reduce.hpp"
@@ -11,61 +11,8 @@
 namespace cfma::bindings {
 namespace {
 
-using Bytes = Array<std::uint8_t>;
-using Counts = Array<std::int16_t>;
-using Numbers = std::variant<std::uint64_t, Array<std::uint64_t>>;
-
-// The last line of defence: the Python layer gives users better messages before this.
-void check_shape(const py::array& array, std::initializer_list<std::size_t> shape) {
-  bool ok = static_cast<std::size_t>(array.ndim()) == shape.size();
-  py::ssize_t axis = 0;
-  for (const std::size_t size : shape) ok = ok && std::cmp_equal(array.shape(axis++), size);
-  if (!ok) throw py::value_error("an array has the wrong shape");
-  if (reinterpret_cast<std::uintptr_t>(array.data()) % array.itemsize() != 0 && array.size() > 0) {
-    throw py::value_error("an array is not aligned");
-  }
-}
-
-// The array's data, or null for None.
-template <class T>
-T* optional_output(std::optional<Array<T>>& array, std::initializer_list<std::size_t> shape) {
-  if (!array) return nullptr;
-  check_shape(*array, shape);
-  return array->mutable_data();
-}
-
-Batch make_batch(const py::array& input, const Numbers& numbers, std::size_t threads) {
-  Batch batch{static_cast<std::size_t>(input.shape(0)), 0, nullptr, threads, check_signals};
-  if (const auto* each = std::get_if<1>(&numbers)) {
-    check_shape(*each, {batch.frames});
-    batch.frame_numbers = each->data();
-  } else {
-    batch.first_frame = std::get<0>(numbers);
-  }
-  return batch;
-}
-
 std::size_t message_size(const Labeling& labeling, bool packed) {
   return packed ? packed_size(message_bits(labeling)) : message_bits(labeling);
-}
-
-// pybind11 converts a variant only if it can default-construct one.
-template <class... Each>
-std::variant<Each...> to_variant(const py::handle& object, const std::variant<Each...>* /*type*/) {
-  std::optional<std::variant<Each...>> found;
-  ((py::isinstance<Each>(object) ? void(found.emplace(object.cast<const Each&>())) : void()), ...);
-  if (!found) throw py::type_error("not a lattice or labeling of the core");
-  return std::move(*found);
-}
-
-template <class Variant>
-Variant to(const py::handle& object) {
-  return to_variant(object, static_cast<const Variant*>(nullptr));
-}
-
-template <class T>
-std::vector<T> to_vector(const Array<T>& array) {
-  return {array.data(), array.data() + array.size()};
 }
 
 void encode(const Encoder& encoder, const Bytes& message, bool packed, const Numbers& numbers,
@@ -86,13 +33,6 @@ void encode(const Encoder& encoder, const Bytes& message, bool packed, const Num
   encoder.encode(batch, job);
 }
 
-template <class Sample>
-bool take_samples(const py::array& samples, DecodeJob& job) {
-  if (!py::isinstance<Array<Sample>>(samples)) return false;
-  job.samples = static_cast<const Sample*>(samples.data());
-  return true;
-}
-
 void decode(const Receiver& receiver, const py::array& samples, double gain, const Numbers& numbers,
             std::size_t threads, std::vector<Bytes> messages, bool packed,
             std::optional<Counts> trace, std::optional<Array<double>> seconds,
@@ -101,10 +41,7 @@ void decode(const Receiver& receiver, const py::array& samples, double gain, con
   const Batch batch = make_batch(samples, numbers, threads);
   check_shape(samples, {batch.frames, spec.format.n});
   DecodeJob job;
-  if (!take_samples<std::int16_t>(samples, job) && !take_samples<float>(samples, job) &&
-      !take_samples<double>(samples, job)) {
-    throw py::type_error("samples must be contiguous int16, float32 or float64");
-  }
+  job.samples = real_samples(samples);
   if (messages.size() != spec.outputs.size()) throw py::value_error("wrong number of outputs");
   for (std::size_t k = 0; k < messages.size(); ++k) {
     check_shape(messages[k], {batch.frames, message_size(spec.outputs[k].labeling, packed)});

@@ -18,6 +18,11 @@ CFMA_INLINE I8 abs(I8 a) { return as<I8>(vabsq_s8(raw(a))); }
 CFMA_INLINE I16 abs(I16 a) { return as<I16>(vabsq_s16(raw(a))); }
 CFMA_INLINE I16 mulhrs(I16 a, I16 b) { return as<I16>(vqrdmulhq_s16(raw(a), raw(b))); }
 
+CFMA_INLINE I32 madd(I16 a, I16 b) {
+  const int32x4_t low = vmull_s16(vget_low_s16(raw(a)), vget_low_s16(raw(b)));
+  return as<I32>(vpaddq_s32(low, vmull_high_s16(raw(a), raw(b))));
+}
+
 CFMA_INLINE U16 mulhi(U16 a, U16 b) {
   const uint32x4_t low = vmull_u16(vget_low_u16(raw(a)), vget_low_u16(raw(b)));
   const uint32x4_t high = vmull_high_u16(raw(a), raw(b));

@@ -27,6 +27,12 @@ CFMA_INLINE I16 mulhrs(I16 a, I16 b) {
   return out;
 }
 
+// a[2i]·b[2i] + a[2i + 1]·b[2i + 1], mod 2^32.
+CFMA_INLINE I32 madd(I16 a, I16 b) {
+  const auto low = [](I16 v) { return as<I32>(as<U32>(v) << 16) >> 16; };
+  return as<I32>(as<U32>(low(a) * low(b)) + as<U32>((as<I32>(a) >> 16) * (as<I32>(b) >> 16)));
+}
+
 // (a·b) >> 16.
 CFMA_INLINE U16 mulhi(U16 a, U16 b) {
   U16 out{};

@@ -72,6 +72,14 @@ class PolarFamily:
         trim = np.clip(np.exp2(middle - excess), 1 - _TRIM, 1 + _TRIM)
         return books, np.sign(ideal.beta) * np.exp2(found) * trim
 
+    def shared_code(self, bits: IntArray, fer: float) -> PolarCode:
+        """The code of a complex link: one fine lattice for all, and each β as its bits set it."""
+        places, users = np.zeros_like(bits), len(bits)
+        books = self._books(Nesting.OWN, self._finest(places[:1], fer), places, bits, fer)
+        identity = tuple(map(tuple, np.eye(users, dtype=int).tolist()))
+        ideal = IdealDesign((identity,), Nesting.OWN, np.ones(users), np.zeros(users))
+        return self.code(books, ideal, 0)  # Every sum may wrap.
+
     def _finest(self, places: IntArray, fer: float) -> int:
         """The finest lattice's place, so that the receiver has the fewest levels to decode."""
         coding = chain(self.n, self.position_error(fer))

@@ -1,0 +1,174 @@
+"""A caller's gains and noise for each frame: their checks, and the output that they give."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfma._core import fading
+from cfma._util import (
+    AnyArray,
+    BadValueError,
+    ComplexArray,
+    FloatArray,
+    as_array,
+    backend,
+    frames,
+    wrong_dtype,
+)
+from cfma.channel.matrix import FixedGains, Gains, MatrixChannel
+from cfma.channel.noise import Seed, complex_gaussian, generator
+
+Shape = tuple[int, ...]
+
+_MAX_GAIN = 1e150  # So that no product leaves a double's range.
+_NOISE_RANGE = 1e-300, 1e300
+
+
+def some_frames(array: AnyArray, shape: Shape, part: slice) -> AnyArray:
+    """A run of the frames, in C order, of an array whose leading axes are ``shape``."""
+    if len(shape) <= 1 or array.flags.c_contiguous:
+        return array.reshape(math.prod(shape), *array.shape[len(shape) :])[part]
+    return np.asarray(array[np.unravel_index(np.arange(part.start, part.stop), shape)])
+
+
+@dataclass(frozen=True, eq=False)
+class FrameGains:
+    """A matrix for each frame and, with gains, a noise variance. Neither is copied as a whole.
+
+    Attributes:
+        shape: The frames' axes, to which both broadcast.
+    """
+
+    name: str
+    matrices: AnyArray
+    noise_var: AnyArray | None
+    shape: Shape
+
+    @classmethod
+    def of(
+        cls, channel: MatrixChannel, h: ArrayLike | None, noise_var: ArrayLike, shape: Shape | None
+    ) -> "FrameGains":
+        """Check ``h`` and ``noise_var``. A ``shape`` of None lets them set the frames."""
+        if h is None:
+            if not isinstance(channel, FixedGains):
+                raise BadValueError(
+                    f"h is missing; on this channel ({channel}) each frame needs its gains, with "
+                    f"shape (..., {channel.antennas}, {channel.users})"
+                )
+            h = channel.h
+        gains = _matrices("h", h, (channel.antennas, channel.users), "antennas, users")
+        variances = as_array("noise_var", noise_var)
+        if variances.dtype.kind not in "iuf":
+            raise wrong_dtype("noise_var", variances.dtype, "real")
+        if shape is None:
+            shape = gains.shape[:-2]
+            with contextlib.suppress(ValueError):  # The check below names the cause.
+                shape = np.broadcast_shapes(shape, variances.shape)
+        _check_frames("h", gains, 2, shape)
+        _check_frames("noise_var", variances, 0, shape)
+        return cls("h", gains, variances, shape)
+
+    @classmethod
+    def of_covariance(cls, users: int, covariance: ArrayLike, shape: Shape) -> "FrameGains":
+        """Check the covariance of an equaliser's errors."""
+        matrices = _matrices("covariance", covariance, (users, users), "users, users")
+        _check_frames("covariance", matrices, 2, shape)
+        return cls("covariance", matrices, None, shape)
+
+    def take(self, part: slice) -> tuple[ComplexArray, FloatArray | None]:
+        """Some frames' values, checked, for the core: one for each, or one for all."""
+        size, variances = self.matrices.shape[-2:], self.noise_var
+        if self.matrices.size == math.prod(size) and (variances is None or variances.size == 1):
+            matrices = self.matrices.reshape(1, *size)
+        else:
+            matrices = self._spread(self.matrices, size, part)
+            variances = None if variances is None else self._spread(variances, (), part)
+        with np.errstate(over="ignore"):
+            matrices = np.require(matrices, np.complex128, ("C", "A"))
+            noise = (
+                None if variances is None else np.require(variances.ravel(), np.float64, ("C", "A"))
+            )
+        if not np.abs(matrices.view(np.float64)).max() <= _MAX_GAIN:
+            frames.check_finite(self.name, matrices)
+            raise BadValueError(f"{self.name} holds a value over {_MAX_GAIN:g}; scale it down")
+        if noise is None:
+            _check_hermitian(matrices)
+            return matrices, None
+        least, most = _NOISE_RANGE
+        for extreme in (noise.min(), noise.max()):
+            if not least <= extreme <= most:
+                raise BadValueError(
+                    f"noise_var holds {'NaN' if np.isnan(extreme) else extreme}; it is a variance, "
+                    f"not in dB, and must be positive and finite, from {least:g} to {most:g}"
+                )
+        return matrices, noise
+
+    def _spread(self, array: AnyArray, size: Shape, part: slice) -> AnyArray:
+        whole = (*self.shape, *size)
+        spread = array if array.shape == whole else np.broadcast_to(array, whole)
+        return some_frames(spread, self.shape, part)
+
+
+def _matrices(name: str, value: ArrayLike, size: tuple[int, int], axes: str) -> AnyArray:
+    array = as_array(name, value)
+    if array.dtype.kind not in "iufc":
+        raise wrong_dtype(name, array.dtype, "numeric")
+    if array.shape[-2:] != size:
+        raise BadValueError(
+            f"{name} has shape {array.shape}; it must be (..., {size[0]}, {size[1]}), "
+            f"which is (..., {axes})"
+        )
+    return array
+
+
+def _check_frames(name: str, array: AnyArray, trailing: int, shape: Shape) -> None:
+    own = array.shape[: array.ndim - trailing]
+    pairs = zip(reversed(own), reversed(shape), strict=False)
+    if own != shape and (len(own) > len(shape) or any(a not in (1, b) for a, b in pairs)):
+        raise BadValueError(
+            f"{name} has shape {array.shape}; it must have one "
+            f"{'matrix' if trailing else 'value'} for each of the {shape} frames, or broadcast "
+            "to them"
+        )
+
+
+def _check_hermitian(matrices: ComplexArray) -> None:
+    deviations = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    allowed = 1e-3 * deviations[:, :, None] * deviations[:, None]
+    if (np.abs(matrices - matrices.conj().swapaxes(-1, -2)) > allowed).any():
+        raise BadValueError("covariance is not Hermitian; it must be E[(x̂ − x)·(x̂ − x)ᴴ]")
+
+
+def faded_output(
+    channel: MatrixChannel,
+    x: Sequence[ArrayLike],
+    n: int,
+    rng: Seed,
+    h: ArrayLike | None,
+    noise_var: ArrayLike,
+) -> Gains:
+    """y = H·x + z, the same on every machine. See `Link.channel`."""
+    given = frames.one_each("x", x, channel.users)
+    sent = [frames.framed(f"x[{k}]", own, n, "complex samples", "c") for k, own in enumerate(given)]
+    for k, own in enumerate(sent):
+        frames.same_frames(f"x[{k}]", own, "x[0]", sent[0])
+    state = FrameGains.of(channel, h, noise_var, sent[0].shape[:-1])
+    y = complex_gaussian(generator(rng), (frames.frame_count(sent[0]), channel.antennas, n))
+    for part in frames.parts(len(y), n * channel.antennas, 1, whole=False):
+        gains, variances = state.take(part)
+        assert variances is not None
+        pieces = [frames.rows(own, part) for own in sent]
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (variances != 1).any():
+                y[part] *= np.sqrt(variances).astype(np.float32)[:, None, None]
+            signals = [np.require(piece, np.complex64, ("C", "A")) for piece in pieces]
+        fading.add_faded(y[part], signals, gains, backend())
+        if not np.isfinite(y[part].view(np.float32)).all():
+            for k, piece in enumerate(pieces):
+                frames.check_finite(f"x[{k}]", piece)
+            raise BadValueError("h·x or the noise is too large for single precision; scale it down")
+    return y.reshape(*state.shape, channel.antennas, n)

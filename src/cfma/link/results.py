@@ -1,0 +1,89 @@
+"""What a receiver returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfma._util import Bits, ComplexArray, FloatArray
+
+Counts = NDArray[np.int16]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """What a receiver made of some frames.
+
+    Attributes:
+        bits: For each user, its ``(..., bits)`` message. A relay gives each of its sums instead.
+        passed: ``(...)``, whether each frame passed its checks; None on a link without a list.
+        user_passed: The same for each entry of ``bits``. On a complex link a user passes if all
+            the stages that it depends on do. On a real link each is ``passed``.
+    """
+
+    bits: tuple[Bits, ...]
+    passed: Flags | None = None
+    user_passed: tuple[Flags, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Every intermediate value of the receiver, as ``(..., n)`` int16 counts.
+
+    Attributes:
+        samples: The input.
+        dither: For each user.
+        filtered: For each stage, its estimate less the dither: the input of its quantizer.
+        residual: For each stage, ``filtered`` mod its lattice.
+        sums: For each stage, the decoded lattice point.
+    """
+
+    samples: Counts
+    dither: Counts
+    filtered: Counts
+    residual: Counts
+    sums: Counts
+
+
+@dataclass(frozen=True, eq=False)
+class ComplexTrace(Trace):
+    """The `Trace` of a complex link, with each frame's integer plan.
+
+    Every complex value has a last axis for I and Q, so ``samples`` is ``(..., antennas, n, 2)``,
+    and each user or stage has ``(..., n, 2)``.
+
+    Attributes:
+        estimates: For each stage, the output of its filter.
+        input_steps: ``(..., antennas)``, the amplitude of one count.
+        taps: ``(..., stages, antennas, 2)``, the filters times 2^``shifts``.
+        shifts: ``(..., stages)``.
+        dither_weights: ``(..., stages, users, 2)``, the matrix whose sums are decoded, mod 2¹⁶.
+        feedback: ``(..., stages, stages, 2)``, U in Q15, below its diagonal.
+        inverse: ``(..., users, stages, 2)``, from the sums to the users' points.
+    """
+
+    estimates: Counts
+    input_steps: FloatArray
+    taps: Counts
+    shifts: Counts
+    dither_weights: Counts
+    feedback: Counts
+    inverse: Counts
+
+
+@dataclass(frozen=True, eq=False)
+class FramePlans:
+    """What a complex link's receiver would do with some frames' gains.
+
+    Attributes:
+        coefficients: ``(..., users, users)``, the Gaussian-integer matrix A: one row for each sum,
+            in the order of decoding.
+        stage_noise: ``(..., users)``, the variance N_l of each stage's complex error, with all
+            rounding, on the scale of `Link.beta`.
+        fer: ``(...)``, the predicted probability that the frame has a wrong bit.
+    """
+
+    coefficients: ComplexArray
+    stage_noise: FloatArray
+    fer: FloatArray

@@ -1,0 +1,74 @@
+// The linear filter of a complex link.
+//
+// It runs along one frame, where the samples lie as they came and a tap is the same in every lane.
+// A sample's I and Q are neighbours, so one madd is a whole real or imaginary part of a product.
+#include "codec/complex_kernels.hpp"
+#include "simd/vec.hpp"
+
+namespace cfma::CFMA_ISA {
+namespace {
+
+template <std::size_t... kI>
+CFMA_INLINE I16 odd_lanes(I16 a, I16 b, std::index_sequence<kI...> /*lanes*/) {
+#if defined(__clang__)
+  return __builtin_shufflevector(a, b, (2 * kI + 1)...);
+#else
+  return __builtin_shuffle(a, b, I16{(2 * kI + 1)...});
+#endif
+}
+
+// The upper 16 bits of each lane of a, and then of b.
+CFMA_INLINE I16 upper_halves(U32 a, U32 b) {
+  return odd_lanes(as<I16>(a), as<I16>(b), std::make_index_sequence<kLanesOf<I16>>{});
+}
+
+constexpr std::uint32_t tap_pair(int of_i, int of_q) {
+  return static_cast<std::uint16_t>(of_i) | static_cast<std::uint32_t>(of_q) << 16;
+}
+
+// kInputs is 0 where the number is only known at run time; otherwise the taps stay in registers.
+template <std::size_t kInputs>
+void filter_stage(const FramePlan& plan, std::size_t stage, const FilterRun& run) {
+  const std::size_t inputs = kInputs != 0 ? kInputs : run.inputs;
+  std::uint32_t taps[kInputs != 0 ? kInputs : kMaxAntennas][2];
+  for (std::size_t m = 0; m < inputs; ++m) {
+    const Complex16 tap = plan.taps[stage][m];
+    taps[m][0] = tap_pair(tap.re, -tap.im);
+    taps[m][1] = tap_pair(tap.im, tap.re);
+  }
+  const U32 half = splat<U32>((1U << plan.shifts[stage]) >> 1);
+  const int up = 16 - plan.shifts[stage];
+  const std::int16_t* const samples = run.samples;
+  const std::size_t stride = run.input_stride;
+  const std::size_t size = run.size;
+  std::int16_t* const out[2] = {run.parts[0] + stage * run.stage_stride,
+                                run.parts[1] + stage * run.stage_stride};
+  for (std::size_t j = 0; j < size; j += kLanesOf<I16>) {
+    U32 sums[2][2] = {{half, half}, {half, half}};
+#pragma GCC unroll 4
+    for (std::size_t m = 0; m < inputs; ++m) {
+      const std::int16_t* const from = samples + m * stride + 2 * j;
+      const I16 first = load<I16>(from);
+      const I16 second = load<I16>(from + kLanesOf<I16>);
+#pragma GCC unroll 2
+      for (int part = 0; part < 2; ++part) {
+        const I16 tap = as<I16>(splat<U32>(taps[m][part]));
+        sums[part][0] += as<U32>(madd(first, tap));
+        sums[part][1] += as<U32>(madd(second, tap));
+      }
+    }
+    store(out[0] + j, upper_halves(sums[0][0] << up, sums[0][1] << up));
+    store(out[1] + j, upper_halves(sums[1][0] << up, sums[1][1] << up));
+  }
+}
+
+}  // namespace
+
+void filter_frame(const FramePlan& plan, const FilterRun& run) {
+  const auto filter = run.inputs == 2   ? filter_stage<2>
+                      : run.inputs == 4 ? filter_stage<4>
+                                        : filter_stage<0>;
+  for (std::size_t l = 0; l < run.stages; ++l) filter(plan, l, run);
+}
+
+}  // namespace cfma::CFMA_ISA
