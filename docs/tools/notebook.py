@@ -8,7 +8,7 @@ DOCS = Path(__file__).parents[1]
 
 
 def notebook():
-    """The notebook's text. Python blocks become cells, and the page's printed results are left out."""
+    """The notebook as text: Python blocks become cells, and printed results are left out."""
     page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
     page = re.sub(r"^<!-- result -->\n(```.*?^```|!\[[^\n]*)\n", "", page, flags=re.M | re.S)
     parts = re.split(r"^```python\n(.*?)^```\n", page, flags=re.M | re.S)
