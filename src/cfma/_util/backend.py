@@ -9,12 +9,24 @@ _AVAILABLE = tuple(_core_backends())
 
 
 def backends() -> list[str]:
-    """List the back ends that this CPU runs, best first."""
+    """List the back ends that this CPU runs, best first.
+
+    Examples:
+        >>> import cfma
+        >>> cfma.backends()[-1]
+        'portable'
+    """
     return list(_AVAILABLE)
 
 
 def backend() -> str:
-    """Name the back end in use: the best one, unless ``CFMA_BACKEND`` picks another."""
+    """Name the back end in use: the best one, unless ``CFMA_BACKEND`` picks another.
+
+    Examples:
+        >>> import cfma
+        >>> cfma.backend() in cfma.backends()
+        True
+    """
     name = os.environ.get("CFMA_BACKEND", "").strip()
     return _checked(name, "CFMA_BACKEND") if name else _AVAILABLE[0]
 

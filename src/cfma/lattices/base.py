@@ -23,9 +23,16 @@ class Lattice(ABC):
     """A lattice Λ with a quantizer Q.
 
     Arrays are ``(..., m·dim)``: each run of ``dim`` values along the last axis is one vector.
-    A subclass gives the properties and ``_quantize``, and overrides ``_mod_fixed`` where it has an
-    integer kernel. Both get checked, C-contiguous ``(count, dim)`` arrays and must not change them.
+
+    Examples:
+        >>> import cfma
+        >>> e8 = cfma.lattice("E8")
+        >>> e8.dim, e8.volume, round(e8.normalized_second_moment, 4)
+        (8, 1.0, 0.0717)
     """
+
+    # A subclass gives the properties and `_quantize`, and overrides `_mod_fixed` where it has an
+    # integer kernel. Both get checked, C-contiguous (count, dim) arrays and must not change them.
 
     @property
     @abstractmethod
@@ -83,12 +90,23 @@ class Lattice(ABC):
         """Return the lattice point Q(x) of each vector, as float64 in the shape of ``x``.
 
         Values must be finite, and at most 1e15 times the lattice's scale in magnitude.
+
+        Examples:
+            >>> import cfma
+            >>> cfma.lattice("D4").quantize([0.6, -1.1, 1.7, 0.1])
+            array([ 1., -1.,  2.,  0.])
         """
         array = self._floats(x)
         return self._quantize(array.reshape(-1, self.dim)).reshape(array.shape)
 
     def mod(self, x: ArrayLike) -> FloatArray:
-        """Return x mod Λ = x − Q(x), as float64 in the shape of ``x``."""
+        """Return x mod Λ = x − Q(x), as float64 in the shape of ``x``.
+
+        Examples:
+            >>> import cfma
+            >>> cfma.lattice("Z").mod([0.25, 1.75, -3.125])
+            array([ 0.25 , -0.25 , -0.125])
+        """
         array = self._floats(x)
         points = self._quantize(array.reshape(-1, self.dim)).reshape(array.shape)
         return np.subtract(array, points, out=points)
@@ -99,6 +117,11 @@ class Lattice(ABC):
         Every int16 is a valid input. ``frac_bits`` goes from 0 up to the most at which every
         result fits in an int16, and 15 at most. Where the lattice's points fall between counts,
         the result is rounded to the nearest count.
+
+        Examples:
+            >>> import cfma
+            >>> cfma.lattice("Z").mod_fixed([64, 448, -800], frac_bits=8)
+            array([ 64, -64, -32], dtype=int16)
         """
         if type(frac_bits) is not int or not 0 <= frac_bits <= _MAX_FRAC_BITS:
             frac_bits = integer("frac_bits", frac_bits, 0, _MAX_FRAC_BITS)
@@ -115,7 +138,13 @@ class Lattice(ABC):
         return self._mod_fixed(array.reshape(-1, dim), unit).reshape(array.shape)
 
     def scaled(self, factor: float) -> "Lattice":
-        """Return the lattice ``factor``·Λ. Its scale must stay between 1e-9 and 1e9."""
+        """Return the lattice ``factor``·Λ. Its scale must stay between 1e-9 and 1e9.
+
+        Examples:
+            >>> import cfma
+            >>> cfma.lattice("Z").scaled(10).quantize([4, 17])
+            array([ 0., 20.])
+        """
         scale = self._scale
         factor = real("factor", factor, _MIN_SCALE / scale, _MAX_SCALE / scale)
         return _ScaledLattice(self._unscaled, scale * factor)

@@ -90,8 +90,10 @@ def grid_steps(name: str) -> tuple[float, ...]:
 def lattice(name: str) -> Lattice:
     """Return the lattice "Z", "A2", "D4", "E8", "BW16" or "Leech"; the case does not matter.
 
-    >>> lattice("D4").quantize([0.6, -1.1, 1.7, 0.1])
-    array([ 1., -1.,  2.,  0.])
+    Examples:
+        >>> import cfma
+        >>> cfma.lattice("leech")
+        <Lattice Leech, dimension 24>
     """
     if not isinstance(name, str):
         raise BadTypeError(f"name is {reprlib.repr(name)}; it must be one of {', '.join(NAMES)}")

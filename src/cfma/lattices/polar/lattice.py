@@ -49,6 +49,15 @@ class PolarLattice(Lattice):
         profile: ℓ, integers from 0 to 15 that span at most 7. Its length is a power of two from
             32 to 65536.
         list_size: From 1 to 32: the paths that the quantizer follows. More find nearer points.
+
+    Examples:
+        >>> import numpy as np, cfma
+        >>> polar = cfma.PolarLattice([1] + [0] * 31)
+        >>> polar.dim, polar.volume
+        (32, 2.0)
+        >>> point = np.arange(32) @ polar.generator
+        >>> np.array_equal(polar.quantize(point + 0.1), point)
+        True
     """
 
     def __init__(self, profile: ArrayLike, list_size: int = 1) -> None:
