@@ -19,7 +19,7 @@ from cfma.theory.dirty import (
     optimize_dirty,
     single_sum_rate,
 )
-from cfma.theory.mimo import mimo_min_power, mimo_sum_capacity
+from cfma.theory.mimo import mimo_coefficients, mimo_min_power, mimo_rates, mimo_sum_capacity
 from cfma.theory.mmse import Mmse as Mmse
 from cfma.theory.mmse import lower_root as lower_root
 from cfma.theory.mmse import source_weights as source_weights
@@ -56,7 +56,9 @@ __all__ = [
     "filters",
     "message_rates",
     "message_region",
+    "mimo_coefficients",
     "mimo_min_power",
+    "mimo_rates",
     "mimo_sum_capacity",
     "min_power",
     "optimize_dirty",

@@ -94,7 +94,7 @@ def beta(value: object, users: int, *, batch: bool = True) -> FloatArray:
 
 
 def _integers(name: str, value: object, array: FloatArray) -> IntArray:
-    if (array != np.rint(array)).any() or np.abs(array).max() > MAX_COEFFICIENT:
+    if (array != np.rint(array)).any() or np.abs(array).max(initial=0) > MAX_COEFFICIENT:
         raise refuse(name, value, f"its entries must be integers within ±{MAX_COEFFICIENT}")
     return array.astype(np.int64)
 
@@ -141,6 +141,19 @@ def gain_matrices(name: str, value: object) -> ComplexArray:
     if np.abs(h).max(initial=0) > _MAX_SCALE:
         raise refuse(name, value, f"no gain may exceed {_MAX_SCALE:g} in size")
     return h
+
+
+def gaussian_matrices(value: object, users: int) -> ComplexArray:
+    """Matrices A of Gaussian integers, ``(..., K, K)``, each of full rank."""
+    a = complex_array("coefficients", value)
+    if a.shape[-2:] != (users, users):
+        raise refuse("coefficients", value, f"it must have {users} rows of {users} entries")
+    real = np.block([[a.real, -a.imag], [a.imag, a.real]]).reshape(-1, 2 * users, 2 * users)
+    whole = _integers("coefficients", value, real)
+    doubtful = whole[np.linalg.matrix_rank(real) < 2 * users]
+    if not all(map(has_full_row_rank, doubtful.tolist())):
+        raise refuse("coefficients", value, "it is singular: its rows must be linearly independent")
+    return a
 
 
 def scheme(value: object, allowed: Collection[str]) -> str:

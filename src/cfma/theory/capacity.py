@@ -17,7 +17,17 @@ def awgn_capacity(snr: FloatArray | float) -> FloatArray:
 
 
 def sum_capacity(gains: ArrayLike, power: ArrayLike) -> FloatArray:
-    """C_sum = ½·log₂(1 + P·‖h‖²), in the shape of ``power``."""
+    """C_sum = ½·log₂(1 + P·‖h‖²), in the shape of ``power``.
+
+    Args:
+        gains: h, ``(K,)``.
+        power: P, linear, of any shape.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.sum_capacity([1, -1], power=[1.5, 7.5]).round(6))
+        [1. 2.]
+    """
     h = arguments.gains(gains)
     return awgn_capacity(arguments.power(power, h) * (h @ h))[()]
 
@@ -27,6 +37,15 @@ def min_power(gains: ArrayLike, rates: ArrayLike) -> float:
 
     It is the largest (4^R(S) − 1) / ‖h_S‖² over the sets S of users, and infinite if a user with
     no gain has a rate.
+
+    Args:
+        gains: h, ``(K,)``.
+        rates: ``(K,)``, in bits per real sample.
+
+    Examples:
+        >>> from cfma import theory
+        >>> round(theory.min_power([1, 1], rates=[1, 1]), 6)
+        7.5
     """
     h = arguments.gains(gains)
     r = arguments.rates(rates, h.size, batch=False)
@@ -41,7 +60,17 @@ def min_power(gains: ArrayLike, rates: ArrayLike) -> float:
 
 
 def capacity_region(gains: ArrayLike, power: ArrayLike) -> FloatArray:
-    """The boundary of the two-user pentagon, ``(..., 4, 2)``, from the R₂ axis to the R₁ axis."""
+    """The boundary of the two-user pentagon, ``(..., 4, 2)``, from the R₂ axis to the R₁ axis.
+
+    Args:
+        gains: (h₁, h₂).
+        power: P, linear, of any shape.
+
+    Examples:
+        >>> from cfma import theory
+        >>> theory.capacity_region([1, 2], power=3).round(2).tolist()
+        [[0.0, 1.85], [0.15, 1.85], [1.0, 1.0], [1.0, 0.0]]
+    """
     h = arguments.gains(gains, 2, 2)
     p = arguments.power(power, h)
     first, second, both = (awgn_capacity(p * g) for g in (*(h * h), h @ h))

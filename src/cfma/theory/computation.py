@@ -38,6 +38,11 @@ def computation_rates(
 
     Returns:
         ``(..., K)`` rates in bits per real sample.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.computation_rates([1, 2**0.5], 4, a=[1, 1], beta=[1, 1.4]).round(3))
+        [1.067 1.553]
     """
     h = arguments.gains(gains)
     p = arguments.power(power, h)
@@ -61,6 +66,11 @@ def best_coefficients(gains: ArrayLike, power: float, beta: ArrayLike | None = N
 
     Returns:
         ``(K,)`` integers, of which the first nonzero one is positive.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.best_coefficients([1, 2**0.5], power=1000))
+        [2 3]
     """
     h = arguments.gains(gains)
     p = np.asarray(arguments.one_power(power, h))

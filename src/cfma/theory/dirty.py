@@ -28,6 +28,12 @@ class DirtySolution(Solution):
 
     Attributes:
         gamma: γ, ``(2,)``: how much of its interference each user subtracts.
+
+    Examples:
+        >>> from cfma import theory
+        >>> best = theory.optimize_dirty([1, 1], 100, interference=[10, 0])
+        >>> print(best.gamma != 0)
+        [ True False]
     """
 
     gamma: FloatArray
@@ -130,6 +136,11 @@ def optimize_dirty(
 
     Returns:
         The design and its `message_rates`. One user may have more than its proportion.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.optimize_dirty([1, 1], 100, interference=[10, 10]).rates.round(2))
+        [1.88 1.88]
     """
     channel = _DirtyProblem(gains, power, interference)
     weights = arguments.per_user("proportion", proportion, 2, batch=False)
@@ -146,6 +157,11 @@ def dirty_region(
     Returns:
         ``(points, 2)`` achievable pairs on its boundary, from the R₂ axis to the R₁ axis.
         ``points`` is from 2 to 1000.
+
+    Examples:
+        >>> from cfma import theory
+        >>> theory.dirty_region([1, 1], 100, interference=[10, 10], points=3).round(1).tolist()
+        [[0.0, 3.3], [1.9, 1.9], [3.3, 0.0]]
     """
     channel = _DirtyProblem(gains, power, interference)
     angles = np.linspace(0, np.pi / 2, integer("points", points, 2, 1000))
@@ -173,6 +189,15 @@ def single_sum_rate(gains: ArrayLike, power: ArrayLike) -> FloatArray:
 
     One user sends at this rate while the other only cancels its own interference. They divide
     the rate by taking turns.
+
+    Args:
+        gains: (h₁, h₂).
+        power: P, linear, of any shape.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.single_sum_rate([1, 1], power=100).round(3))
+        3.326
     """
     weak, strong = _received(gains, power)
     balanced = np.log2((1 + weak + strong) / (2 + (np.sqrt(strong) - np.sqrt(weak)) ** 2)) / 2
@@ -184,5 +209,14 @@ def dirty_outer_bound(gains: ArrayLike, power: ArrayLike) -> FloatArray:
     """½·log₂(1 + min P_k), which bounds R₁ + R₂ **as both interferences grow without limit**.
 
     At finite interference, Theorem 5 can exceed it, and the clean capacity region is the bound.
+
+    Args:
+        gains: (h₁, h₂).
+        power: P, linear, of any shape.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.dirty_outer_bound([1, 2], power=15).round(6))
+        2.0
     """
     return awgn_capacity(_received(gains, power)[0])[()]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cfma._util import (
     MAX_SEED,
@@ -18,14 +18,16 @@ from cfma._util import (
     refuse,
 )
 from cfma.theory import arguments, joint
-from cfma.theory.mimo import column_powers
+from cfma.theory.mimo import column_powers, reduction
 
-SCHEMES = "joint", "turns"
+SCHEMES = "joint", "cfma", "sic", "mmse", "turns"
+_CLOSED_FORMS = "joint", "turns"
 _SAMPLES = 100_000
 _MAX_VALUES = 2**26  # Samples times users times the lesser of users and antennas: 1 GB.
 _DRAW = 4096
 _FEWEST_OUTAGES = 10
 _MAX_DB = 300
+_RESOLUTION_DB = 1e-4
 
 
 class Fading(Protocol):
@@ -49,13 +51,17 @@ def outage_probability(
     The transmitters do not know the gains. A user whose rate is 0 is silent. The schemes are:
 
     - ``"joint"``: the rates are outside the capacity region. It bounds every other scheme.
+    - ``"cfma"``: one fine lattice for all, β_k² = 2^R_k, and `mimo_coefficients` for each matrix.
+    - ``"sic"``: successive cancellation, in the best order for each matrix.
+    - ``"mmse"``: each user alone, behind the linear MMSE filter.
     - ``"turns"``: each user has a fixed slot in proportion to its rate, at an average power of P.
 
     Args:
         channel: Gains ``(..., antennas, K)``, all equally likely, or an object whose
             ``sample(frames, rng)`` draws them, such as `cfma.Rayleigh`.
         rates: ``(K,)``, in bits per complex sample.
-        snr_db: 10·log10 P, of any shape.
+        snr_db: 10·log10 P, of any shape. No |h|²·P may exceed 1e15, but for the first and the
+            last scheme.
         scheme: One of the above.
         samples: How many gains to draw from such an object. An array is used whole.
         seed: Of those draws.
@@ -77,9 +83,17 @@ def outage_probability(
     h, wanted = _ensemble(channel, rates, samples, seed)
     if not wanted.size:
         return np.zeros_like(levels)[()]
-    needs = np.sort(_min_powers(h, wanted, scheme))
-    served = np.searchsorted(needs, 10 ** (levels / 10), side="right")
-    return np.asarray((len(h) - served) / len(h))[()]
+    total = len(h)
+    if scheme in _CLOSED_FORMS:
+        needs = np.sort(_min_powers(h, wanted, scheme))
+        return np.asarray((total - needs.searchsorted(10 ** (levels / 10), "right")) / total)[()]
+    if levels.max(initial=-math.inf) > (most := _highest_db(h)):
+        raise refuse("snr_db", snr_db, f"with these gains it must be at most {math.floor(most)}")
+    failing = np.empty(levels.size)
+    for i in levels.ravel().argsort():  # More power never hurts, so only the failures go on.
+        h = h[_fails(h, wanted, scheme, levels.flat[i])]
+        failing[i] = len(h)
+    return (failing.reshape(levels.shape) / total)[()]
 
 
 def outage_snr_db(
@@ -97,7 +111,8 @@ def outage_snr_db(
     1000, as by default at 0.01, leave an error of about 0.14 dB over the diversity order.
 
     Returns:
-        The SNR in dB, or infinity if the scheme never gets there.
+        The SNR in dB, or infinity if the scheme never gets there. For ``"cfma"``, ``"sic"`` and
+        ``"mmse"`` the search ends where the largest |h|²·P is 1e15.
 
     Examples:
         >>> from cfma import theory
@@ -116,7 +131,9 @@ def outage_snr_db(
     if not wanted.size:
         return -math.inf
     allowed = math.floor(outage * len(h) * (1 + 1e-12))
-    return 10 * math.log10(np.sort(_min_powers(h, wanted, scheme))[-1 - allowed])
+    if scheme in _CLOSED_FORMS:
+        return _quantile_db(_min_powers(h, wanted, scheme), allowed)
+    return _bisect(h, wanted, scheme, allowed)
 
 
 def _draws(channel: object) -> bool:
@@ -159,6 +176,46 @@ def _min_powers(h: ComplexArray, rates: FloatArray, scheme: str) -> FloatArray:
     if scheme == "joint":
         return joint.min_power(h, rates)
     total = rates.sum()  # In its slot, each user sends at the sum of the rates.
+    return _lone_powers(h, rates / total * math.expm1(total * math.log(2)))
+
+
+def _lone_powers(h: ComplexArray, snrs: FloatArray) -> FloatArray:
+    """The P at which every user, with the channel to itself, is received at these SNRs."""
     with np.errstate(divide="ignore", over="ignore"):
-        needs = rates / total * math.expm1(total * math.log(2)) / column_powers(h)
-    return np.asarray(needs.max(axis=-1))
+        return np.asarray((snrs / column_powers(h)).max(axis=-1))
+
+
+def _quantile_db(powers: FloatArray, allowed: int) -> float:
+    """The least SNR that only ``allowed`` of the powers exceed."""
+    with np.errstate(divide="ignore"):
+        return float(10 * np.log10(np.sort(powers)[-1 - allowed]))
+
+
+def _highest_db(h: ComplexArray) -> float:
+    return 10 * math.log10(arguments.MAX_SNR / max(float(np.abs(h).max()) ** 2, 1e-15))
+
+
+def _fails(h: ComplexArray, rates: FloatArray, scheme: str, snr_db: float) -> NDArray[np.bool_]:
+    """With β_k² = 2^R_k, the shared fine lattice stands a noise of up to P at every stage."""
+    amplitude, scales = 10 ** (snr_db / 20), np.exp2(rates / 2)
+    fails = np.empty(len(h), np.bool_)
+    for start in range(0, len(h), _DRAW):
+        noise, _ = reduction(h[start : start + _DRAW] * amplitude, scales, scheme)
+        fails[start : start + _DRAW] = noise.max(axis=-1) > 1
+    return fails
+
+
+def _bisect(h: ComplexArray, rates: FloatArray, scheme: str, allowed: int) -> float:
+    """Each step drops the matrices whose fate is the same all through the interval that is left."""
+    low = _quantile_db(_lone_powers(h, np.expm1(rates * math.log(2))), allowed) - _RESOLUTION_DB
+    high, found = _highest_db(h), math.inf
+    level = low = max(low, -2.0 * _MAX_DB)
+    while high - low > _RESOLUTION_DB:
+        fails = _fails(h, rates, scheme, level)
+        if fails.sum() > allowed:
+            low, h = level, h[fails]
+        else:
+            found = high = level
+            h, allowed = h[~fails], allowed - int(fails.sum())
+        level = (low + high) / 2
+    return found

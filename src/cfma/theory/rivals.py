@@ -22,6 +22,11 @@ class TimeSharing:
         orders: ``(m, K)``, the users in decoding order, for at most K orders.
         fractions: ``(m,)``, each order's share of the time.
         rates: ``(K,)``, the average rates.
+
+    Examples:
+        >>> from cfma import theory
+        >>> sorted(theory.time_sharing([1, 1], 7.5, rates=[1, 1]).orders.tolist())
+        [[0, 1], [1, 0]]
     """
 
     orders: IntArray
@@ -38,6 +43,11 @@ class RateSplitting:
         powers: ``(m,)``, their transmit powers. Each user's add up to P.
         virtual_rates: ``(m,)``, their rates.
         rates: ``(K,)``, each user's total.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.rate_splitting([1, 2**0.5], 4, rates=[0.9, 0.9]).owners)
+        [1 0 1]
     """
 
     owners: IntArray
@@ -58,6 +68,11 @@ def cancellation_rates(gains: ArrayLike, power: ArrayLike, order: ArrayLike) -> 
 
     Returns:
         ``(..., K)`` rates by user, for ``power`` of any shape.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.cancellation_rates([1, 2], power=3, order=[1, 0]).round(6))
+        [1. 1.]
     """
     h = arguments.gains(gains)
     p = arguments.power(power, h)
@@ -86,6 +101,11 @@ def time_sharing(gains: ArrayLike, power: float, rates: ArrayLike) -> TimeSharin
 
     Raises:
         InfeasibleError: The rates are outside the capacity region.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.time_sharing([1, 1], 7.5, rates=[1, 1]).fractions.round(6))
+        [0.5 0.5]
     """
     from scipy.optimize import nnls
 
@@ -116,6 +136,11 @@ def rate_splitting(gains: ArrayLike, power: float, rates: ArrayLike) -> RateSpli
 
     Raises:
         InfeasibleError: The rates are outside the capacity region.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.rate_splitting([1, 2**0.5], 4, rates=[0.9, 0.9]).powers.round(2))
+        [3.73 4.   0.27]
     """
     from scipy.optimize import brentq
 
@@ -153,6 +178,11 @@ def orthogonal_rates(gains: ArrayLike, power: ArrayLike, fractions: ArrayLike) -
         gains: h, ``(K,)``.
         power: The average power P, linear, of any shape.
         fractions: τ, ``(..., K)``, which add up to at most 1.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.orthogonal_rates([1, 1], 7.5, fractions=[0.5, 0.5]).round(6))
+        [1. 1.]
     """
     h = arguments.gains(gains)
     p = arguments.power(power, h)
@@ -164,7 +194,17 @@ def orthogonal_rates(gains: ArrayLike, power: ArrayLike, fractions: ArrayLike) -
 
 
 def orthogonal_min_power(gains: ArrayLike, rates: ArrayLike) -> float:
-    """The least average power at which some `orthogonal_rates` reach ``rates``."""
+    """The least average power at which some `orthogonal_rates` reach ``rates``.
+
+    Args:
+        gains: h, ``(K,)``.
+        rates: ``(K,)``, in bits per real sample.
+
+    Examples:
+        >>> from cfma import theory
+        >>> round(theory.orthogonal_min_power([1, 2**0.5], rates=[0.9, 0.9]), 3)
+        4.236
+    """
     from scipy.optimize import brentq
 
     floor = min_power(gains, rates)

@@ -42,6 +42,11 @@ class Solution:
         coefficients: A, ``(K, K)``.
         beta: β, ``(K,)``, with |β₁| = 1.
         rates: ``(K,)``, the `message_rates` of this A and β.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.solve_beta([1, 1], 7.5, rates=[1, 1]).coefficients.tolist())
+        [[1, 1], [0, 1]]
     """
 
     coefficients: IntArray
@@ -188,6 +193,11 @@ def solve_beta(gains: ArrayLike, power: float, rates: ArrayLike) -> Solution:
 
     Raises:
         InfeasibleError: No such matrix reaches the rates. The message gives rates that one does.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.solve_beta([1, -1.2, 2], 8, rates=[0.7, 0.8, 0.9]).rates.round(3))
+        [0.852 0.952 1.052]
     """
     h = arguments.gains(gains, most=Polymatroid.MAX_USERS)
     p = arguments.one_power(power, h)
@@ -205,7 +215,13 @@ def solve_beta(gains: ArrayLike, power: float, rates: ArrayLike) -> Solution:
 
 
 def reachable(gains: ArrayLike, power: ArrayLike, rates: ArrayLike) -> NDArray[np.bool_]:
-    """Whether `solve_beta` reaches each of ``rates``, ``(..., K)``. ``power`` broadcasts."""
+    """Whether `solve_beta` reaches each of ``rates``, ``(..., K)``. ``power`` broadcasts.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.reachable([1, 1], power=[7, 8], rates=[1, 1]))
+        [False  True]
+    """
     h = arguments.gains(gains, most=Polymatroid.MAX_USERS)
     p = arguments.power(power, h)
     wanted = arguments.rates(rates, h.size)

@@ -19,6 +19,13 @@ def resolution(snr: FloatArray) -> FloatArray:
     return np.asarray(np.maximum(TOLERANCE, 2e-15 * np.sqrt(snr)))
 
 
+def least_limits(limits: FloatArray) -> FloatArray:
+    """Each user's least of the ``(..., L, K)`` limits; all zeros where a sum cannot be decoded."""
+    rates = limits.min(axis=-2)
+    decodable = rates.min(axis=-1, keepdims=True) >= -TOLERANCE
+    return np.where(decodable, np.maximum(rates, 0), 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Filters:
     """The MMSE receiver for L sums. Leading axes are those of the arguments, broadcast.
@@ -36,6 +43,11 @@ class Filters:
         stage_noise: ``(..., L)``, the variances N_l = P·L_ll² of the errors.
         stage_rates: ``(..., L, K)``, ½·log₂(β_k²·P / N_l): the limit that stage l puts on user k.
             It is infinite where A_lk = 0, and negative where the sum cannot be decoded at all.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.filters([1, 2**0.5], 4, [[1, 1]], [1, 1.4]).stage_noise.round(3))
+        [0.911]
     """
 
     alpha: FloatArray
@@ -75,10 +87,8 @@ class Stages:
         return np.where(self.coefficients != 0, rates, np.inf)
 
     def rates(self) -> FloatArray:
-        """Each user's least limit; all zeros where any sum cannot be decoded."""
-        rates = self.limits(self.mmse()).min(axis=-2)
-        decodable = rates.min(axis=-1, keepdims=True) >= -TOLERANCE
-        return np.where(decodable, np.maximum(rates, 0), 0.0)
+        """The message rates."""
+        return least_limits(self.limits(self.mmse()))
 
 
 def _checked(
@@ -127,6 +137,11 @@ def message_rates(
 
     Returns:
         ``(..., K)`` rates in bits per real sample.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.message_rates([1, 2**0.5], 4, [[1, 1], [0, 1]], [1, 1.4]).round(3))
+        [1.067 0.783]
     """
     return _checked(gains, power, coefficients, beta, interference, gamma, square=True).rates()
 
@@ -142,6 +157,11 @@ def filters(
     """The filters and noises behind `message_rates`, which takes the same arguments.
 
     Here ``coefficients`` may also have fewer rows than there are users.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.filters([1, 2**0.5], 4, [[1, 1], [0, 1]], [1, 1.4]).alpha.round(3))
+        [0.917 0.027]
     """
     stages = _checked(gains, power, coefficients, beta, interference, gamma, square=False)
     mmse = stages.mmse()

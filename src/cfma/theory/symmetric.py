@@ -19,6 +19,11 @@ def symmetric_threshold(users: int) -> float:
 
     Proposition 1 provably needs this much power. That it is also enough is only checked
     numerically, for the 2 to 32 users allowed here.
+
+    Examples:
+        >>> from cfma import theory
+        >>> theory.symmetric_threshold(4)
+        3.75
     """
     count = integer("users", users, 2, MAX_USERS)
     return float(2**count - 1) / count
@@ -47,6 +52,11 @@ def solve_symmetric(users: int, power: ArrayLike) -> Solution:
 
     Raises:
         InfeasibleError: A power is below `symmetric_threshold`.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.solve_symmetric(4, power=15).beta.round(3))
+        [1.    1.661 1.393 1.169]
     """
     threshold = symmetric_threshold(users)
     count = int(users)

@@ -34,6 +34,11 @@ class TwoUserCase:
             and with b = (1, 0). The first needs |a₁| = 1 and the second |a₂| = 1: otherwise the
             sum rate falls short by log₂|det A|.
         sum_capacity: C_sum. On the face, R₂ = C_sum − R₁.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.two_user_case([1, 2**0.5], power=1.2).beta_interval.round(3))
+        [1.061 1.457]
     """
 
     case: IntArray
@@ -58,6 +63,11 @@ def two_user_case(gains: ArrayLike, power: ArrayLike, a: ArrayLike = (1, 1)) -> 
         gains: (h₁, h₂), of either sign.
         power: P, linear, of any shape.
         a: Two nonzero integers.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.two_user_case([1, 2**0.5], power=[1, 1.2, 4]).case)
+        [1 2 3]
     """
     h = arguments.gains(gains, 2, 2)
     p = arguments.power(power, h)
@@ -138,6 +148,11 @@ def computation_region(gains: ArrayLike, power: float, a: ArrayLike = (1, 1)) ->
 
     Returns:
         Its boundary, ``(m, 2)``, in fine steps from the R₂ axis to the R₁ axis.
+
+    Examples:
+        >>> from cfma import theory
+        >>> print(theory.computation_region([1, 1], power=15).max(axis=0).round(3))
+        [2. 2.]
     """
     h = arguments.gains(gains, 2, 2)
     p = arguments.one_power(power, h)
@@ -154,6 +169,12 @@ def message_region(
 
     Returns:
         Its boundary, ``(m, 2)``, in fine steps from the R₂ axis to the R₁ axis.
+
+    Examples:
+        >>> from cfma import theory
+        >>> boundary = theory.message_region([1, 1], power=7.5)
+        >>> print(boundary.sum(axis=1).max().round(3))  # The sum capacity.
+        2.0
     """
     h = arguments.gains(gains, 2, 2)
     p = arguments.one_power(power, h)
