@@ -12,6 +12,7 @@ import pytest
 from command_line import run_cfma
 from small_links import BATCH, small_link
 
+import cfma
 from cfma.sim import cluster, read_curve, simulate
 
 LOOPBACK = {
@@ -39,6 +40,15 @@ def test_the_command_gives_the_local_counts_on_a_scheduler(client, tmp_path):
     (there,) = run_cfma(*command, "--scheduler", client.scheduler.address).json()["points"]
     (here,) = run_cfma(*command, "--workers", 1).json()["points"]
     assert there | {"seconds": 0} == here | {"seconds": 0}
+
+
+@pytest.mark.parametrize("shared_bytes", [0, cluster.SHARED_BYTES])
+def test_a_fading_link_gives_the_local_counts(client, shared_bytes, monkeypatch):
+    monkeypatch.setattr(cluster, "SHARED_BYTES", shared_bytes)
+    gains = cfma.SampledGains(cfma.Rayleigh(2, 2).sample(100, rng=0))
+    link = cfma.design(gains, [2, 2], snr_db=15, n=64)
+    options = {"snr_db": [14, 15], "errors": None, "max_frames": 5000, "pilots": 4}
+    assert simulate(link, client=client, **options) == simulate(link, **options)
 
 
 def test_a_task_s_own_error_comes_back(client):

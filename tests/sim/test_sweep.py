@@ -392,6 +392,7 @@ def test_progress_shows_the_counts_and_the_time_left(link, place, capsys, monkey
         ({"radio": 8}, "radio is 8"),
         ({"llr_bits": 7}, "llr_bits is 7"),
         ({"believed_gains": [1]}, "believed_gains"),
+        ({"estimation_error_db": -20}, "it is for complex links"),
         ({"link": "link.json"}, "must be a Link"),
     ],
 )

@@ -46,9 +46,16 @@ class Tail:
 
     def mean(self, function: Function) -> float:
         """The mean of a probability that tends to rise with the score."""
+        return self._mean(lambda level: function(level.gains))
+
+    def share_above(self, score: float) -> float:
+        """The share of the gains whose score exceeds this."""
+        return self._mean(lambda level: (level.scores > score).astype(np.float64))
+
+    def _mean(self, function: Callable[[_Level], FloatArray]) -> float:
         total = 0.0
         for level in self._levels():
-            values = function(level.gains)
+            values = function(level)
             whole = total + level.probability * float(values.mean())
             if whole >= _ENOUGH * level.probability:
                 break

@@ -117,7 +117,7 @@ def _plain_warnings() -> Iterator[None]:
         usual = warnings.showwarning
 
         def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-            if issubclass(category, UserWarning):
+            if issubclass(category, UserWarning) and not issubclass(category, DeprecationWarning):
                 note(f"warning: {message}")
             else:
                 usual(message, category, *rest, **more)

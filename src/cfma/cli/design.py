@@ -26,7 +26,7 @@ def design(
     Any two of --snr-db, --rates and --fer give the third: the least power, the highest equal
     rates, or the error rate.
     """
-    check_outputs([output], [])
+    check_outputs([output], [options.sampled_gains])
     link = options.link(None, snr_db, seed)
     if output is not None:
         link.save(output)

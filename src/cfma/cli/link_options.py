@@ -1,41 +1,45 @@
 """The options that describe a link, and those that change its receiver."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
-from cfma._util import BadValueError
+from cfma._util import MAX_USERS, BadInputError, BadValueError, refuse
+from cfma.channel import FixedGains, MatrixChannel, Rayleigh, Rician, SampledGains
 from cfma.cli import parsing
-
-if TYPE_CHECKING:
-    from cfma.link import Link
+from cfma.link import Link
+from cfma.planning import design
 
 DEFAULT_GAINS = "1,sqrt2"
 DEFAULT_SUM_RATE = 3.0
+DEFAULT_COMPLEX_RATE = 3.0
+DEFAULT_USERS = 2
 DEFAULT_FER = 1e-3
 
 
-def _design(name: str, metavar: str, text: str, default: str | bool = False) -> Any:
+def _option(
+    panel: str, name: str, metavar: str | None, text: str, default: str | bool = False
+) -> Any:
     return typer.Option(
-        name, metavar=metavar, help=text, show_default=default, rich_help_panel="Design"
+        name, metavar=metavar, help=text, show_default=default, rich_help_panel=panel
     )
 
 
-def _receiver(name: str, metavar: str | None, text: str, default: str | bool = False) -> Any:
-    return typer.Option(
-        name, metavar=metavar, help=text, show_default=default, rich_help_panel="Receiver"
-    )
-
+_design = functools.partial(_option, "Design")
+_fading = functools.partial(_option, "Fading")
+_receiver = functools.partial(_option, "Receiver")
 
 OptionalLinkFile = Annotated[
     Path | None,
     typer.Argument(metavar="LINK.json", help="A link file, in place of the design options."),
 ]
 DesignSnr = Annotated[
-    float | None, _design("--snr-db", "DB", "10·log10 P, for noise of variance 1 a real sample.")
+    float | None, _design("--snr-db", "DB", "10·log10 P, for noise of variance 1 a sample.")
 ]
 DesignSeed = Annotated[int | None, _design("--seed", "N", "Seeds the link's dither.", "0")]
 SweepDesignSnr = Annotated[
@@ -43,6 +47,16 @@ SweepDesignSnr = Annotated[
 ]
 SweepDesignSeed = Annotated[
     int | None, _design("--design-seed", "N", "Seeds the link's dither.", "0")
+]
+EstimationError = Annotated[
+    float | None,
+    _receiver(
+        "--estimation-error-db", "DB", "Complex links: each gain's error, over its mean power."
+    ),
+]
+Pilots = Annotated[
+    int | None,
+    _receiver("--pilots", "N", "Complex links: the error of gains estimated from N pilots."),
 ]
 
 
@@ -52,11 +66,22 @@ class DesignOptions:
 
     gains: Annotated[
         str | None,
-        _design("--gains", "H,…", "Each user's gain; ';' starts another receiver.", DEFAULT_GAINS),
+        _design(
+            "--gains",
+            "H,…",
+            "Each user's gain; ';' starts another receiver, or with complex gains such as 1+2j, "
+            "another antenna.",
+            DEFAULT_GAINS,
+        ),
     ] = None
     rates: Annotated[
         str | None,
-        _design("--rates", "R,…", "Each user's bits a real sample.", "3 bits, shared equally"),
+        _design(
+            "--rates",
+            "R,…",
+            "Each user's bits a sample.",
+            "3 bits, shared equally; 3 each on a complex link",
+        ),
     ] = None
     fer: Annotated[
         float | None, _design("--fer", "P", "The frame error rate to design for.", "1e-3")
@@ -64,9 +89,15 @@ class DesignOptions:
     lattice: Annotated[
         str | None, _design("--lattice", "NAME", "polar, Z, A2, D4, E8, BW16 or Leech.", "polar")
     ] = None
-    n: Annotated[int | None, _design("--n", "N", "Real samples in a frame.", "1024")] = None
+    n: Annotated[int | None, _design("--n", "N", "Samples in a frame.", "1024")] = None
     scheme: Annotated[
-        str | None, _design("--scheme", "NAME", "cfma, or sic for successive cancellation.", "cfma")
+        str | None,
+        _design(
+            "--scheme",
+            "NAME",
+            "cfma, sic for successive cancellation, or on a complex link mmse.",
+            "cfma",
+        ),
     ] = None
     coefficients: Annotated[
         str | None,
@@ -80,36 +111,132 @@ class DesignOptions:
         int | None, _design("--list-size", "L", "Paths for list decoding and shaping.", "1")
     ] = None
 
-    def link(self, file: Path | None, snr_db: float | None, seed: int | None) -> "Link":
-        """Load the file, or else design a link, with defaults for what is not given."""
-        from cfma.link import Link, design
+    fading: Annotated[
+        str | None,
+        _fading("--fading", "NAME", "rayleigh or rician: complex gains, new in each frame."),
+    ] = None
+    users: Annotated[
+        int | None, _fading("--users", "N", "How many users.", "2, or one for each rate")
+    ] = None
+    antennas: Annotated[int | None, _fading("--antennas", "N", "The receiver's antennas.", "1")] = (
+        None
+    )
+    k_factor_db: Annotated[
+        float | None,
+        _fading("--k-factor-db", "DB", "Rician: the direct over the scattered power.", "6"),
+    ] = None
+    path_gains_db: Annotated[
+        str | None, _fading("--path-gains-db", "DB,…", "Each user's mean power at an antenna.", "0")
+    ] = None
+    sampled_gains: Annotated[
+        Path | None,
+        _fading(
+            "--sampled-gains",
+            "FILE.npy",
+            "Draw the gains from this (samples, antennas, users) array.",
+        ),
+    ] = None
 
+    def link(self, file: Path | None, snr_db: float | None, seed: int | None) -> Link:
+        """Load the file, or else design a link, with defaults for what is not given."""
         given = {
             name: value for name, value in dataclasses.asdict(self).items() if value is not None
         }
         if file is not None:
             if given or seed is not None:
-                option = next(iter(given), "seed").replace("_", "-")
-                raise BadValueError(f"--{option} designs a new link; give that or {file}, not both")
+                option = _flag(next(iter(given), "seed"))
+                raise BadValueError(f"{option} designs a new link; give that or {file}, not both")
             link = Link.load(file)
             return link if snr_db is None else link.at(snr_db=snr_db)
 
-        gains = parsing.rows("--gains", given.pop("gains", DEFAULT_GAINS))
-        users = len(gains[0])
-        if self.rates is not None:
-            rates = parsing.numbers("--rates", self.rates)
+        rates = None if self.rates is None else parsing.numbers("--rates", self.rates)
+        channel = self._channel(rates)
+        given = {name: value for name, value in given.items() if name not in _CHANNEL_OPTIONS}
+        if isinstance(channel, MatrixChannel):
+            users, is_complex = channel.users, True
+        else:
+            users, is_complex = np.shape(channel)[-1], np.iscomplexobj(channel)
+        if rates is not None:
             given["rates"] = rates * users if len(rates) == 1 else rates
         elif snr_db is None:
-            given["rates"] = [DEFAULT_SUM_RATE / users] * users
+            given["rates"] = [
+                DEFAULT_COMPLEX_RATE if is_complex else DEFAULT_SUM_RATE / users
+            ] * users
         if snr_db is None or self.rates is None:
             given.setdefault("fer", DEFAULT_FER)
         if self.coefficients is not None:
             given["coefficients"] = parsing.integer_rows("--coefficients", self.coefficients)
         if self.interference is not None:
             given["interference"] = parsing.numbers("--interference", self.interference)
-        return design(
-            gains[0] if len(gains) == 1 else gains, snr_db=snr_db, seed=seed or 0, **given
-        )
+        return design(channel, snr_db=snr_db, seed=seed or 0, **given)
+
+    def _channel(self, rates: list[float] | None) -> Any:
+        """The first argument of ``design``: a channel model, or gains."""
+        sources = [_flag(name) for name in _SOURCES if getattr(self, name) is not None]
+        if len(sources) > 1:
+            raise BadValueError(f"{' and '.join(sources)} each set the channel; give one of them")
+        if self.k_factor_db is not None and (self.fading or "").lower() != "rician":
+            raise BadValueError("--k-factor-db needs --fading rician")
+        if self.fading is not None:
+            return self._fading(self.fading, rates)
+        if self.path_gains_db is not None:
+            raise BadValueError("--path-gains-db needs --fading")
+        channel: Any
+        if self.sampled_gains is not None:
+            channel = _sampled_gains(self.sampled_gains)
+            sizes = {"users": channel.users, "antennas": channel.antennas}
+        else:
+            rows = parsing.gain_rows("--gains", DEFAULT_GAINS if self.gains is None else self.gains)
+            channel = rows[0] if len(rows) == 1 else rows
+            sizes = {"users": len(rows[0]), "antennas": len(rows) if np.iscomplexobj(rows) else 1}
+        for name, size in sizes.items():
+            if (value := getattr(self, name)) is not None and not sources:
+                raise BadValueError(f"--{name} needs --fading rayleigh or --fading rician")
+            if value not in (None, size):
+                raise refuse(f"--{name}", value, f"{sources[0]} has {size}")
+        return channel
+
+    def _fading(self, name: str, rates: list[float] | None) -> MatrixChannel:
+        if name.lower() not in ("rayleigh", "rician"):
+            raise refuse("--fading", name, "it must be rayleigh or rician")
+        levels = None
+        if self.path_gains_db is not None:
+            levels = parsing.numbers("--path-gains-db", self.path_gains_db)
+        users = self.users
+        if users is None:  # One value stands for all users.
+            lists = [each for each in (rates, levels) if each and len(each) > 1]
+            users = len(lists[0]) if lists else DEFAULT_USERS
+        if levels is not None and len(levels) == 1:
+            levels *= min(users, MAX_USERS)
+        antennas = 1 if self.antennas is None else self.antennas
+        if name.lower() == "rayleigh":
+            return Rayleigh(users, antennas, levels)
+        factor = {} if self.k_factor_db is None else {"k_factor_db": self.k_factor_db}
+        return Rician(users, antennas, path_gains_db=levels, **factor)
+
+
+_SOURCES = "gains", "fading", "sampled_gains"
+_CHANNEL_OPTIONS = *_SOURCES, "users", "antennas", "k_factor_db", "path_gains_db"
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _sampled_gains(path: Path) -> SampledGains:
+    """The file is mapped, so one that is too large is refused before it is read."""
+    try:
+        h = np.lib.format.open_memmap(path, "r")
+    except OSError:
+        raise
+    except Exception as error:  # NumPy's parser of the header raises many kinds.
+        raise BadValueError(
+            f"{path} is not one whole array of numbers, as numpy.save writes it: {error}"
+        ) from None
+    try:
+        return SampledGains(h)
+    except BadInputError as error:
+        raise BadValueError(f"{path}: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -150,7 +277,7 @@ class ReceiverOptions:
             raise BadValueError("--frequency-offset needs --front-end")
         keywords: dict[str, Any] = {"llr_bits": self.llr_bits}
         if self.believed_gains is not None:
-            keywords["believed_gains"] = parsing.rows("--believed-gains", self.believed_gains)
+            keywords["believed_gains"] = parsing.gain_rows("--believed-gains", self.believed_gains)
         if self.adc_bits is not None or self.front_end:
             from cfma.radio import Loop
 
@@ -160,11 +287,20 @@ class ReceiverOptions:
         return keywords
 
 
-def link_summary(link: "Link") -> dict[str, Any]:
+def link_summary(link: Link) -> dict[str, Any]:
     """Describe a link for ``--json``."""
-    names = ["scheme", "lattice", "n", "list_size", "seed", "gains", "interference", "snr_db"]
-    names += ["min_snr_db", "gap_db", "rates", "message_bits", "fer", "is_relay", "beta", "gamma"]
+    names = ["scheme", "lattice", "n", "list_size", "seed", "is_complex", "users", "snr_db"]
+    names += ["min_snr_db", "gap_db", "rates", "message_bits", "fer", "beta", "fingerprint"]
+    summary = {name: getattr(link, name) for name in names}
+    if link.is_complex:
+        summary |= {"antennas": link.antennas, "channel": str(link.channel_model)}
+        if isinstance(link.channel_model, FixedGains):
+            fixed = {"gains": link.channel_model.h, "beta": link.beta.astype(complex)}
+            summary |= fixed | {"coefficients": link.coefficients, "stage_noise": link.stage_noise}
+        return summary
+    summary |= {
+        name: getattr(link, name) for name in ("gains", "interference", "is_relay", "gamma")
+    }
     by_receiver = "coefficients", "alpha", "lam", "stage_noise"
     sides = [{name: getattr(side, name) for name in by_receiver} for side in link.receivers]
-    summary = {name: getattr(link, name) for name in [*names, "fingerprint"]}
     return summary | (sides[0] if len(sides) == 1 else {"receivers": sides})

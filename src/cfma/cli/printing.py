@@ -24,13 +24,15 @@ class JobFailedError(Exception):
 
 
 def print_json(value: object) -> None:
-    """Print strict JSON: arrays become lists, and numbers that are not finite become null."""
+    """Print strict JSON: arrays become lists, a complex number [real, imaginary], and NaN null."""
     print(json.dumps(_plain(value), indent=2))
 
 
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, complex):
+        value = value.real, value.imag
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -108,7 +108,9 @@ def _scene(
 ) -> "Scene":
     from cfma.plot import Scene
 
-    rows = parsing.rows("--gains", "1,sqrt2" if gains is None else gains)
+    rows = parsing.gain_rows("--gains", "1,sqrt2" if gains is None else gains)
+    if np.iscomplexobj(rows):
+        raise BadValueError(f"--gains is {gains!r}; regions are drawn for real gains only")
     level = 6 if snr_db is None else real("--snr-db", parsing.number("--snr-db", snr_db), -100, 150)
     q = None if interference is None else parsing.numbers("--interference", interference)
     matrix = None if coefficients is None else parsing.integer_rows("--coefficients", coefficients)

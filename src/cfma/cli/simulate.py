@@ -13,7 +13,9 @@ from cfma.cli import parsing
 from cfma.cli.common_options import Json, check_outputs, option_groups
 from cfma.cli.link_options import (
     DesignOptions,
+    EstimationError,
     OptionalLinkFile,
+    Pilots,
     ReceiverOptions,
     SweepDesignSeed,
     SweepDesignSnr,
@@ -22,6 +24,7 @@ from cfma.cli.link_options import (
 from cfma.cli.printing import INTERRUPTED, JobFailedError, print_json, print_table
 
 if TYPE_CHECKING:
+    from cfma.link import Link
     from cfma.sim import Crossing, Curve, Point, Speed
 
 
@@ -70,6 +73,8 @@ def simulate(
     design_snr_db: SweepDesignSnr = None,
     design_seed: SweepDesignSeed = None,
     settings: ReceiverOptions,
+    estimation_error_db: EstimationError = None,
+    pilots: Pilots = None,
 ) -> None:
     """Measure a link's error rates against SNR, and time its receiver.
 
@@ -89,12 +94,14 @@ def simulate(
         "max_frames": None if max_frames is None else parsing.count("--max-frames", max_frames),
         "max_seconds": None if max_time is None else parsing.duration("--max-time", max_time),
         "seed": seed,
+        "estimation_error_db": estimation_error_db,
+        "pilots": pilots,
         "output": output,
         "workers": workers,
         "client": scheduler,
         "progress": on_terminal(),
     }
-    check_outputs([output, plot], [link_file])
+    check_outputs([output, plot], [link_file, design.sampled_gains])
     if plot is not None:
         from cfma.plot import file_format
 
@@ -127,10 +134,10 @@ def simulate(
     if not json:
         _print_curve(curve, "sum" if link.is_relay else "user")
         if crossing is not None and math.isfinite(crossing.snr_db):
-            _print_crossing(crossing, link.min_snr_db)
+            _print_crossing(crossing)
     try:
         if not interrupted:
-            frames = min(max((1 << 20) // link.n, 64), 1 << 14)
+            frames = _timed_frames(link)
             speed = sim.measure_speed(link, frames=frames, seconds=0.15, **receiver)
     except KeyboardInterrupt:
         interrupted = True
@@ -153,19 +160,26 @@ def simulate(
         raise JobFailedError(f"the error rate does not cross {find_fer:g} at the SNRs tried")
 
 
+def _timed_frames(link: "Link") -> int:
+    """About 2²⁰ samples, but enough frames to fill the lanes where the memory allows."""
+    samples = link.n * link.antennas
+    return min(max((1 << 20) // samples, 64), 1 << 14, (1 << 23) // samples)
+
+
 def _to_dict(curve: "Curve", crossing: "Crossing | None", speed: "Speed | None") -> dict[str, Any]:
     found: dict[str, Any] = {"label": curve.label, "run": curve.run, "seed": curve.seed}
     found["points"] = [point.to_dict() for point in curve.points]
     if crossing is not None:
         found["crossing"] = {
-            name: getattr(crossing, name) for name in ("fer", "snr_db", "interval")
+            name: getattr(crossing, name) for name in ("fer", "snr_db", "interval", "min_snr_db")
         }
     return found | {"speed": speed and dataclasses.asdict(speed)}
 
 
 def _print_curve(curve: "Curve", owner: str) -> None:
-    header = ["SNR dB", "Eb/N0 dB", "frames", "errors", "FER", "95% interval", "predicted", "BER"]
-    header += [f"by {owner}", "by stage", "stop"]
+    header = ["SNR dB", "Eb/N0 dB", "frames", "errors", "FER", "95% interval", "predicted"]
+    header += ["outage"] * any(point.outage is not None for point in curve.points)
+    header += ["BER", f"by {owner}", "by stage", "stop"]
     print_table(header, map(_cells, curve.points))
 
 
@@ -189,15 +203,16 @@ def _cells(point: "Point") -> list[object]:
         snr,
         f"{point.ebn0_db:.2f}",
         *measured,
-        f"{point.predicted_fer:.1e}",
+        *(f"{rate:.1e}" for rate in (point.predicted_fer, point.outage) if rate is not None),
         *split,
         point.stop,
     ]
 
 
-def _print_crossing(crossing: "Crossing", min_snr_db: float) -> None:
+def _print_crossing(crossing: "Crossing") -> None:
+    limit = "capacity limit" if crossing.curve.points[0].outage is None else "outage bound"
     low, high = crossing.interval
     print(
         f"\nA frame error rate of {crossing.fer:g} is met at {crossing.snr_db:.2f} dB (between "
-        f"{low:g} and {high:g}), {crossing.snr_db - min_snr_db:.2f} dB from the capacity limit"
+        f"{low:g} and {high:g}), {crossing.snr_db - crossing.min_snr_db:.2f} dB from the {limit}"
     )

@@ -10,6 +10,7 @@ from cfma.link import arguments as arguments
 from cfma.link.fading_errors import draws as draws
 from cfma.link.fading_errors import errors_of as errors_of
 from cfma.link.fading_errors import mean_error_rate as mean_error_rate
+from cfma.link.fading_errors import outage_powers as outage_powers
 from cfma.link.fading_errors import ranked_gains as ranked_gains
 from cfma.link.link import Link
 from cfma.link.link import channels_of as channels_of

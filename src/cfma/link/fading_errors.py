@@ -106,10 +106,11 @@ def mean_error_rate(sent: Transmission, channel: MatrixChannel, count: int | Non
 
 
 @functools.lru_cache(maxsize=4)
-def _outage_powers(channel: MatrixChannel, rates: tuple[float, ...]) -> Tail:
+def outage_powers(channel: MatrixChannel, rates: tuple[float, ...]) -> Tail:
+    """The channel's gains, by the least power that puts the rates inside the capacity region."""
     return Tail(channel, lambda gains: mimo_min_power(gains, rates), draws(channel))
 
 
 def outage_power(channel: MatrixChannel, rates: tuple[float, ...], outage: float) -> float:
     """The least power at which the rates leave the capacity region no more often than this."""
-    return _outage_powers(channel, rates).quantile(min(max(outage, 1e-12), 0.999))
+    return outage_powers(channel, rates).quantile(min(max(outage, 1e-12), 0.999))

@@ -34,7 +34,8 @@ def error_rates(
 ) -> "Axes":
     """Draw frame error rates with their 95% intervals, the prediction and the capacity limit.
 
-    A point with no errors is drawn as its upper bound, and a point not run is left out.
+    In fading, the outage bound takes the place of the capacity limit. A point with no errors is
+    drawn as its upper bound, and a point not run is left out.
 
     Args:
         curves: One or more, from ``cfma.simulate`` or ``cfma.sim.read_curve``.
@@ -45,6 +46,14 @@ def error_rates(
 
     Returns:
         The axes.
+
+    Examples:
+        >>> import cfma
+        >>> link = cfma.design([1], [1], fer=0.01, n=64)
+        >>> curve = cfma.simulate(link, [7, 8], max_frames=100)
+        >>> ax = cfma.plot.error_rates(curve, labels=["n = 64"])
+        >>> ax.get_ylabel()
+        'frame error rate'
     """
     from cfma.sim import Curve
 
@@ -63,13 +72,15 @@ def error_rates(
         raise BadValueError("no point has been run, so there is nothing to draw")
 
     ax = figures.axes(ax)
-    keys = {"prediction": _PREDICTED, "capacity limit": _LIMIT}
+    keys = {"prediction": _PREDICTED}
     for i, (curve, points, name) in enumerate(zip(drawn, run, names, strict=True)):
         if points:
             shift = points[0].ebn0_db - points[0].snr_db if ebn0 else 0.0
             style = {"color": f"C{i % 10}", "marker": _MARKERS[i % len(_MARKERS)]}
             figures.set_name(_draw(ax, points, shift, ber, style), name)
-            ax.axvline(curve.min_snr_db + shift, color=style["color"], **_LIMIT)
+            if points[0].outage is None:
+                ax.axvline(curve.min_snr_db + shift, color=style["color"], **_LIMIT)
+            keys["capacity limit" if points[0].outage is None else "outage bound"] = _LIMIT
     everything = [point for points in run for point in points]
     if any(point.is_upper_bound for point in everything):
         keys["no errors: upper bound"] = _BOUND
@@ -106,6 +117,8 @@ def _draw(ax: "Axes", points: "list[Point]", shift: float, ber: bool, style: Sty
     ax.vlines([p.snr_db + shift for p in wrong], low, high, color=colour, linewidth=1.4)
     trace([(p, p.interval[1]) for p in points if p.is_upper_bound], color=colour, **_BOUND)
     trace([(p, p.predicted_fer) for p in points if p.predicted_fer > 0], color=colour, **_PREDICTED)
+    if bound := [(p, p.outage) for p in points if p.outage]:
+        trace(bound, color=colour, marker="_", **_LIMIT)
     if ber:
         trace([(p, p.ber) for p in wrong], color=colour, **_BITS)
     return measured

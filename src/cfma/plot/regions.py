@@ -91,6 +91,11 @@ def region(
 
     Returns:
         The axes.
+
+    Examples:
+        >>> import cfma
+        >>> print(cfma.plot.region([1, 1.5], power=4).get_title())
+        h = (1, 1.5), P = 4 (6.02 dB): Case III
     """
     h, p, matrix, q = Scene.checked(gains, power, coefficients, interference)
     ax = figures.axes(ax, "3d" if h.shape == (3,) else "rectilinear")
@@ -118,7 +123,19 @@ def region(
 
 
 def mark_rates(rates: ArrayLike, ax: "Axes", label: str = "rates") -> "Axes":
-    """Put a star at ``rates`` on a picture from `region`, and widen the axes if need be."""
+    """Put a star at ``rates`` on a picture from `region`, and widen the axes if need be.
+
+    Args:
+        rates: One for each user, in bits per real sample.
+        ax: The picture.
+        label: The star's name in the legend, drawn as it is typed.
+
+    Examples:
+        >>> import cfma
+        >>> ax = cfma.plot.mark_rates([0.5, 1], cfma.plot.region([1, 1.5], power=4), "wanted")
+        >>> ax.get_legend().get_texts()[-1].get_text()
+        'wanted (0.5, 1)'
+    """
     users = 3 if getattr(ax, "name", None) == "3d" else 2
     point = marked_rates(rates, users)
     drawn: Any = figures.axes(ax, "3d" if users == 3 else "rectilinear")
@@ -134,14 +151,30 @@ def mark_rates(rates: ArrayLike, ax: "Axes", label: str = "rates") -> "Axes":
 def link_region(link: "Link", *, seed: int = 0, ax: "Axes | None" = None) -> "Axes":
     """Draw the `region` of a link's channel at its power, and mark its rates.
 
-    A relay is marked on the computation region of its sum.
+    A relay is marked on the computation region of its sum. A complex link is refused.
+
+    Examples:
+        >>> import cfma
+        >>> ax = cfma.plot.link_region(cfma.design([1, 1.5], [1, 1], fer=0.01, n=64))
+        >>> ax.get_legend().get_texts()[-1].get_text()
+        'link (1, 1)'
     """
     ax = region(**Scene.of_link(link)._asdict(), seed=seed, ax=ax)
     return mark_rates(link.rates, ax, "link")
 
 
 def case_map(max_snr: float = 10.0, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the three cases of Theorem 3 in the plane of the received SNRs, up to ``max_snr``."""
+    """Draw the three cases of Theorem 3 in the plane of the received SNRs, up to ``max_snr``.
+
+    Args:
+        max_snr: The top of both axes, h²·P, linear, from 3 to 1e6.
+        ax: Where to draw. The default is a new figure.
+
+    Examples:
+        >>> import cfma
+        >>> [float(end) for end in cfma.plot.case_map(5).get_xlim()]
+        [0.0, 5.0]
+    """
     top = real("max_snr", max_snr, 3, 1e6)
     ax = figures.axes(ax)
     ax.fill([0, top, top, 0], [0, 0, top, top], color="white", ec="0.4", label="Case I: none")

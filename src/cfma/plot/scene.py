@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._util import BadTypeError, FloatArray, real_array, refuse
+from cfma._util import BadTypeError, BadValueError, FloatArray, real_array, refuse
 from cfma.link import Link
 from cfma.theory import arguments
 
@@ -48,6 +48,11 @@ class Scene(NamedTuple):
         """A link's channel, at its power."""
         if not isinstance(link, Link):
             raise BadTypeError(f"link has type {type(link).__name__}; it must be a cfma.Link")
+        if link.is_complex:
+            raise BadValueError(
+                f"the link is complex ({link.channel_model}), and regions are drawn for real "
+                "gains. A sweep's plot shows its outage bound or its capacity limit"
+            )
         sums = link.coefficients if link.is_relay else None
         return cls.checked(link.gains, link.power, sums, link.interference)
 

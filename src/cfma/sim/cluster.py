@@ -8,17 +8,20 @@ import reprlib
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import cfma
 from cfma._util import BadTypeError, BadValueError, note, require
+from cfma.sim.parcel import Parcel, opened
 from cfma.sim.setup import STREAM_VERSION
 from cfma.sim.trial import Outcome, Trial
 
 CONNECT_SECONDS = 10.0
 REMARK_SECONDS = 3.0  # Of silence at the start. Once there has been an answer, it is a minute.
 GRACE_SECONDS = 5.0  # Workers get this long to answer, however short the time for a point is.
+SHARED_BYTES = 1 << 20  # A larger trial is sent once, and the workers pass it on.
 
 _RECOUNT_SECONDS = 2.0
 _OWN_ERROR = "It was raised on a Dask worker."
@@ -34,20 +37,21 @@ class _Order:
 
     Dask gets only ``pickle.loads`` and bytes. Given anything of ours, a scheduler or a worker
     without cfma fails in its own machinery, and the task waits for ever. This way the failure is
-    the task's, and comes back with its cause.
+    the task's, and comes back with its cause. The trial joins it as pickle's out-of-band buffer.
     """
 
-    def __init__(self, trial: bytes, start: int, end: int) -> None:
-        self._arguments = _release(), trial, start, end
+    def __init__(self, name: str, start: int, end: int) -> None:
+        self._arguments = _release(), name, pickle.PickleBuffer(b""), start, end
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _serve, self._arguments
 
 
-def _serve(release: str, pickled: bytes, start: int, end: int) -> bytes:
+def _serve(release: str, name: str, content: Any, start: int, end: int) -> bytes:
     if release != _release():
         raise RuntimeError(f"it has cfma {_release()}, and this machine has {release}")
-    trial: Trial = pickle.loads(pickled)
+    trial = opened(name, content)
+    assert trial is not None
     try:
         return pickle.dumps(trial.run(start, end))
     except Exception as error:
@@ -66,7 +70,7 @@ class Cluster:
         self._counted = -math.inf
         self._heard = time.monotonic()
         self._remark_after = REMARK_SECONDS
-        self._pickled: tuple[Trial, bytes] | None = None
+        self._packed: tuple[Trial, str, Any] | None = None
 
     def slots(self) -> int:
         if time.monotonic() > self._counted + _RECOUNT_SECONDS:  # Workers come and go.
@@ -80,11 +84,21 @@ class Cluster:
         return self._threads or 1
 
     def submit(self, trial: Trial, start: int, end: int) -> Any:
-        if self._pickled is None or self._pickled[0] is not trial:
-            self._pickled = trial, _pickle(trial)
-        order = pickle.dumps(_Order(self._pickled[1], start, end))
         with self._connected():
-            return self._client.submit(pickle.loads, order, key=f"cfma-{uuid.uuid4().hex}")
+            if self._packed is None or self._packed[0] is not trial:
+                self._packed = trial, *self._ship(Parcel.of(trial))
+            _, name, content = self._packed
+            order = pickle.dumps(_Order(name, start, end), 5, buffer_callback=lambda _: None)
+            key = f"cfma-{uuid.uuid4().hex}"
+            return self._client.submit(pickle.loads, order, buffers=[content], key=key)
+
+    def _ship(self, parcel: Parcel) -> tuple[str, Any]:
+        if len(parcel.content) <= SHARED_BYTES:
+            return parcel
+        with warnings.catch_warnings():  # Dask advises scattering, which a lost worker would undo.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            key = f"cfma-trial-{parcel.name}"
+            return parcel.name, self._client.submit(bytes, parcel.content, key=key)
 
     def wait(self, task: Any, seconds: float) -> Outcome | None:
         with self._connected():
@@ -138,15 +152,6 @@ class Cluster:
             yield
         except (OSError, concurrent.futures.CancelledError) as error:
             raise ConnectionError(f"the Dask cluster failed: {error}") from error
-
-
-def _pickle(trial: Trial) -> bytes:
-    try:
-        return bytes(require("cloudpickle", "cluster").dumps(trial))
-    except (pickle.PicklingError, TypeError) as error:
-        if trial.setup.channel is None:
-            raise
-        raise BadTypeError(f"channel cannot be sent to a cluster: {error}") from error
 
 
 @contextlib.contextmanager

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from cfma import _util
 from cfma._util import BadValueError, StrPath
 from cfma.link import Link
-from cfma.sim.grid import REACH_DB, predicted_fer, predicted_snr
+from cfma.sim.grid import predicted_fer, predicted_snr, reach_db
 from cfma.sim.results import NOT_RUN, UNFINISHED, Curve, Point
 from cfma.sim.rule import MAX_COUNT, StoppingRule
 from cfma.sim.setup import Setup
@@ -24,16 +26,26 @@ class Crossing:
 
     Attributes:
         fer: The error rate looked for.
-        snr_db: Interpolated between two points 0.1 dB apart; NaN if the curve does not cross.
+        snr_db: Interpolated between two points 0.1 dB apart, or in fading from a line through all
+            the points nearby. NaN if the curve does not cross.
         interval: The nearest SNRs measured whose own intervals lie wholly above and wholly below
             ``fer``. An end that was not found is infinite.
         curve: All the points measured.
+        min_snr_db: The least SNR at which any code of these rates could meet ``fer``: the capacity
+            limit, or in fading where the outage bound equals ``fer``.
+
+    Examples:
+        >>> import cfma
+        >>> found = cfma.sim.find_snr(cfma.design([1], [1], fer=0.1, n=64), 0.1)
+        >>> found.min_snr_db < found.interval[0] <= found.snr_db <= found.interval[1]
+        True
     """
 
     fer: float
     snr_db: float
     interval: tuple[float, float]
     curve: Curve
+    min_snr_db: float = math.nan
 
 
 def find_snr(
@@ -49,10 +61,18 @@ def find_snr(
     progress: bool = False,
     **settings: Any,
 ) -> Crossing:
-    """Search for the SNR at which the frame error rate is ``fer``, within 20 dB of the prediction.
+    """Search for the SNR at which the frame error rate is ``fer``.
+
+    It looks within 20 dB of the prediction, and in fading within 60 dB.
 
     It takes all the keywords of ``simulate``; ``max_frames`` is ``errors / fer`` by default. The
     points are ordinary ones on a grid of 0.1 dB, so a search and a sweep can share a file.
+
+    Examples:
+        >>> import cfma
+        >>> link = cfma.design([1], [1], fer=0.1, n=64)
+        >>> abs(cfma.sim.find_snr(link, 0.1).snr_db - link.snr_db) < 1
+        True
     """
     setup = Setup(link, **settings)
     fer = _util.real("fer", fer, 1e-12, 0.9)
@@ -69,7 +89,10 @@ def find_snr(
 
         def measure(step: int) -> Point | None:
             snr_db = step / STEPS_PER_DB
-            if abs(step - start) > REACH_DB * STEPS_PER_DB or predicted_fer(link, snr_db) is None:
+            if (
+                abs(step - start) > reach_db(link) * STEPS_PER_DB
+                or predicted_fer(link, snr_db) is None
+            ):
                 return None
             (point,) = sweep.measure([Trial(setup, snr_db)])
             if point.stop in (UNFINISHED, NOT_RUN):
@@ -81,7 +104,20 @@ def find_snr(
     above = [p.snr_db for p in points if p.interval[0] > fer and not p.snr_db > snr_db]
     below = [p.snr_db for p in points if p.interval[1] < fer and not p.snr_db < snr_db]
     interval = max(above, default=-math.inf), min(below, default=math.inf)
-    return Crossing(fer, snr_db, interval, replace(sweep.curve(), points=tuple(points)))
+    limit = link.min_snr_db
+    if sweep.bound is not None:
+        snr_db, limit = _fitted(points, fer, snr_db, interval), sweep.bound.snr_db(fer)
+    return Crossing(fer, snr_db, interval, replace(sweep.curve(), points=tuple(points)), limit)
+
+
+def _fitted(points: list[Point], fer: float, snr_db: float, interval: tuple[float, float]) -> float:
+    """A curve in fading is too flat for two neighbours to place it, but straight over many dB."""
+    near = [point for point in points if fer / 3 < point.fer < 3 * fer]
+    if len(near) < 3 or math.isnan(snr_db):
+        return snr_db
+    x, y, errors = np.array([(p.snr_db - snr_db, p.fer / fer, p.frame_errors) for p in near]).T
+    slope, offset = np.polyfit(x, np.log(y), 1, w=np.sqrt(errors))
+    return float(np.clip(snr_db - offset / slope, *interval)) if slope < 0 else snr_db
 
 
 def _search(measure: Callable[[int], Point | None], start: int, fer: float) -> float:

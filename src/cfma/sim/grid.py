@@ -4,8 +4,12 @@ import math
 
 from cfma._util import BadValueError
 from cfma.link import Link
+from cfma.sim.fading import fades
 
-REACH_DB = 20
+
+def reach_db(link: Link) -> float:
+    """How far to look for an error rate. In fading it may fall by only a decade in 10 dB."""
+    return 60 if fades(link) else 20
 
 
 def predicted_fer(link: Link, snr_db: float) -> float | None:
@@ -18,7 +22,7 @@ def predicted_fer(link: Link, snr_db: float) -> float | None:
 
 def predicted_snr(link: Link, fer: float) -> float:
     """Find, within 0.05 dB, where the prediction is ``fer``, or else where it comes closest."""
-    low, high = link.snr_db - REACH_DB, link.snr_db + REACH_DB
+    low, high = link.snr_db - reach_db(link), link.snr_db + reach_db(link)
     usable = link.snr_db
     while high - low > 0.05:
         middle = (low + high) / 2

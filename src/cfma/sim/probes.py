@@ -6,7 +6,7 @@ import numpy as np
 
 from cfma.channel import gaussian
 from cfma.sim.results import Point, snr_key
-from cfma.sim.setup import Setup
+from cfma.sim.setup import Setup, real_row
 from cfma.sim.trial import Trial
 
 REPLAYED_BATCHES = 4
@@ -68,7 +68,8 @@ class ChannelProbes:
 
 def _sums(trial: Trial, amplitude: float) -> list[float]:
     batch = trial.send(0, trial.batch, trial.transmitters(), amplitude=amplitude)
-    y = np.nan_to_num(batch.values(), posinf=0, neginf=0)
+    gains = [batch.state["h"] * math.sqrt(trial.link.power * trial.link.n)] if batch.state else []
+    y = np.nan_to_num(real_row(batch.heard + gains), posinf=0, neginf=0)
     rng = np.random.Generator(np.random.PCG64(0))
     projections = [float(np.sum(y * gaussian(rng, y.shape))) for _ in range(_PROJECTIONS)]
     return [math.sqrt(np.sum(y * y)), *projections]

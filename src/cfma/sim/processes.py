@@ -13,6 +13,7 @@ import sys
 import threading
 from typing import Any
 
+from cfma.sim.parcel import Parcel, opened
 from cfma.sim.trial import Outcome, Trial
 
 # One BLAS thread each, and no module of the working directory in place of a standard one.
@@ -28,6 +29,7 @@ class Processes:
         self._open = contextlib.ExitStack()
         self._pool: Any = None
         self._started: Any = None
+        self._packed: tuple[Trial, Parcel] | None = None
         self._failed = not sys.executable or getattr(sys, "frozen", False)
 
     def run(self, trial: Trial, start: int, end: int) -> Outcome | None:
@@ -38,13 +40,16 @@ class Processes:
                     return None
                 if self._pool is None:
                     self._start()
+                if self._packed is None or self._packed[0] is not trial:
+                    self._packed = trial, Parcel.of(trial)
+                name, content = self._packed[1]
             if not self._started.done():
                 return None
-            outcome: Outcome = self._pool.submit(trial.run, start, end).result()
+            outcome: Outcome | None = self._pool.submit(_serve, name, None, start, end).result()
+            return outcome or self._pool.submit(_serve, name, content, start, end).result()
         except Exception:  # If the task is at fault, the thread meets the same error and raises it.
             self._failed = True
             return None
-        return outcome
 
     def close(self) -> None:
         self._open.close()
@@ -67,6 +72,11 @@ class Processes:
             multiprocessing.resource_tracker.ensure_running()  # Its start would lift the mask.
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         self._started = self._pool.submit(int)
+
+
+def _serve(name: str, content: bytes | None, start: int, end: int) -> Outcome | None:
+    trial = opened(name, content)
+    return None if trial is None else trial.run(start, end)
 
 
 def _prepare(lifeline: Any) -> None:

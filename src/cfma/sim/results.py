@@ -16,8 +16,9 @@ class Point:
     """The counts at one SNR.
 
     Attributes:
-        snr_db: 10·log10 P, for noise of variance 1 per real sample.
-        ebn0_db: The received energy per message bit over N0: Σh²·P / (2·ΣR).
+        snr_db: 10·log10 P, for noise of variance 1 a sample, be it real or complex.
+        ebn0_db: The received energy per message bit over N0: Σh²·P / (2·ΣR). On a complex link it
+            is ΣE|h|²·P / ΣR at one antenna, so the array's gain is not in it.
         predicted_fer: The link's own prediction, for the Gaussian channel and the ideal receiver.
         frame_bits: Message bits in one frame, all users together.
         frames: Frames simulated.
@@ -30,6 +31,15 @@ class Point:
         seconds: The time spent on it, over all runs. Points compare equal without it.
         outage: In fading, the share of frames that no code of these rates could decode: the joint
             outage probability, a bound on ``fer``. None where the gains are fixed.
+
+    Examples:
+        >>> import cfma
+        >>> link = cfma.design([1], [1], fer=0.01, n=64)
+        >>> (point,) = cfma.simulate(link, 20, max_frames=1000).points
+        >>> point.frames, point.frame_errors, point.fer, point.ber, point.is_upper_bound
+        (1000, 0, 0.0, 0.0, True)
+        >>> round(point.interval[1], 5), point.to_dict()["stop"]
+        (0.00368, 'frames')
     """
 
     snr_db: float
@@ -110,8 +120,16 @@ class Curve:
         label: The link, and any channel or receiver option, in one line.
         run: A hash of all that decides the counts. Only points of one run share a file.
         seed: The sweep's seed.
-        min_snr_db: The least SNR that puts the link's rates inside the capacity region.
+        min_snr_db: The least SNR that puts the link's rates inside the capacity region. In fading
+            it is the link's own ``min_snr_db``, and each point has its ``outage``.
         points: One ``Point`` for each SNR.
+
+    Examples:
+        >>> import cfma
+        >>> link = cfma.design([1], [1], fer=0.01, n=64)
+        >>> curve = cfma.simulate(link, [8, 9], max_frames=10)
+        >>> curve.label, round(curve.min_snr_db, 2), len(curve.points)
+        ('cfma polar n=64, gains 1, rates 1', 4.77, 2)
     """
 
     label: str

@@ -5,15 +5,16 @@ import json
 import re
 import reprlib
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfma import _util
-from cfma._util import BadTypeError, BadValueError
-from cfma.channel import Samples, gaussian
+from cfma._util import AnyArray, BadTypeError, BadValueError, FloatArray
+from cfma.channel import MatrixChannel, Samples, complex_gaussian, gaussian
 from cfma.link import Link, Receiver, channels_of
+from cfma.sim.fading import Estimator, fades, own_output
 from cfma.sim.results import Curve
 
 # Raise this when a seed comes to give other bits or noise: older files then count as other runs.
@@ -21,6 +22,7 @@ STREAM_VERSION = 1
 BATCH_SAMPLES = 1 << 19
 MIN_BATCH = 64
 MAX_BATCH = 1 << 14
+MAX_BATCH_SAMPLES = 1 << 23  # Of a complex link, over its antennas. It overrides MIN_BATCH.
 MAX_NAME = 10_000
 
 Channel = Callable[..., Any]
@@ -34,49 +36,56 @@ class Radio(Protocol):
     def recover(self, link: Link, captured: Any, frames: int) -> NDArray[np.int16]: ...
 
 
+class Reception(NamedTuple):
+    """What each receiver hears, and a complex link's ``h`` and ``noise_var`` for ``decode``."""
+
+    heard: list[AnyArray]
+    state: dict[str, Any]
+
+
+def real_row(arrays: list[AnyArray]) -> FloatArray:
+    """All the values of some real or complex arrays, as one row of real numbers."""
+    kind = np.complex128 if np.iscomplexobj(arrays[0]) else np.float64
+    return np.concatenate(arrays, axis=None, dtype=kind).view(np.float64)
+
+
 class Setup:
     """A link with its channel, its receivers' settings and a seed. See ``simulate``."""
 
     def __init__(
         self,
         link: Link,
+        *,
         seed: int = 0,
         channel: Channel | None = None,
         channel_name: str | None = None,
         radio: Radio | None = None,
         llr_bits: int | None = None,
         believed_gains: ArrayLike | None = None,
+        estimation_error_db: float | None = None,
+        pilots: int | None = None,
     ) -> None:
         if not isinstance(link, Link):
             raise BadTypeError(
                 f"link is {reprlib.repr(link)}; it must be a Link, from cfma.design or Link.load"
             )
-        if channel is not None and not callable(channel):
-            raise BadTypeError(f"channel is {reprlib.repr(channel)}; it must be callable")
-        if channel_name is not None and (channel is None or not isinstance(channel_name, str)):
-            raise BadTypeError(f"channel_name is {channel_name!r}; it must be a name for a channel")
-        if channel_name is not None and not (
-            len(channel_name) <= MAX_NAME and "".join(channel_name.split()).isprintable()
-        ):
-            rule = f"it must be printable, and have at most {MAX_NAME} characters"
-            raise _util.refuse("channel_name", channel_name, rule)
+        _check_channel(channel, channel_name)
         if radio is not None and not hasattr(radio, "recover"):
             raise BadTypeError(f"radio is {reprlib.repr(radio)}; it must be a cfma.radio.Loop")
+        if radio is not None and link.is_complex:
+            raise BadValueError(
+                f"radio is '{radio}'; a sweep has an ADC and a front end for real links only. On a "
+                "complex link, quantize in a channel function of your own"
+            )
         self.link = link
-        self.seed = _util.integer("seed", seed, 0, 2**64 - 1)
+        self.seed = _util.integer("seed", seed, 0, _util.MAX_SEED)
         self.channel = channel
         self.channel_name = channel_name
         self.radio = radio
         self.llr_bits = None if llr_bits is None else _util.integer("llr_bits", llr_bits, 1, 6)
-        self.believed_gains = None
-        if believed_gains is not None:
-            self.believed_gains = np.atleast_2d(_util.real_array("believed_gains", believed_gains))
-            if self.believed_gains.shape != (len(link.receivers), link.users):
-                raise BadValueError(
-                    f"believed_gains is {reprlib.repr(believed_gains)}; it must have the shape of "
-                    f"the link's gains, {np.shape(link.gains)}"
-                )
-        self.batch = min(max(BATCH_SAMPLES // link.n, MIN_BATCH), MAX_BATCH)
+        self.believed_gains = None if believed_gains is None else _believed(link, believed_gains)
+        self.estimator = Estimator.checked(link, estimation_error_db, pilots)
+        self.batch = _batch_frames(link)
         for index, side in enumerate(link.receivers):
             if radio is not None:
                 radio.check(side)
@@ -89,45 +98,70 @@ class Setup:
             options["adc_step"] = side.input_step
         if self.llr_bits is not None:
             options["llr_bits"] = self.llr_bits
-        if self.believed_gains is not None:
+        if self.believed_gains is not None and not link.is_complex:
             options["gains"] = self.believed_gains[index]
         return side.receiver(**options)
 
     def receive(
-        self, link: Link, x: list[Samples], interference: list[Samples] | None, rng: Any
-    ) -> list[NDArray[Any]]:
-        """Give what each receiver hears."""
-        shape = x[0].shape
+        self,
+        link: Link,
+        x: list[AnyArray],
+        interference: list[Samples] | None,
+        rng: np.random.Generator,
+    ) -> Reception:
+        """Take the users' samples through the channel."""
+        if link.channel_model is not None:
+            return self._receive_complex(link, link.channel_model, x, rng)
         if self.channel is None:
-            return [each.draw_output(x, interference, rng) for each in channels_of(link)]
+            heard = [each.draw_output(x, interference, rng) for each in channels_of(link)]
+            return Reception(heard, {})
         arguments = [x, rng] if interference is None else [x, rng, interference]
         heard = []
         for index in range(len(link.receivers)):
             which = {"index": index} if len(link.receivers) > 1 else {}
             y = _util.as_array("what channel returned", self.channel(*arguments, **which))
-            if y.shape != shape:
-                raise BadValueError(f"channel returned shape {y.shape}; it must return {shape}")
+            if y.shape != x[0].shape:
+                raise BadValueError(
+                    f"channel returned shape {y.shape}; it must return {x[0].shape}"
+                )
             if y.dtype.kind != "f":
                 raise BadTypeError(
                     f"channel returned {y.dtype} samples; it must return real floats"
                 )
             heard.append(y.astype(np.float32) if y.itemsize < 4 else y)
-        return heard
+        return Reception(heard, {})
+
+    def _receive_complex(
+        self, link: Link, model: MatrixChannel, x: list[AnyArray], rng: np.random.Generator
+    ) -> Reception:
+        """The estimates are drawn last, so that runs with and without them share their frames."""
+        h: AnyArray = model.sample(len(x[0]), rng)
+        if self.channel is None:
+            y: AnyArray = link.channel(x, rng, h=h)
+        else:
+            y, h = own_output(self.channel, link, x, rng, h)
+        if self.believed_gains is not None:
+            h = np.broadcast_to(self.believed_gains, h.shape)
+        if self.estimator is None:
+            return Reception([y], {"h": h, "noise_var": 1.0})
+        return Reception([y], self.estimator.state(model, link.power, h, rng))
 
     def empty_curve(self) -> Curve:
         """Name the run, for people and by a hash."""
-        link = self.link
+        link, model = self.link, self.link.channel_model
         channel = self._channel_name()
         believed = None if self.believed_gains is None else self.believed_gains.tolist()
         llr_bits = None if self.llr_bits == 6 else self.llr_bits
         radio = None if self.radio is None else repr(self.radio)
         identity = [STREAM_VERSION, self.batch, link.fingerprint, self.seed]
         identity += [channel, radio, llr_bits, believed]
-        run = "r" + hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
+        # A setting is listed only where it is used, so that the hashes of older runs stand.
+        identity += [repr(self.estimator)] if self.estimator else []
+        run = "r" + hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:16]
         parts = [
             f"{link.scheme} {link.lattice} n={link.n}",
             link.list_size > 1 and f"list {link.list_size}",
-            f"gains {_numbers(link.gains)}",
+            f"gains {_numbers(link.gains)}" if model is None else str(model),
             f"rates {_numbers(link.rates)}",
             link.is_relay and f"relay of {_numbers(link.coefficients)}",
             link.interference is not None and f"interference {_numbers(link.interference)}",
@@ -135,24 +169,70 @@ class Setup:
             self.radio is not None and str(self.radio),
             llr_bits and f"{llr_bits}-bit LLRs",
             believed and f"believed gains {_numbers(believed)}",
+            self.estimator and str(self.estimator),
         ]
         label = " ".join(", ".join(part for part in parts if isinstance(part, str)).split())
         return Curve(label, run, self.seed, link.min_snr_db, ())
 
     def _channel_name(self) -> str | None:
-        """Know a channel by what it does to a fixed input: two lambdas may share a name."""
+        """Name a channel by what it does to a fixed input: two lambdas may share a name.
+
+        The input is too weak to show clipping. `ChannelProbes` sees to that, at each SNR.
+        """
         if self.channel is None or self.channel_name is not None:
             return self.channel_name
         rng = np.random.Generator(np.random.PCG64(0))
-        shape = self.batch, self.link.n
-        x = [gaussian(rng, shape, 4) for _ in range(self.link.users)]
-        dirty = self.link.interference is not None
-        interference = [gaussian(rng, shape) for _ in x] if dirty else None
-        y = np.ravel(self.receive(self.link, x, interference, rng)).astype(np.float64)
+        link, shape = self.link, (self.batch, self.link.n)
+        x: list[AnyArray] = [
+            complex_gaussian(rng, shape) if link.is_complex else gaussian(rng, shape, 4)
+            for _ in range(link.users)
+        ]
+        interference = None if link.interference is None else [gaussian(rng, shape) for _ in x]
+        row = real_row(self.receive(link, x, interference, rng).heard)
         # A few digits of a few sums, so that another machine's rounding does not change the name.
-        sums = " ".join(f"{np.sum(y * gaussian(rng, y.shape)):.4g}" for _ in range(4))
+        sums = " ".join(f"{np.sum(row * gaussian(rng, row.shape)):.4g}" for _ in range(4))
         name = re.sub(r"\W", "", getattr(self.channel, "__name__", type(self.channel).__name__))
         return f"{name} #{hashlib.sha256(sums.encode()).hexdigest()[:8]}"
+
+
+def _check_channel(channel: object, name: object) -> None:
+    if channel is not None and not callable(channel):
+        hint = ". A channel model goes to cfma.design" * isinstance(channel, MatrixChannel)
+        raise BadTypeError(f"channel is {reprlib.repr(channel)}; it must be callable{hint}")
+    if name is None:
+        return
+    if channel is None or not isinstance(name, str):
+        raise BadTypeError(f"channel_name is {name!r}; it must be a name for a channel")
+    if len(name) > MAX_NAME or not "".join(name.split()).isprintable():
+        rule = f"it must be printable, and have at most {MAX_NAME} characters"
+        raise _util.refuse("channel_name", name, rule)
+
+
+def _believed(link: Link, value: ArrayLike) -> AnyArray:
+    """A row of gains for each receiver of a real link, or each antenna of a complex one."""
+    if fades(link):
+        rule = "in fading the gains change, so give estimation_error_db or pilots"
+        raise _util.refuse("believed_gains", value, rule)
+    convert = _util.complex_array if link.is_complex else _util.real_array
+    gains: AnyArray = np.atleast_2d(convert("believed_gains", value))
+    shape = link.antennas if link.is_complex else len(link.receivers), link.users
+    if gains.shape != shape:
+        rule = f"it must have the shape of the link's gains, {shape[shape[0] == 1 :]}"
+        raise _util.refuse("believed_gains", value, rule)
+    return gains
+
+
+def frame_samples(link: Link) -> int:
+    """The samples of a complex link's frame, over its antennas or its users, whichever are more."""
+    return link.n * max(link.antennas, link.users)
+
+
+def _batch_frames(link: Link) -> int:
+    if not link.is_complex:
+        return min(max(BATCH_SAMPLES // link.n, MIN_BATCH), MAX_BATCH)
+    samples = frame_samples(link)
+    frames = max(BATCH_SAMPLES // samples // MIN_BATCH, 1) * MIN_BATCH
+    return min(frames, MAX_BATCH_SAMPLES // samples)
 
 
 def _numbers(values: ArrayLike) -> str:

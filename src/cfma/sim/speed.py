@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from cfma import _util
 from cfma._util import resolve_backend
 from cfma.link import Link
-from cfma.sim.setup import Radio, Setup
+from cfma.sim.setup import Radio, Setup, frame_samples
 from cfma.sim.trial import Trial
 
 CALL_BATCHES = 8
@@ -27,11 +27,18 @@ class Speed:
         threads: Threads that decode.
         frames: Frames in each timed call.
         frame_errors: How many of them were wrong.
-        samples_per_second: Real samples decoded.
+        samples_per_second: Samples decoded, real or complex; those of all antennas count once.
         bits_per_second: Decoded bits, all users together.
         latency: Seconds for a call with one frame.
         worst_latency: With a list, the same for a frame that fails every stage's check.
         steps: The share of the time that each step takes, on one thread.
+
+    Examples:
+        >>> import cfma
+        >>> link = cfma.design([1], [1], fer=0.01, n=64)
+        >>> speed = cfma.sim.measure_speed(link, frames=64, seconds=0)
+        >>> speed.frames, speed.worst_latency, round(sum(speed.steps.values()), 6)
+        (64, None, 1.0)
     """
 
     backend: str
@@ -63,20 +70,31 @@ def measure_speed(
         link: The link.
         backend: One of ``cfma.backends()``; by default the one in use.
         threads: Threads that decode.
-        frames: Frames in each call: by default 4096 at n = 1024, and at most 2^26 samples.
+        frames: Frames in each call: by default 4096 on a real link of n = 1024. They may hold 2²⁶
+            real values, of which a complex sample has two for each antenna or user.
         seconds: About how long to measure for.
         receiver: Which of ``link.receivers`` to time.
         radio: A ``cfma.radio.Loop``. Its front end counts in the throughput and the steps.
         llr_bits: As for ``simulate``.
         believed_gains: As for ``simulate``.
+
+    In fading each frame has gains of its own, and planning for them counts.
+
+    Examples:
+        >>> import cfma
+        >>> link = cfma.design(cfma.Rayleigh(2, 2), [3, 3], snr_db=40, n=64)
+        >>> speed = cfma.sim.measure_speed(link, frames=64, seconds=0)
+        >>> speed.frame_errors, round(speed.bits_per_second / speed.samples_per_second)
+        (0, 6)
     """
     setup = Setup(link, radio=radio, llr_bits=llr_bits, believed_gains=believed_gains)
     backend = resolve_backend(backend)
     seconds = _util.real("seconds", seconds, 0, 3600)
     receiver = _util.integer("receiver", receiver, 0, len(link.receivers) - 1)
+    most = MAX_SAMPLES // (2 * frame_samples(link) if link.is_complex else link.n)
     if frames is None:
-        frames = CALL_BATCHES * setup.batch
-    count = _util.integer("frames", frames, 1, MAX_SAMPLES // link.n)
+        frames = min(CALL_BATCHES * setup.batch, most)
+    count = _util.integer("frames", frames, 1, most)
     trial = Trial(setup, link.snr_db)
     side = trial.link.receivers[receiver]
     options = {"backend": backend, "adc_step": side.input_step}
@@ -84,7 +102,9 @@ def measure_speed(
     single = setup.receiver(trial.link, receiver, **options)
 
     batch = trial.send(0, count, trial.transmitters(), first_frame=0)
-    heard = batch.heard[receiver]
+    heard, state, first = batch.heard[receiver], batch.state, batch.state_of(0)
+    if link.is_complex:
+        heard = heard.view(np.float32).reshape(*heard.shape, 2)
     if radio is None:
         captured = np.rint(heard / side.input_step).clip(-32768, 32767).astype(np.int16)
     else:
@@ -94,17 +114,17 @@ def measure_speed(
         return captured if radio is None else radio.recover(side, captured, count)
 
     y = samples()
-    decoded = decoder.decode(y, packed=True).bits
+    decoded = decoder.decode(y, packed=True, **state).bits
     sent = side.expected(batch.messages, packed=True)
     wrong = np.any([(a != b).any(axis=1) for a, b in zip(decoded, sent, strict=True)], axis=0)
-    whole = _median(lambda: decoder.decode(samples(), packed=True), 0.6 * seconds)
-    latency = _median(lambda: single.decode(y[0], packed=True), 0.1 * seconds)
+    whole = _median(lambda: decoder.decode(samples(), packed=True, **state), 0.6 * seconds)
+    latency = _median(lambda: single.decode(y[0], packed=True, **first), 0.1 * seconds)
     worst = None
     if link.list_size > 1:
-        junk = batch.rng.integers(-32768, 32768, link.n, np.int16)
-        worst = _median(lambda: single.decode(junk, packed=True), 0.1 * seconds)
+        junk = batch.rng.integers(-32768, 32768, y.shape[1:], np.int16)
+        worst = _median(lambda: single.decode(junk, packed=True, **first), 0.1 * seconds)
 
-    profiles = [single.profile(y) for _ in range(3)]
+    profiles = [single.profile(y, **state) for _ in range(3)]
     steps = {} if y is captured else {"front end": _median(samples, 0.1 * seconds)}
     steps |= {name: statistics.median(p[name] for p in profiles) for name in profiles[0]}
     return Speed(

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from cfma import _util
 from cfma._util import BadValueError, ShowProgress, StrPath
 from cfma.link import Link
+from cfma.sim.fading import OutageBound
 from cfma.sim.grid import default_snrs
 from cfma.sim.probes import ChannelProbes
 from cfma.sim.result_file import ResultFile
@@ -28,13 +29,25 @@ SAVE_SECONDS = 1.0
 
 
 class SweepInterrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a sweep. ``curve`` holds the counts so far, as does its result file."""
+    """Ctrl-C stopped a sweep. ``curve`` holds the counts so far, as does its result file.
+
+    Examples:
+        >>> import cfma
+        >>> link = cfma.design([1], [1], fer=0.01, n=64)
+        >>> try:
+        ...     curve = cfma.simulate(link, 8, max_frames=100)
+        ... except cfma.sim.SweepInterrupted as stop:
+        ...     curve = stop.curve
+    """
 
     __module__ = "cfma.sim"
 
     def __init__(self, curve: Curve) -> None:
         super().__init__("the counts so far are in this exception's .curve")
         self.curve = curve
+
+    def __reduce__(self) -> tuple[type, tuple[Curve]]:
+        return type(self), (self.curve,)
 
 
 def simulate(
@@ -54,6 +67,8 @@ def simulate(
     radio: Radio | None = None,
     llr_bits: int | None = None,
     believed_gains: ArrayLike | None = None,
+    estimation_error_db: float | None = None,
+    pilots: int | None = None,
 ) -> Curve:
     """Measure a link's error rates, with the same code at each SNR.
 
@@ -67,24 +82,52 @@ def simulate(
         max_frames: The most frames for a point: a million, unless this or ``max_seconds`` is given.
         max_seconds: The most time for a point, counting what ``output`` holds from earlier runs.
         seed: Seeds the bits, the dither's frame numbers and the noise.
-        output: A CSV file, saved every second. If it exists, the sweep goes on from it.
-        workers: Local threads; by default one for each core.
+        output: A CSV file, saved every second. If it exists, the sweep goes on from it. Jobs
+            that run at the same time may share it.
+        workers: Local threads; by default one for each core that the process may use.
         client: A Dask ``Client``, or a scheduler's address, to run on instead.
         progress: Show the counts and the time left on standard error.
         channel: Replaces ``link.channel`` and is called like it: ``channel(x, rng)``, or
             ``channel(x, rng, interference)`` on a dirty link. ``x[k]`` is user k's
             ``(frames, n)`` samples. It returns the received samples, noise included. With several
             receivers it is called for each, with ``index=``. Threads call it at the same time.
+            On a complex link it is ``channel(x, rng, h=h)``, with the frames' gains, and returns
+            ``(frames, antennas, n)`` samples; or ``(y, h)``, to tell the receiver other gains.
         channel_name: Names ``channel`` in the result file. By default it is known by its output.
         radio: A ``cfma.radio.Loop``, which puts an ADC and the front end before the receiver.
         llr_bits: The width of the receiver's channel LLRs.
-        believed_gains: What the receiver takes the gains to be.
+        believed_gains: What the receiver takes fixed gains to be.
+        estimation_error_db: On a complex link, the receiver gets each gain with a Gaussian error,
+            whose variance is this far from the gain's mean power: −20 for 1%.
+        pilots: The same, with the error of a least-squares estimate from this many orthogonal
+            pilot symbols at power P: a variance of 1/(pilots·P). The two errors add.
+
+    Returns:
+        A point for each SNR, in the order given.
 
     Raises:
         SweepInterrupted: On Ctrl-C, with the counts so far.
         ValueError: If ``output`` holds anything but this run's results. It is left as it is.
+        ConnectionError: If the cluster is lost, or cannot run the sweep.
+
+    Examples:
+        >>> import cfma
+        >>> link = cfma.design([1, 2**0.5], [1, 1], fer=0.01, n=64)
+        >>> low, high = cfma.simulate(link, [5, 25], errors=None, max_frames=200).points
+        >>> low.frames, low.fer > 0.9, high.frame_errors
+        (200, True, 0)
     """
-    setup = Setup(link, seed, channel, channel_name, radio, llr_bits, believed_gains)
+    setup = Setup(
+        link,
+        seed=seed,
+        channel=channel,
+        channel_name=channel_name,
+        radio=radio,
+        llr_bits=llr_bits,
+        believed_gains=believed_gains,
+        estimation_error_db=estimation_error_db,
+        pilots=pilots,
+    )
     rule = StoppingRule.checked(errors, max_frames, max_seconds)
     snrs = _util.real_array("snr_db", default_snrs(link) if snr_db is None else snr_db)
     if snrs.ndim > 1 or not 1 <= snrs.size <= MAX_POINTS:
@@ -119,7 +162,7 @@ def open_sweep(
             open_workers(workers, client, rule.seconds) as pool,
             _util.progress_line(progress) as show,
         ):
-            sweep = Sweep(empty, rule, file, pool, show)
+            sweep = Sweep(empty, rule, file, pool, show, OutageBound.of(setup.link))
             yield sweep
     except KeyboardInterrupt:
         if sweep is None:
@@ -137,7 +180,9 @@ class Sweep:
         file: ResultFile | None,
         pool: Workers,
         show: ShowProgress,
+        bound: OutageBound | None,
     ) -> None:
+        self.bound = bound
         self._empty = empty
         self._rule = rule
         self._file = file
@@ -170,6 +215,8 @@ class Sweep:
     def _resume(self, trial: Trial) -> bool:
         """Take up the longest counts that there are, and say whether the point has ended."""
         point = self._points.get(trial.key) or trial.empty_point()
+        if self.bound is not None and point.outage is None:
+            point = replace(point, outage=self.bound.probability(point.snr_db))
         found = self._file.point(trial.key) if self._file else None
         if found and found.frames > point.frames:
             point = replace(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfma._util import Bits, FloatArray
+from cfma._util import AnyArray, Bits
 from cfma.channel import Samples, random_bits
 from cfma.link import Receiver, Transmitter, channels_of
 from cfma.sim.results import NOT_RUN, Point, snr_key
@@ -48,12 +48,13 @@ class Batch(NamedTuple):
     first_frame: int
     messages: list[Bits]
     interference: list[Samples] | None
-    heard: list[NDArray[Any]]
+    heard: list[AnyArray]
+    state: dict[str, Any]  # On a complex link, ``h`` and ``noise_var`` for ``decode``.
     rng: np.random.Generator
 
-    def values(self) -> FloatArray:
-        """All that the receivers get, in one row."""
-        return np.concatenate(self.heard, axis=None, dtype=np.float64)
+    def state_of(self, frames: Any) -> dict[str, Any]:
+        """``state`` for some of the frames, by any index."""
+        return self.state and self.state | {"h": self.state["h"][frames]}
 
 
 class Trial:
@@ -64,16 +65,24 @@ class Trial:
         self.batch = setup.batch
         self.link = setup.link.at(snr_db=round(snr_db, 6))
         self.key = snr_key(snr_db)
-        self.stages = max(len(side.coefficients) for side in self.link.receivers)
+        link = self.link
+        self.stages = (
+            link.users
+            if link.is_complex
+            else max(len(side.coefficients) for side in link.receivers)
+        )
 
     def empty_point(self) -> Point:
         link = self.link
         blank = [np.zeros((1, bits), np.uint8) for bits in link.message_bits]
         widths = [bits.shape[-1] for bits in link.receivers[0].expected(blank)]
-        received = min(each.strength for each in channels_of(link)) * link.power
+        if link.channel_model is None:  # N0 is twice the variance of a real sample's noise.
+            received = min(each.strength for each in channels_of(link)) * link.power / 2
+        else:
+            received = link.channel_model.mean_gains.sum() / link.antennas * link.power
         return Point(
             snr_db=self.key / 1e6,
-            ebn0_db=10 * math.log10(received / (2 * sum(link.rates))),
+            ebn0_db=10 * math.log10(received / sum(link.rates)),
             predicted_fer=link.fer,
             frame_bits=sum(widths),
             frames=0,
@@ -127,14 +136,16 @@ class Trial:
         if first_frame is None:  # Each seed and point gets a dither of its own.
             first_frame = rng.bit_generator.random_raw() >> 2
         messages = [random_bits(rng, frames, bits) for bits in link.message_bits]
-        known = channels_of(link)[0].draw_interference((frames, link.n), rng)
+        known = None
+        if link.interference is not None:
+            known = channels_of(link)[0].draw_interference((frames, link.n), rng)
         x = [
             transmitter.encode(messages[k], first_frame, known[k] if known else None, packed=True)
             for k, transmitter in enumerate(transmitters)
         ]
         if amplitude != 1:
             x = [amplitude * each for each in x]
-        return Batch(first_frame, messages, known, self.setup.receive(link, x, known, rng), rng)
+        return Batch(first_frame, messages, known, *self.setup.receive(link, x, known, rng), rng)
 
     def _count(self, batch: Batch, receivers: list[Receiver], part: slice) -> Counts:
         """Decode a batch. With several receivers, a bit is wrong if any of them has it wrong."""
@@ -145,7 +156,7 @@ class Trial:
             if radio is not None:
                 y = radio.recover(side, radio.capture(side, y, batch.rng), len(y))
             inputs.append(y)
-            decoded = receiver.decode(y, batch.first_frame, packed=True).bits
+            decoded = receiver.decode(y, batch.first_frame, packed=True, **batch.state).bits
             expected = side.expected(batch.messages, packed=True)
             for k, (got, sent) in enumerate(zip(decoded, expected, strict=True)):
                 if k == len(wrong):
@@ -168,7 +179,7 @@ class Trial:
         self,
         batch: Batch,
         receivers: list[Receiver],
-        inputs: list[NDArray[Any]],
+        inputs: list[AnyArray],
         frames: NDArray[np.intp],
     ) -> tuple[int, ...]:
         messages = [
@@ -179,7 +190,7 @@ class Trial:
         first = np.full(frames.size, self.stages)
         for receiver, y in zip(receivers, inputs, strict=True):
             found = receiver.first_wrong_stage(
-                y[frames], messages, batch.first_frame + frames, known
+                y[frames], messages, batch.first_frame + frames, known, **batch.state_of(frames)
             )
             first = np.where(found >= 0, np.minimum(first, found), first)
         return tuple(np.bincount(first, minlength=self.stages)[: self.stages].tolist())
