@@ -1,4 +1,4 @@
-"""Complex links and traffic that the tests share. The channel here is NumPy's, not the library's."""
+"""Complex links and traffic that the tests share, with NumPy's channel and not the library's."""
 
 import functools
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ import cfma
 KINDS = {
     "one user": (cfma.Rayleigh(1, 3), {"rates": [2.1], "snr_db": 11}),
     "two by two": (cfma.Rayleigh(2, 2), {"rates": [3, 3], "snr_db": 20}),
-    "overloaded": (cfma.Rayleigh(3, 2), {"rates": [2.3, 1.1, 3.05], "snr_db": 22}),
-    "four by four": (cfma.Rayleigh(4, 4), {"rates": [3, 3, 3, 3], "snr_db": 14}),
+    "overloaded": (cfma.Rayleigh(3, 2), {"rates": [2.3, 1.1, 3.05], "snr_db": 19}),
+    "four by four": (cfma.Rayleigh(4, 4), {"rates": [3, 3, 3, 3], "snr_db": 13}),
     "twelve bits": (cfma.Rayleigh(2, 5), {"rates": [12, 7], "snr_db": 36}),
-    "near and far": (cfma.Rayleigh(2, 2, [30, 0]), {"rates": [3, 3], "snr_db": 20}),
-    "cancellation": (cfma.Rician(3, 3, 3), {"rates": [2, 2, 2], "snr_db": 18, "scheme": "sic"}),
+    "near and far": (cfma.Rayleigh(2, 2, [30, 0]), {"rates": [3, 3], "snr_db": 17}),
+    "cancellation": (cfma.Rician(3, 3, 3), {"rates": [2, 2, 2], "snr_db": 11, "scheme": "sic"}),
     "linear": (cfma.Rayleigh(2, 3), {"rates": [2, 2], "snr_db": 16, "scheme": "mmse"}),
     "fixed": (cfma.FixedGains([[0.6 + 0.8j, 1.4j]]), {"rates": [3, 3], "snr_db": 20}),
 }

@@ -1,4 +1,4 @@
-"""The complex links of docs/arithmetic.md, slow and plain. It reads a link file and nothing of cfma.
+"""The complex links of docs/arithmetic.md, slow and plain, from a link file and nothing of cfma.
 
 Complex integers have a last axis for I and Q.
 """

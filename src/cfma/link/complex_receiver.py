@@ -276,7 +276,8 @@ def _real_pairs(name: str, piece: AnyArray, direct: bool) -> AnyArray:
         return np.ascontiguousarray(np.clip(piece.astype(np.int64), -(2**15), 2**15 - 1), np.int16)
     if piece.dtype.itemsize > 16:  # Long doubles must saturate, and not become infinite.
         frames.check_finite(name, piece)
-        return np.clip(np.stack([piece.real, piece.imag], -1), -1e300, 1e300).astype(np.float64)
+        pairs = np.stack([piece.real, piece.imag], -1)
+        return np.ascontiguousarray(np.clip(pairs, -1e300, 1e300), np.float64)
     if piece.dtype.itemsize == 8:
         return (piece if direct else piece.astype(np.complex64, order="C")).view(np.float32)
     return (piece if direct else piece.astype(np.complex128, order="C")).view(np.float64)

@@ -155,12 +155,12 @@ class ComplexTransmitter(Transmitter):
             codewords = (
                 2 * own % 2**64
                 if isinstance(own, int)
-                else (2 * own[:, None] + np.arange(2, dtype=np.uint64)).ravel()
+                else np.stack([2 * own, 2 * own + 1], axis=-1, dtype=np.uint64).ravel()
             )
             traced = None if points is None else points[2 * part.start : 2 * part.stop]
             both = super()._run(piece.reshape(2 * len(piece), -1), codewords, None, False, traced)
             i, q = both[::2], both[1::2]
-            if (re, im) != (1, 0):
+            if sent.phases[self._user] != 1:
                 i, q = i * re - q * im, i * im + q * re
             samples[part, :, 0], samples[part, :, 1] = i, q
         return samples.view(np.complex64).reshape(*message.shape[:-1], n)
