@@ -157,7 +157,7 @@ def test_a_damaged_check_is_refused(key, value, message):
         cfma.Link.from_json(json.dumps(document | {"checksum": digest(document)}))
 
 
-@pytest.mark.parametrize("list_size", [0, 33, 2.5, True])
+@pytest.mark.parametrize("list_size", [0, 257, 2.5, True])
 def test_a_bad_list_size_is_refused(list_size):
     with pytest.raises((ValueError, TypeError), match="list_size"):
         cfma.design([1], [1], fer=0.1, list_size=list_size)

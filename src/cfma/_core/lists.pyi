@@ -5,7 +5,11 @@ from numpy.typing import NDArray
 
 class SclLattice:
     def __init__(
-        self, profile: NDArray[np.uint8], sizes: Sequence[int], check: NDArray[np.uint16], /
+        self,
+        profile: NDArray[np.uint8],
+        sizes: Sequence[int],
+        check: NDArray[np.uint16],
+        least_top: int = 0,
     ) -> None: ...
 
 def quantize(

@@ -15,7 +15,15 @@ from cfma.codes.classical import (
     harmful,
     transmit_roundings,
 )
-from cfma.codes.code import MAX_COEFFICIENT, TAP_ONE, Code, Matrix, Readout, unmixing
+from cfma.codes.code import (
+    MAX_COEFFICIENT,
+    TAP_ONE,
+    VERSION_1_LENGTH,
+    Code,
+    Matrix,
+    Readout,
+    unmixing,
+)
 from cfma.codes.lists import MAX_CHECK_BITS, Check, ListCode, checked
 from cfma.codes.polar import MAX_FRAC_BITS, Codebook, MessageDigits, PolarCode
 
@@ -27,6 +35,7 @@ __all__ = [
     "MAX_RADIX",
     "MOST_COUNT",
     "TAP_ONE",
+    "VERSION_1_LENGTH",
     "Check",
     "ClassicalCode",
     "Code",

@@ -6,13 +6,13 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cfma._core import codec
-from cfma._util import Bits, FloatArray, exact_inverse
+from cfma._util import Bits, FloatArray, exact_inverse, integer
 from cfma.lattices import Lattice
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ Matrix = tuple[Row, ...]
 
 MAX_COEFFICIENT = 255
 TAP_ONE = 1 << 15  # Taps are in Q15.
+VERSION_1_LENGTH = 16384  # The longest frame in version 1 of the link file.
 
 
 class Readout(NamedTuple):
@@ -47,6 +48,16 @@ class Code(ABC):
     """β_k²·P: the mean square of each user's signal before it is scaled."""
     periods: tuple[int, ...]
     """For each user, the side in counts of a cube in its shaping lattice; at most 2¹⁶."""
+
+    @property
+    def file_version(self) -> int:
+        """The first version of the link file that can hold this code."""
+        return 1 if self.n <= VERSION_1_LENGTH else 2
+
+    def capped(self, list_size: object) -> Self:
+        """The same code, for a receiver whose lists have at most this many paths."""
+        integer("list_size", list_size, 1, self.list_size)
+        return self
 
     def format(self, seed: int) -> codec.Format:
         """What the core's encoder and receiver share."""

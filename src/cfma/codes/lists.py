@@ -1,5 +1,7 @@
 """Codebooks on polar lattices with list shaping, and with a check for list decoding."""
 
+import copy
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +14,16 @@ from cfma._core import codec, lists
 from cfma._util import MAX_LIST_SIZE, MAX_USERS, BadValueError, Bits, Fields, FloatArray, integer
 from cfma.codes.code import Row
 from cfma.codes.polar import Codebook, MessageDigits, PolarCode
-from cfma.lattices.polar import ListErrorCurve
+from cfma.lattices.polar import (
+    MAX_SHORT_LIST,
+    CascadeErrorCurve,
+    ErrorCurve,
+    ListErrorCurve,
+    cascades,
+)
 
 MAX_CHECK_BITS = 16
+_MAX_RUNGS = 8
 
 Columns = NDArray[np.uint16]
 
@@ -71,13 +80,34 @@ class ListCode(PolarCode):
     """One `CheckedBook` for each user.
 
     A lattice that is coarser than a user's fine one, for coding or shaping, passes its check too.
+
+    Attributes:
+        cascade: The lists that follow the plain decoder, up to ``list_size``. If it is empty, a
+            single list follows, on a window no wider than the check needs.
     """
 
     books: tuple[CheckedBook, ...]
 
-    def __init__(self, books: Sequence[Codebook], frac_bits: int, list_size: int) -> None:
+    def __init__(
+        self, books: Sequence[Codebook], frac_bits: int, list_size: int, cascade: Sequence[int] = ()
+    ) -> None:
         super().__init__(books, frac_bits)
-        self.list_size = list_size
+        self.list_size = self._cap = list_size
+        self.cascade = tuple(cascade)
+
+    @property
+    def file_version(self) -> int:
+        return 2 if self.cascade else super().file_version
+
+    def capped(self, list_size: object) -> Self:
+        code = copy.copy(self)
+        code._cap, code._curves = integer("list_size", list_size, 1, self.list_size), {}
+        return code
+
+    def _lists(self) -> tuple[int, ...]:
+        """The lists of this receiver: those under its cap, and then the cap."""
+        shorter = (size for size in self.cascade if size < self._cap)
+        return (*shorter, self._cap) if self._cap > 1 else ()
 
     def _check(self, row: Row) -> Check:
         """The check of the finest lattice in a sum."""
@@ -90,12 +120,15 @@ class ListCode(PolarCode):
 
     def stage_lattice(self, row: Row) -> lists.SclLattice:
         digits = self.sum_digits(row)
-        return lists.SclLattice(digits.low, [self.list_size], digits.check.columns)
+        top = min(cascades.window_top(digits.low), 16 - self.frac_bits) if self.cascade else 0
+        return lists.SclLattice(digits.low, self._lists(), digits.check.columns, top)
 
-    def _error_curve(self, row: Row) -> ListErrorCurve:
+    def _error_curve(self, row: Row) -> ErrorCurve:
         digits = self.sum_digits(row)
         covered, bits = digits.check.columns != 0, len(digits.check.parity)
-        return ListErrorCurve(digits.low, self.list_size, covered, bits)
+        if self.cascade or self._cap == 1:
+            return CascadeErrorCurve(digits.low, self._lists(), covered, bits)
+        return ListErrorCurve(digits.low, self._cap, covered, bits)
 
     def stage_error_rate(self, row: Row, noise: float, shares: FloatArray) -> float:
         # A list fails mostly on the frames whose noise is strongest. Gaussian noise varies in
@@ -112,16 +145,19 @@ class ListCode(PolarCode):
             {"columns": check.columns.astype(">u2").tobytes().hex(), "parity": check.parity}
             for check in (book.check for book in self.books)
         ]
-        return super().to_dict() | {"list_size": self.list_size, "checks": checks}
+        cascade = {"cascade": self.cascade} if self.cascade else {}
+        return super().to_dict() | {"list_size": self.list_size, **cascade, "checks": checks}
 
     @classmethod
     def with_checks(cls, code: PolarCode, fields: Fields) -> Self:
         """The inverse of `to_dict`, given the code that the other fields describe."""
-        list_size = fields.integer("list_size", 2, MAX_LIST_SIZE)
+        has_cascade = "cascade" in fields
+        list_size = fields.integer("list_size", 2, MAX_LIST_SIZE if has_cascade else MAX_SHORT_LIST)
+        cascade = _cascade_from_fields(fields, list_size) if has_cascade else []
         fields.items("checks", len(code.books), len(code.books))
         checks = [_check_from_fields(each, code.n) for each in fields.objects("checks", MAX_USERS)]
         books = [checked(book, check) for book, check in zip(code.books, checks, strict=True)]
-        return cls(books, code.frac_bits, list_size)
+        return cls(books, code.frac_bits, list_size, cascade)
 
 
 def checked(book: Codebook, check: Check) -> CheckedBook:
@@ -133,6 +169,14 @@ def checked(book: Codebook, check: Check) -> CheckedBook:
     if (digits.low == book.fine).all():
         digits = CheckedDigits(digits.low, digits.high, check)
     return CheckedBook(book.fine, book.shaping, digits, book.second_moment, check)
+
+
+def _cascade_from_fields(fields: Fields, list_size: int) -> list[int]:
+    name = fields.name("cascade")
+    sizes = [integer(name, size, 2, list_size) for size in fields.items("cascade", 1, _MAX_RUNGS)]
+    if sizes[-1] != list_size or any(a >= b for a, b in itertools.pairwise(sizes)):
+        raise BadValueError(f"{name} is {sizes}; it must rise to the list_size, {list_size}")
+    return sizes
 
 
 def _check_from_fields(fields: Fields, n: int) -> Check:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cfma._core import codec, lists
 from cfma._util import MAX_USERS, BadValueError, Bits, Fields, FloatArray
 from cfma.codes.code import Code, Matrix, Readout, Row, unmixing
-from cfma.lattices.polar import ErrorCurve, PolarLattice, Profile, polar_length
+from cfma.lattices.polar import MAX_SHORT_LIST, ErrorCurve, PolarLattice, Profile, polar_length
 
 MAX_FRAC_BITS = 8
 _HEX = "0123456789abcdef"
@@ -77,7 +77,7 @@ class PolarCode(Code):
         return PolarLattice(self.books[user].fine)
 
     def shaping_lattice(self, user: int) -> PolarLattice:
-        return PolarLattice(self.books[user].shaping, self.list_size)
+        return PolarLattice(self.books[user].shaping, min(self.list_size, MAX_SHORT_LIST))
 
     def encoder(self, user: int, seed: int, backend: str) -> codec.Encoder:
         book = self.books[user]

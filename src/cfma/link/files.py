@@ -61,7 +61,7 @@ def identity(reception: Reception) -> dict[str, Any]:
 
 def _version(reception: Reception) -> int:
     """The lowest that holds this link, so that older releases read all that they can."""
-    return 2 if isinstance(reception, ComplexReception) else 1
+    return 2 if isinstance(reception, ComplexReception) else reception.sent.code.file_version
 
 
 def dumps(reception: Reception) -> str:
@@ -114,6 +114,8 @@ def _parse(document: dict[str, Any]) -> Reception:
     fields = Fields(document)
     version = fields.integer("version", 1, VERSION)
     code = _code(fields.child("code"))
+    if version < code.file_version:
+        raise BadValueError(f"version is {version}, but its code needs {code.file_version}")
     parse = _complex_reception if version > 1 and "channel" in fields else _real_reception
     reception = parse(fields, code)
     for scale, moment in zip(reception.sent.scales, code.second_moments, strict=True):

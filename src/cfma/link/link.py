@@ -96,7 +96,7 @@ class Link:
 
     @property
     def list_size(self) -> int:
-        """The paths of the list decoder and of list shaping; 1 for neither."""
+        """The paths of the longest list decoder; 1 for none. List shaping has at most 32."""
         return self._transmission.code.list_size
 
     @property
@@ -242,6 +242,7 @@ class Link:
         backend: str | None = None,
         llr_bits: int = 6,
         silent: Iterable[int] = (),
+        list_size: int | None = None,
     ) -> Receiver:
         """A receiver.
 
@@ -254,11 +255,17 @@ class Link:
             llr_bits: The width of the channel LLRs of polar lattices, from 1 to 6. It does not
                 apply to the frames that a list decodes again.
             silent: Users that send nothing. Their messages come out as zeros.
+            list_size: A cap on the lists, from 1 to the link's `list_size`. It trades errors for
+                latency. With 1 the plain decoder works alone, and still tests the check.
         """
         settings = ReceiverSettings.checked(
             self.users, threads, adc_step, backend, llr_bits, silent
         )
-        return self._reception.receiver(index, gains, settings)
+        reception, sent = self._reception, self._transmission
+        if list_size is not None:
+            capped = dataclasses.replace(sent, code=sent.code.capped(list_size))
+            reception = dataclasses.replace(reception, sent=capped)
+        return reception.receiver(index, gains, settings)
 
     def channel(
         self,

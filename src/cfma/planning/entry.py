@@ -44,7 +44,7 @@ def design(
             signal must stay within 65 dB of the noise.
         fer: The frame error rate, from 1e-12 to 0.9. In fading it is the mean over the gains.
         lattice: ``"polar"``, or a name that `cfma.lattice` takes.
-        n: The samples in a frame: for polar lattices a power of two from 64 to 16384, and for
+        n: The samples in a frame: for polar lattices a power of two from 64 to 65536, and for
             the others a multiple of the dimension. The default is 1024, and 1008 for Leech.
         seed: Of the dither.
         scheme: ``"cfma"``, or ``"sic"`` for successive cancellation alone. Complex links also
@@ -52,7 +52,7 @@ def design(
         coefficients: The integer matrix A, in place of the planner's choice. With fewer rows
             than users the receiver is a relay, which returns those sums.
         interference: The powers Q_k, as received, of the interference that each user knows.
-        list_size: From 1 to 32: the paths of list decoding and list shaping.
+        list_size: From 1 to 256: the paths of the longest list. Shaping uses at most 32.
 
     Raises:
         InfeasibleError: No design meets the request. The message says what is reachable.

@@ -53,14 +53,17 @@ Array<double> convolve(const Array<double>& a, const Array<double>& b, const std
 }
 
 SclLattice scl_lattice(const Array<std::uint8_t>& profile, const Sizes& sizes,
-                       const Array<std::uint16_t>& check) {
+                       const Array<std::uint16_t>& check, std::uint8_t least_top) {
   return {PolarLattice({profile.data(), profile.data() + profile.size()}),
           ListSizes(sizes),
-          {check.data(), check.data() + check.size()}};
+          {check.data(), check.data() + check.size()},
+          least_top};
 }
 
 void bind_lists(py::module_& module) {
-  py::class_<SclLattice>(module, "SclLattice").def(py::init(&scl_lattice));
+  py::class_<SclLattice>(module, "SclLattice")
+      .def(py::init(&scl_lattice), py::arg("profile"), py::arg("sizes"), py::arg("check"),
+           py::arg("least_top") = 0);
   module.def("convolve", &convolve);
   module.def("quantize", &list_quantize, py::arg("windows"), py::arg("digit"), py::arg("sizes"),
              py::arg("check"), py::arg("backend"));

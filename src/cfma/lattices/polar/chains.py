@@ -14,8 +14,6 @@ Profile = NDArray[np.uint8]
 SHAPING_ERROR = 0.12
 """The error probability that ranks positions for shaping; the gain is flat from 0.05 to 0.2."""
 
-_REFINED = 1e-13, 5  # The expected errors between which a curve is refined.
-
 # The last 1/_SPARSE of a level's positions are frozen together, so that no level is decoded for
 # fewer. It costs 0.03 dB at the most.
 _SPARSE = 200
@@ -72,6 +70,8 @@ def _thresholds(n: int, error: float) -> FloatArray:
 class ErrorCurve:
     """The predicted frame error rate of one lattice, as a function of the noise."""
 
+    _refine_between = 1e-13, 5.0  # Expected errors. Outside them the table alone will do.
+
     def __init__(self, profile: Profile) -> None:
         table = error_table(profile.size)
         self._profile = profile
@@ -89,7 +89,7 @@ class ErrorCurve:
             math.exp(np.interp(-(4.0**level) / variance, -(4.0**-LOG_SIGMAS), log_sums))
             for level, log_sums in zip(self._levels, self._log_sums, strict=True)
         ]
-        if not _REFINED[0] < sum(rough) < _REFINED[1]:
+        if not self._refine_between[0] < sum(rough) < self._refine_between[1]:
             return sum(rough)
         return sum(
             self._refined(level, variance) if share > sum(rough) / 100 else share

@@ -10,12 +10,13 @@ import math
 import numpy as np
 
 from cfma._core import lists
-from cfma._util import FloatArray, backend, erfc
+from cfma._util import FloatArray, backend, erfc, on_terminal, progress_line
 
 LOG_SIGMAS = np.arange(-33, 2) / 8
 """The log₂ σ at which errors are tabulated, with σ in units of a level's step."""
 
 _ZERO = 128
+_SLOW_LENGTH = 16384  # From here on a table takes seconds, and shows its progress on a terminal.
 _CERTAIN = 1e-21  # A node that errs less often than this is not expanded.
 _HOPELESS = 0.01  # Nor is one whose bias 1 − 2p stays under this when all its copies are added.
 
@@ -81,7 +82,11 @@ def position_errors(n: int, sigma: float) -> FloatArray:
 @functools.cache
 def error_table(n: int) -> FloatArray:
     """``position_errors`` at each of ``LOG_SIGMAS``, in rows."""
-    table = np.array([position_errors(n, 2.0**log_sigma) for log_sigma in LOG_SIGMAS])
+    table = np.empty((len(LOG_SIGMAS), n))
+    with progress_line(n >= _SLOW_LENGTH and on_terminal()) as show:
+        for row, log_sigma in enumerate(LOG_SIGMAS):
+            show("density evolution", row / len(table), f"n = {n}")
+            table[row] = position_errors(n, 2.0**log_sigma)
     table = np.maximum.accumulate(table, axis=0)
     table.flags.writeable = False
     return table

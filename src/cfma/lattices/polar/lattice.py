@@ -22,6 +22,8 @@ from cfma.lattices.polar.chains import Profile
 
 MIN_LENGTH = 32
 MAX_LEVEL = 15
+MAX_SHORT_LIST = 32
+"""Shaping stops here, since it runs on every frame and gains almost nothing beyond."""
 _MOMENT_SAMPLES = 1 << 20  # They measure a second moment to about 0.05%.
 
 
@@ -48,7 +50,7 @@ class PolarLattice(Lattice):
     Args:
         profile: ℓ, integers from 0 to 15 that span at most 7. Its length is a power of two from
             32 to 65536.
-        list_size: From 1 to 32: the paths that the quantizer follows. More find nearer points.
+        list_size: From 1 to 256: the paths that the quantizer follows. More find nearer points.
 
     Examples:
         >>> import numpy as np, cfma

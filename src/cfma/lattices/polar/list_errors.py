@@ -1,4 +1,4 @@
-"""The predicted error rate of the adaptive list decoder.
+"""The predicted error rate of the plain decoder followed by a single list.
 
 Density evolution does not reach list decoding. But the list's error rate is close to a power of U,
 the number of errors that density evolution expects of the plain decoder, wherever the lattice lies
@@ -43,6 +43,17 @@ def plain_rate(n: int, list_size: int, fer: float) -> float:
     return -math.expm1(-((-math.log1p(-fer) / factor) ** (1 / power)))
 
 
+class UncoveredErrors:
+    """The errors that a short cover lets pass: those that lie in the lattice at its end."""
+
+    def __init__(self, profile: Profile, covered: NDArray[np.bool_]) -> None:
+        self._curve = ErrorCurve(profile + covered.astype(np.uint8))
+        self._shortfall = max(1 - int(covered.sum()) / cover(profile.size), 0)
+
+    def __call__(self, variance: float) -> float:
+        return self._shortfall and self._shortfall * self._curve.expected_errors(variance)
+
+
 class ListErrorCurve(ErrorCurve):
     """The frame error rate with a list, and a check of some bits on the ``covered`` coordinates."""
 
@@ -52,13 +63,9 @@ class ListErrorCurve(ErrorCurve):
         super().__init__(profile)
         self._factor, self._power = _power_law(profile.size, list_size)
         self._escaping = 2.0**-check_bits
-        # A short cover also misses the errors that lie in the lattice at its end.
-        self._unseen = ErrorCurve(profile + covered.astype(np.uint8))
-        self._shortfall = max(1 - int(covered.sum()) / cover(profile.size), 0)
+        self._uncovered = UncoveredErrors(profile, covered)
 
     def expected_errors(self, variance: float) -> float:
         plain = super().expected_errors(variance)
-        missed = -self._escaping * math.expm1(-plain)
-        if self._shortfall:
-            missed += self._shortfall * self._unseen.expected_errors(variance)
+        missed = -self._escaping * math.expm1(-plain) + self._uncovered(variance)
         return min(self._factor * math.pow(plain, self._power) + missed, plain)

@@ -7,7 +7,15 @@ from numpy.typing import NDArray
 
 from cfma._util import FloatArray, InfeasibleError
 from cfma.codes import MAX_FRAC_BITS, Codebook, MessageDigits, PolarCode, unmixing
-from cfma.lattices.polar import MAX_LEVEL, SHAPING_ERROR, PolarLattice, Profile, chain, polar_length
+from cfma.lattices.polar import (
+    MAX_LEVEL,
+    MAX_SHORT_LIST,
+    SHAPING_ERROR,
+    PolarLattice,
+    Profile,
+    chain,
+    polar_length,
+)
 from cfma.planning.ideal import IdealDesign, Nesting
 
 IntArray = NDArray[np.int64]
@@ -42,7 +50,9 @@ class PolarFamily:
             raise InfeasibleError("the users' lattices lie too far apart for int16 samples")
         key = shaping.tobytes()
         if key not in self._moments:
-            self._moments[key] = PolarLattice(shaping, self.list_size).second_moment
+            self._moments[key] = PolarLattice(
+                shaping, min(self.list_size, MAX_SHORT_LIST)
+            ).second_moment
         return self._moments[key]
 
     def codebooks(

@@ -4,18 +4,29 @@ A check covers the digits that the next steps of the chain remove, since those f
 coarser lattice has zeros there, and so passes it.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from cfma.codes import MAX_CHECK_BITS, Check, Codebook, ListCode, MessageDigits, checked
-from cfma.lattices.polar import Chain, Profile, chain, list_errors
+from cfma.codes import (
+    MAX_CHECK_BITS,
+    VERSION_1_LENGTH,
+    Check,
+    Codebook,
+    ListCode,
+    MessageDigits,
+    checked,
+)
+from cfma.lattices.polar import Chain, Profile, cascades, chain, list_errors
 from cfma.planning.ideal import IdealDesign, Nesting
 from cfma.planning.polar.family import IntArray, PolarFamily
+from cfma.planning.roots import rising_root
 
 _MIN_CHECK_BITS = 6
+_SINGLE_LIST = 8  # Up to this size a cascade saves little, and a single list fits version 1 files.
 _SHAPING_ERROR = 0.2  # A list can use positions that are less reliable.
 _WIDEST_GROUP = 0.6  # Over n. Beyond it the coarsest member finds its next digits taken.
 
@@ -36,16 +47,30 @@ class ListFamily(PolarFamily):
         super().__init__(n)
         self.list_size = list_size
         self._cover = list_errors.cover(self.n)
+        is_single = list_size <= _SINGLE_LIST and self.n <= VERSION_1_LENGTH
+        self._cascade = () if is_single else cascades.rungs(list_size)
 
     def loss(self, fer: float) -> float:
+        if self._cascade:
+            return _cascade_loss(self.n, self._cascade, self.check_bits(fer), fer)
         plain = list_errors.plain_rate(self.n, self.list_size, fer)
         return super().loss(plain) + self.check_bits(fer) / self.n - 0.02
 
     def position_error(self, fer: float) -> float:
+        if self._cascade:
+            plain = _plain_errors(self.n, self._cascade, self.check_bits(fer), fer)
+            return cascades.position_error(self.n, plain)
         return super().position_error(list_errors.plain_rate(self.n, self.list_size, fer) / 50)
 
     def check_bits(self, fer: float) -> int:
-        """Enough bits that few wrong frames pass: 1.5% at n = 1024, more where bits cost more."""
+        """The length of the check.
+
+        A cascade takes the one that needs the least power, with the wrong points that pass at every
+        rung. With a single list 1.5% of the wrong frames pass at n = 1024, more in shorter frames.
+        """
+        if self._cascade:
+            lengths = range(_MIN_CHECK_BITS, MAX_CHECK_BITS + 1)
+            return min(lengths, key=lambda bits: _cascade_loss(self.n, self._cascade, bits, fer))
         escaping = 0.015 * (1024 / self.n) ** 0.6 * fer
         plain = list_errors.plain_rate(self.n, self.list_size, fer / 2)
         return min(max(round(math.log2(2 * plain / escaping)), _MIN_CHECK_BITS), MAX_CHECK_BITS)
@@ -115,7 +140,27 @@ class ListFamily(PolarFamily):
             yield _SharedCheck(users, start, end, tuple(parity.tolist()))
 
     def code(self, books: list[Codebook], ideal: IdealDesign, largest_sum: float) -> ListCode:
-        return ListCode(books, super().code(books, ideal, largest_sum).frac_bits, self.list_size)
+        frac_bits = super().code(books, ideal, largest_sum).frac_bits
+        return ListCode(books, frac_bits, self.list_size, self._cascade)
+
+
+@functools.lru_cache(maxsize=256)
+def _plain_errors(n: int, lists: cascades.Rungs, check_bits: int, fer: float) -> float:
+    """The errors that the plain decoder expects where each of two stages has half of ``fer``."""
+
+    def excess(log_plain: float) -> float:
+        errors = cascades.cascade_errors(n, lists, check_bits, math.exp(log_plain))
+        return math.log(errors / -math.log1p(-fer / 2))
+
+    return math.exp(rising_root(excess, math.log(fer / 2), 6, 1e-4))
+
+
+def _cascade_loss(n: int, lists: cascades.Rungs, check_bits: int, fer: float) -> float:
+    """About the margin in bits that a cascade needs, for its errors, shaping and check."""
+    plain = _plain_errors(n, lists, check_bits, fer)
+    # The errors of the plain decoder rise more slowly where there are many.
+    margin = 0.2 - 0.02 * math.log(plain) - 0.055 * math.pow(plain, 0.25)
+    return margin * math.pow(1024 / n, 0.185) + 0.014 * math.log2(n / 2048) + check_bits / n
 
 
 def _check(coding: Chain, group: _SharedCheck, fine: Profile) -> Check:

@@ -9,9 +9,9 @@
 namespace cfma::CFMA_ISA {
 namespace {
 
-class Cascade final : public ListQuantizer {
+class CascadeQuantizer final : public ListQuantizer {
  public:
-  Cascade(const WindowProfile& profile, const ListSizes& sizes)
+  CascadeQuantizer(const WindowProfile& profile, const ListSizes& sizes)
       : profile_(profile), sizes_(sizes) {}
 
   void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,
@@ -66,7 +66,7 @@ class Cascade final : public ListQuantizer {
 }  // namespace
 
 ListQuantizer* new_list_quantizer(const WindowProfile& profile, const ListSizes& sizes) {
-  return new Cascade(profile, sizes);
+  return new CascadeQuantizer(profile, sizes);
 }
 
 }  // namespace cfma::CFMA_ISA

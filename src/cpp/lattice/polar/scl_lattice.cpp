@@ -1,25 +1,29 @@
 #include "lattice/polar/scl_lattice.hpp"
 
+#include <algorithm>
 #include <stdexcept>
 #include <utility>
 
 namespace cfma {
 namespace {
 
-PolarLattice raise_checked(const PolarLattice& plain, const std::vector<std::uint16_t>& check) {
+PolarLattice raise_checked(const PolarLattice& plain, const std::vector<std::uint16_t>& check,
+                           std::uint8_t least_top) {
   if (!check.empty() && check.size() != plain.n()) {
     throw std::invalid_argument("a check needs one column for each coordinate");
   }
   std::vector<std::uint8_t> profile = plain.profile();
   for (std::size_t i = 0; i < check.size(); ++i) profile[i] += check[i] != 0 ? 1 : 0;
+  profile[0] = std::max(profile[0], least_top);
   return PolarLattice(std::move(profile));
 }
 
 }  // namespace
 
-SclLattice::SclLattice(PolarLattice plain, const ListSizes& sizes, std::vector<std::uint16_t> check)
+SclLattice::SclLattice(PolarLattice plain, const ListSizes& sizes, std::vector<std::uint16_t> check,
+                       std::uint8_t least_top)
     : plain_(std::move(plain)),
-      windowed_(raise_checked(plain_, check)),
+      windowed_(raise_checked(plain_, check, least_top)),
       sizes_(sizes),
       digit_(plain_.profile()),
       check_(std::move(check)) {

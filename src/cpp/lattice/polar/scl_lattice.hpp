@@ -10,9 +10,10 @@ namespace cfma {
 // sublattice that passes it, and only the frames whose plain decision fails get the lists.
 class SclLattice {
  public:
-  // `check` is empty or has a column for each coordinate, as in WindowProfile. Throws
-  // std::invalid_argument for a bad size, or a check that takes the profile over kMaxLevels.
-  SclLattice(PolarLattice plain, const ListSizes& sizes, std::vector<std::uint16_t> check);
+  // `check` is empty or has a column for each coordinate, as in WindowProfile. The window spans at
+  // least 2^least_top units. Throws std::invalid_argument for a bad size, or over kMaxLevels.
+  SclLattice(PolarLattice plain, const ListSizes& sizes, std::vector<std::uint16_t> check,
+             std::uint8_t least_top = 0);
 
   const PolarLattice& plain() const { return plain_; }
   // The list's window must hold the checked digits, so it is that of this coarser lattice.

@@ -1,0 +1,100 @@
+"""Cascades of lists: their rungs, their window and their predicted error rate.
+
+Each list's error rate is close to a power of U, as in `list_errors`. The weights are fitted by
+bench/fit_cascade_errors.py. Each rung is also another chance for a wrong point to pass the check.
+"""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfma._util import FloatArray
+from cfma.lattices.polar.chains import ErrorCurve, Profile
+from cfma.lattices.polar.list_errors import UncoveredErrors
+
+Rungs = tuple[int, ...]
+
+WEIGHTS = np.array(
+    [
+        [-0.349, -3.824, 0.714, 0.064, -2.654, 0.693, -0.208],
+        [-0.003, 1.324, -0.277, -0.001, 0.167, -0.045, -0.039],
+    ]
+)
+
+
+def rungs(list_size: int) -> Rungs:
+    """The lists that follow the plain decoder."""
+    return (*(size for size in (4, 16, 64) if size < list_size), list_size)
+
+
+def window_top(profile: Profile) -> int:
+    """The least log₂ of the window's period, which makes the noise 7 to 14 counts strong.
+
+    In finer counts the LLRs of the lowest level saturate, and in coarser ones they are rounded.
+    """
+    return int(profile.mean()) + 3
+
+
+def position_error(n: int, plain: float) -> float:
+    """The error probability that ranks positions, given the plain decoder's expected errors."""
+    return 10 ** round(math.log10(min(1.5 * plain / n, 0.005)), 1)
+
+
+def terms(n: int, list_size: int) -> FloatArray:
+    """The terms of the fit: the factor's logarithm and the power less 1 are sums of these."""
+    k, m = math.log2(list_size) / 4, math.log2(n / 1024) / 4
+    return np.array([1, k, k * k, m, k * m, k * k * m, k * m * m])
+
+
+@functools.cache
+def _power_law(n: int, list_size: int) -> tuple[float, float]:
+    log_factor, extra_power = WEIGHTS @ terms(n, list_size)
+    return math.exp(log_factor), 1 + float(extra_power)
+
+
+def list_misses(n: int, list_size: int, plain: float) -> float:
+    """−ln of the probability that a list holds the point sent."""
+    factor, power = _power_law(n, list_size)
+    return min(factor * math.pow(plain, power), plain)
+
+
+def cascade_errors(n: int, lists: Rungs, check_bits: int, plain: float) -> float:
+    """−ln(1 − fer) of a cascade, where the plain decoder expects ``plain`` errors."""
+    reached, tried, misses = -math.expm1(-plain), 1, plain
+    escapes = reached * 2.0**-check_bits
+    for size in lists:
+        misses = min(list_misses(n, size, plain), misses)
+        missed = -math.expm1(-misses)
+        # A list that misses the point offers all its new paths to the check, and one that finds it
+        # only those that are nearer. The last list's misses are errors anyway.
+        exposed = _nearer(n) * (reached - missed) + missed * (size != lists[-1])
+        escapes += exposed * -math.expm1(-(size - tried) * 2.0**-check_bits)
+        reached, tried = missed, size
+    return min(misses + escapes, plain)
+
+
+def _nearer(n: int) -> float:
+    return 0.3 * math.sqrt(64 / n)
+
+
+class PlainErrors(ErrorCurve):
+    """An `ErrorCurve` that stays accurate where the plain decoder always fails."""
+
+    _refine_between = 1e-13, 1e3
+
+
+class CascadeErrorCurve(PlainErrors):
+    """The frame error rate of a cascade, with a check of some bits on the ``covered`` digits."""
+
+    def __init__(
+        self, profile: Profile, lists: Rungs, covered: NDArray[np.bool_], check_bits: int
+    ) -> None:
+        super().__init__(profile)
+        self._errors = functools.partial(cascade_errors, profile.size, lists, check_bits)
+        self._uncovered = UncoveredErrors(profile, covered)
+
+    def expected_errors(self, variance: float) -> float:
+        plain = super().expected_errors(variance)
+        return min(self._errors(plain) + self._uncovered(variance), plain)
