@@ -7,14 +7,18 @@ import os
 import shutil
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from command_line import run_cfma
+from complex_links import complex_link
+from complex_model import PlainComplexLink
+from links import assert_same
 
 import cfma
 
-SOURCES = sorted(Path(__file__).parent.glob("*.v"))
+HERE = Path(__file__).parent
 LINKS = {
     "default": {"gains": [1, 2**0.5], "rates": [1.5, 1.5], "n": 1024},
     "three users": {"gains": [1, -1, 1], "rates": [1, 1, 1]},
@@ -41,9 +45,9 @@ def design(name):
 
 
 def write(folder, name, *options):
-    link = design(name)
-    link.save(folder / "link.json")
-    return link, run_cfma("vectors", folder / "link.json", "-o", folder, "--json", *options).json()
+    link = design(name) if name in LINKS else complex_link(name)
+    link.save(folder / "own.json")
+    return link, run_cfma("vectors", folder / "own.json", "-o", folder, "--json", *options).json()
 
 
 def simulate(folder, manifest):
@@ -52,8 +56,11 @@ def simulate(folder, manifest):
         "STAGES": manifest["stages"],
         "VALUES": manifest["frames"] * manifest["n"],
     }
+    if manifest["version"] == 2:
+        sizes = {name.upper(): manifest[name] for name in ("users", "antennas", "frames", "n")}
+    sources = sorted(HERE.glob("*.v" if manifest["version"] == 1 else "complex/*.v"))
     parameters = [f"-Pfirst_stage_bench.{name}={value}" for name, value in sizes.items()]
-    subprocess.run(["iverilog", "-g2012", *parameters, "-o", "b", *SOURCES], cwd=folder, check=True)
+    subprocess.run(["iverilog", "-g2012", *parameters, "-o", "b", *sources], cwd=folder, check=True)
     return subprocess.run(["vvp", "b"], cwd=folder, capture_output=True, text=True)
 
 
@@ -69,7 +76,7 @@ def read(folder, manifest):
 
 
 @needs_iverilog
-@pytest.mark.parametrize("name", LINKS)
+@pytest.mark.parametrize("name", [*LINKS, "overloaded", "twelve bits", "near and far", "fixed"])
 def test_verilog_gets_the_same_first_stage(tmp_path, name):
     link, manifest = write(tmp_path, name, "--first-frame", 2**40)
     done = simulate(tmp_path, manifest)
@@ -78,15 +85,16 @@ def test_verilog_gets_the_same_first_stage(tmp_path, name):
 
 
 @needs_iverilog
-def test_the_bench_can_fail(tmp_path):
-    _, manifest = write(tmp_path, "three users")
+@pytest.mark.parametrize("name", ["three users", "overloaded"])
+def test_the_bench_can_fail(tmp_path, name):
+    _, manifest = write(tmp_path, name)
     path = tmp_path / "user2_dither.hex"
     lines = path.read_text().split()
     path.write_text("\n".join([*lines[:-1], f"{int(lines[-1], 16) ^ 1:04x}"]))
     done = simulate(tmp_path, manifest)
     assert done.returncode != 0 and "FAIL: 1 of 256" in done.stdout
-    for name in ("input.hex", "stage0_filtered.hex"):
-        (tmp_path / name).unlink()
+    for file in ("input.hex", "stage0_filtered.hex"):
+        (tmp_path / file).unlink()
     assert "FAIL: 256 of 256" in simulate(tmp_path, manifest).stdout
 
 
@@ -114,3 +122,46 @@ def test_the_options_reach_the_receiver(tmp_path):
     assert residual_and_errors() == residual_and_errors() != residual_and_errors("--seed", 1)
     noisy = residual_and_errors("--snr-db", 5)
     assert noisy[1] and noisy != residual_and_errors("--snr-db", 5, "--llr-bits", 2)
+
+
+def test_the_files_of_a_complex_link_follow_from_its_input_and_its_plans(tmp_path):
+    link, manifest = write(tmp_path, "overloaded", "--first-frame", 5, "--snr-db", 12)
+    files, model = read(tmp_path, manifest), PlainComplexLink((tmp_path / "link.json").read_text())
+    plan = SimpleNamespace(**files, dither_weights=files["coefficients"])
+    stages = model.stages(files["input"], plan, 5)
+    for k, message in enumerate(model.messages([total for *_, total in stages], plan)):
+        names = ("estimate", "filtered", "residual", "sum")
+        assert_same([files[f"stage{k}_{name}"] for name in names], stages[k])
+        assert np.array_equal(files[f"output{k}"], message)
+    assert any(np.any(files[f"output{k}"] != files[f"user{k}_message"]) for k in range(link.users))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_vectors_still_hold(backend, version):
+    folder = HERE / f"version{version}"
+    manifest = json.loads((folder / "manifest.json").read_text())
+    files, link = read(folder, manifest), cfma.Link.load(folder / "link.json")
+    assert (manifest["version"], manifest["link"]) == (version, link.fingerprint)
+    inputs, gains = (files["input"].astype(np.int16), manifest["first_frame"]), {}
+    if version == 2:
+        gains = {"h": files["gains"].astype(np.uint32).view(np.complex64)[..., 0]}
+    receiver = link.receiver(adc_step=link.input_step)
+    trace = receiver.trace(*inputs, **gains)
+    assert_same(trace.dither, [files[f"user{k}_dither"] for k in range(2)])
+    assert_same(trace.residual, [files[f"stage{k}_residual"] for k in range(2)])
+    assert_same(receiver.decode(*inputs, **gains).bits, [files[f"output{k}"] for k in range(2)])
+
+
+def test_a_link_file_in_the_directory_is_never_replaced(tmp_path):
+    link, path = design("three users"), tmp_path / "link.json"
+    path.write_text(text := json.dumps(json.loads(link.to_json())))
+    for _ in range(2):  # Before there are vectors beside it, and after.
+        with pytest.raises(ValueError, match=r"link\.json holds something other"):
+            cfma.radio.vectors(link.at(snr_db=5), tmp_path / "new" / "..")
+        assert run_cfma("vectors", path, "-o", tmp_path, "--snr-db", 5).status == 2
+        assert run_cfma("vectors", path, "-o", tmp_path).status == 0
+        assert path.read_text() == text
+
+    written = cfma.radio.vectors(link, tmp_path / "set").with_name("link.json")
+    assert run_cfma("vectors", written, "-o", written.parent, "--snr-db", 5).status == 2
+    assert cfma.Link.load(written) == link

@@ -2,6 +2,7 @@ import json
 import os
 from pathlib import Path
 
+import complex_links
 import numpy as np
 import pytest
 from links import KINDS, assert_same, send, small_link
@@ -33,6 +34,26 @@ def test_version_1_still_sends_and_decodes_the_same(backend, name):
     assert_same(np.hstack(link.receiver().decode(stored["y"], 3).bits), stored["decoded"])
 
 
+@pytest.mark.parametrize("kind", ["overloaded", "cancellation", "fixed"])
+def test_a_saved_complex_link_is_the_same_link(tmp_path, kind):
+    link = complex_links.complex_link(kind)
+    link.save(tmp_path / "link.json")
+    loaded = cfma.Link.load(tmp_path / "link.json")
+    assert (loaded, loaded.channel_model, loaded.fer) == (link, link.channel_model, link.fer)
+    assert loaded.at(snr_db=5).fingerprint == link.fingerprint
+    assert_same(complex_links.send(loaded, 10).y, complex_links.send(link, 10).y)
+
+
+@pytest.mark.parametrize("name", ["fading", "fixed", "sampled"])
+def test_version_2_still_sends_and_decodes_the_same(backend, name):
+    link = cfma.Link.load(DATA / f"link-v2-{name}.json")
+    stored = np.load(DATA / f"link-v2-{name}.npz")
+    for k in range(link.users):
+        assert_same(link.transmitter(k).encode(stored[f"bits{k}"], 3), stored["x"][:, k])
+    decoded = link.receiver().decode(stored["y"], 3, h=stored["h"]).bits
+    assert_same(np.hstack(decoded), stored["decoded"])
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_that_an_editor_saved_again(tmp_path, encoding):
     document = json.loads(small_link().to_json().replace("1.0,", "1,"))
@@ -61,10 +82,10 @@ def changed(link, path, value):
     return json.dumps(document)
 
 
-@pytest.mark.parametrize("kind", ["two users", "one sum"])
+@pytest.mark.parametrize("kind", ["two users", "one sum", "fading", "fixed", "sampled"])
 @pytest.mark.parametrize("value", [..., None, -1, 3, 10**30, 0.5, float("nan"), "f" * 128, [], {}])
 def test_any_damaged_field_is_refused(kind, value):
-    link = small_link(kind)
+    link = small_link(kind) if kind in KINDS else cfma.Link.load(DATA / f"link-v2-{kind}.json")
     for path in list(paths(json.loads(link.to_json())))[1:]:
         if text := changed(link, path, value):
             with pytest.raises(ValueError, match=r"link file|link format"):

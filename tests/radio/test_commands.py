@@ -129,7 +129,7 @@ def test_every_burst_gets_its_files(link, sent, send, tmp_path):
 @pytest.mark.parametrize(
     ("line", "output", "victim"),
     [
-        ("vectors link.json -o out", "out/link.json", "link.json"),
+        ("vectors link.json -o out --snr-db 5", "out/link.json", "link.json"),
         ("vectors link.json -o out/new/..", "out/input.hex", "link.json"),
         ("transmit link.json x.dat --user 0 -o y", "y.sigmf-data", "link.json"),
         ("transmit link.json x.dat --user 0 -o y.sigmf", "y.sigmf", "x.dat"),

@@ -147,11 +147,10 @@ def vectors(
 ) -> None:
     """Write the receiver's input, constants and every stage's output as `$readmemh` files."""
     folder = output if output.is_dir() else output.resolve()  # It may be "new/..".
-    check_distinct(
-        [folder / "link.json", folder / "manifest.json", *folder.glob("*.hex")], [link_file]
-    )
+    check_distinct([folder / "manifest.json", *folder.glob("*.hex")], [link_file])
     link = cfma.Link.load(link_file)
-    if snr_db is not None:
+    if snr_db is not None:  # Without it, the link file stays as it is.
+        check_distinct([folder / "link.json"], [link_file])
         link = link.at(snr_db=snr_db)
     path = cfma.radio.vectors(
         link, output, frames=frames, first_frame=first_frame, llr_bits=llr_bits, seed=seed
