@@ -8,6 +8,12 @@ namespace cfma {
 #if defined(__x86_64__)
 namespace {
 
+#if defined(CFMA_EMULATE_AVX512)
+constexpr bool kEmulatesAvx512 = true;
+#else
+constexpr bool kEmulatesAvx512 = false;
+#endif
+
 // Not __builtin_cpu_supports, whose run-time library Clang does not link on Windows.
 struct CpuidLeaf {
   explicit CpuidLeaf(std::uint32_t leaf) {
@@ -37,7 +43,7 @@ std::vector<Backend> available_backends() {
   constexpr std::uint32_t kAvx512 = 1U << 16 | 1U << 17 | 1U << 30 | 1U << 31;  // F, DQ, BW, VL
   const std::uint32_t saved = saved_registers();
   const std::uint32_t features = CpuidLeaf(0).eax >= 7 ? CpuidLeaf(7).ebx : 0;
-  if (has_all_flags(saved, kZmm) && has_all_flags(features, kAvx512)) {
+  if (kEmulatesAvx512 || (has_all_flags(saved, kZmm) && has_all_flags(features, kAvx512))) {
     found.push_back(Backend::avx512);
   }
   if (has_all_flags(saved, kYmm) && has_all_flags(features, kAvx2)) found.push_back(Backend::avx2);
