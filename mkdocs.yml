@@ -47,7 +47,13 @@ nav:
   - Home: index.md
   - Learn:
       - What CFMA is: what-is-cfma.md
+      - Tutorial: tutorial.md
   - How to:
+      - In your own simulation: how-to/own-simulation.md
+      - With Sionna: how-to/sionna.md
+      - On a cluster: how-to/cluster.md
+      - From a recording: how-to/recording.md
+      - In an HDL test bench: how-to/hdl.md
       - Decode in C++: how-to/cpp.md
   - Topics:
       - Links: links.md

@@ -36,6 +36,8 @@ def run_line(line):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=name)
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    if page.name == "sionna.md":
+        pytest.importorskip("sionna")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for language, code in blocks(page):
@@ -60,6 +62,12 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_notebook_is_the_tutorial():
+    notebook = runpy.run_path(str(ROOT / "docs" / "tools" / "tutorial.py"))["notebook"]
+    page = ROOT / "docs" / "tutorial.md"
+    assert page.with_suffix(".ipynb").read_text("utf-8") == notebook(page.read_text("utf-8"))
 
 
 def wrong_counts(script, capsys):
