@@ -37,6 +37,7 @@ plugins:
             docstring_options: { returns_multiple_items: false, returns_named_value: false }
             inherited_members: true
             members_order: source
+            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_root_toc_entry: false
@@ -69,7 +70,9 @@ nav:
   - Results: results.md
   - Reference:
       - Commands: commands.md
-      - cfma: reference/cfma.md
+      - "cfma: links": reference/cfma.md
+      - "cfma: channels": reference/channels.md
+      - "cfma: lattices": reference/lattices.md
       - cfma.link: reference/link.md
       - cfma.sim: reference/sim.md
       - cfma.theory: reference/theory.md

@@ -9,6 +9,9 @@ from pathlib import Path
 
 import pytest
 from command_line import run_cfma
+from public_surface import SUBPACKAGES
+
+import cfma
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -68,6 +71,13 @@ def test_the_notebook_is_the_tutorial():
     notebook = runpy.run_path(str(ROOT / "docs" / "tools" / "tutorial.py"))["notebook"]
     page = ROOT / "docs" / "tutorial.md"
     assert page.with_suffix(".ipynb").read_text("utf-8") == notebook(page.read_text("utf-8"))
+
+
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in PAGES if page.parent.name == "reference")
+    shown = set(re.findall(r"^::: cfma\.(\w+)", text, re.MULTILINE))
+    # The pages of `sim` and of the lattices show these two under their other names.
+    assert {*cfma.__all__, *SUBPACKAGES} - shown == {"simulate", "lattices"}
 
 
 def wrong_counts(script, capsys):
