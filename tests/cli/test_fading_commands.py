@@ -64,6 +64,8 @@ def test_simulate_prints_the_counts_of_the_function_and_the_outage_bound():
         ("design --fading nakagami", "rayleigh or rician"),
         ("design --antennas 2", "--antennas needs --fading"),
         ("design --gains 1,1j --users 3", "--gains has 2"),
+        ("design --gains 1,2;2,1 --antennas 2", "write a gain as 1+0j"),
+        ("simulate --n 64 --max-list-size 4", "at most the link's, 1"),
         ("design --gains 1,2 --fading rayleigh", "give one of them"),
         ("design --fading rayleigh --k-factor-db 3", "needs --fading rician"),
         ("design --fading rayleigh --users 3 --rates 1,1", "rates"),

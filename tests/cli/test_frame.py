@@ -105,3 +105,12 @@ def test_a_closed_pipe_ends_quietly(unbuffered):
     done = subprocess.run(command, stdout=write, stderr=subprocess.PIPE, env=environment)
     os.close(write)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_long_design_shows_its_time_on_a_terminal_only(terminal, monkeypatch):
+    monkeypatch.setattr("cfma._util.progress.on_terminal", lambda: terminal)
+    monkeypatch.setattr("cfma._util.progress._BUSY_SECONDS", 1e-3)
+    status, _, err = run_cfma("design", "--n", 64)
+    assert status == 0
+    assert re.fullmatch(r"(\rdesigning the link: \d+ s)+\r +\r" if terminal else "", err)

@@ -123,6 +123,7 @@ def test_a_channel_gets_the_gains_or_returns_its_own():
     link = faded()
     ideal = one(link)
     assert one(link, channel=link.channel) == ideal
+    assert one(link, channel=lambda x, rng, gains: link.channel(x, rng, h=gains)) == ideal
     assert agree(ideal, one(link, channel=numpy_channel).frame_errors)
     strong = 10 * np.eye(2)
     assert one(link, channel=lambda x, rng: (link.channel(x, rng, h=strong), strong)).fer == 0
@@ -168,11 +169,23 @@ def test_the_default_points_and_their_picture_show_the_outage_bound():
     assert "capacity limit" not in names
 
 
+def test_curves_share_the_line_of_a_bound_only_if_it_is_the_same():
+    kinds = {"rayleigh": [10, 12], "overloaded": [12, 14]}
+    first, other = (simulate(faded(kind), snrs, max_frames=1) for kind, snrs in kinds.items())
+    twin = simulate(faded(scheme="mmse"), [12, 14], max_frames=1)
+    ax = cfma.plot.error_rates([first, twin, other], ax=Figure().add_subplot())
+    bounds = [list(line.get_xdata()) for line in ax.lines if line.get_marker() == "_"]
+    assert bounds == [[10, 12, 14], [12, 14]]
+    assert "path gains (0, -3, 3) dB" in " ".join(ax.get_legend().get_texts()[2].get_text().split())
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"pilots": 1}, "pilots is 1; it must be from 2"),
         ({"estimation_error_db": math.nan}, "estimation_error_db is nan"),
+        ({"estimation_error_db": 20}, "1% of the gain's power is -20"),
+        ({"channel": lambda x: x[0]}, "must take the arguments"),
         ({"believed_gains": np.eye(2)}, "give estimation_error_db or pilots"),
         ({"radio": cfma.radio.Loop(adc_bits=8)}, "real links only"),
         ({"channel": CHANNELS["rayleigh"]}, "goes to cfma.design"),

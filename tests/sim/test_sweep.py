@@ -291,6 +291,17 @@ def test_receiver_settings_take_effect(link):
         assert one(link, max_frames=BATCH, **worse).frame_errors > 2 * ideal.frame_errors
 
 
+def test_a_cap_on_the_list_is_another_run_with_more_errors():
+    link = small_link("list")
+    full, same, capped = (
+        simulate(link, link.snr_db, errors=None, max_frames=BATCH, list_size=cap)
+        for cap in (None, 2, 1)
+    )
+    assert full == same
+    assert (capped.run != full.run, capped.label) == (True, f"{full.label}, receiver's list 1")
+    assert capped.points[0].frame_errors > 1.3 * full.points[0].frame_errors
+
+
 def test_memory_does_not_grow_with_the_frames(link):
     held = []
 
@@ -391,6 +402,7 @@ def test_progress_shows_the_counts_and_the_time_left(link, place, capsys, monkey
         ({"channel_name": "awgn"}, "channel_name"),
         ({"radio": 8}, "radio is 8"),
         ({"llr_bits": 7}, "llr_bits is 7"),
+        ({"list_size": 2}, "at most the link's, 1"),
         ({"believed_gains": [1]}, "believed_gains"),
         ({"estimation_error_db": -20}, "it is for complex links"),
         ({"link": "link.json"}, "must be a Link"),

@@ -87,3 +87,15 @@ def test_a_name_that_cannot_be_written_is_in_the_error(name):
 def test_a_long_name_in_any_script_can_be_written():
     write("結" * 80)
     assert Path("結" * 80).read_text() == "new"
+
+
+def test_a_log_that_standard_output_adds_to_is_not_replaced(source):
+    saved = os.dup(1)
+    with source.open("a") as log:
+        os.dup2(log.fileno(), 1)
+        try:
+            with pytest.raises(ValueError, match="standard output"):
+                check_distinct(["in"])
+        finally:
+            os.dup2(saved, 1)
+            os.close(saved)

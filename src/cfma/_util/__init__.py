@@ -38,7 +38,7 @@ from cfma._util.files import (
 from cfma._util.frames import AnyArray, Bits, FrameNumbers
 from cfma._util.limits import MAX_LENGTH, MAX_LIST_SIZE, MAX_SEED, MAX_USERS
 from cfma._util.numerics import erfc, exact_inverse, has_full_row_rank
-from cfma._util.progress import ShowProgress, note, on_terminal, progress_line
+from cfma._util.progress import ShowProgress, busy_line, note, on_terminal, progress_line
 
 __all__ = [
     "MAX_LENGTH",
@@ -63,6 +63,7 @@ __all__ = [
     "atomic_write",
     "backend",
     "backends",
+    "busy_line",
     "check_distinct",
     "check_writable",
     "complex_array",

@@ -55,6 +55,7 @@ def check_distinct(
     one. An input may be an open descriptor, such as 0 for standard input. None is skipped.
     """
     read = {_identity(name): name for name in inputs if name is not None}
+    logs = {_identity(1), _identity(2)} - {None}
     written: dict[Hashable, StrPath] = {}
     for output in outputs:
         if output is None:
@@ -67,6 +68,11 @@ def check_distinct(
             )
             raise BadValueError(
                 f"{output} is both an input{alias} and an output; choose another output"
+            )
+        if identity in logs and Path(output).exists() and Path(output).stat().st_size:
+            raise BadValueError(
+                f"{output} is also where standard output or error goes, and what it holds would "
+                "be lost; choose another output"
             )
         if identity is None and Path(output).exists():
             continue  # A device or a pipe takes any number of outputs.

@@ -4,6 +4,7 @@ import builtins
 import contextlib
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 
@@ -12,6 +13,7 @@ ShowProgress = Callable[[str, float, str], None]
 
 _REDRAW_SECONDS = 0.25
 _LOG_SECONDS = 30.0
+_BUSY_SECONDS = 1.0
 
 
 def note(message: str) -> None:
@@ -44,6 +46,31 @@ def progress_line(wanted: bool) -> Iterator[ShowProgress]:
         return
     with _bar() if on_terminal() else _plain_line() as show:
         yield show
+
+
+@contextlib.contextmanager
+def busy_line(what: str) -> Iterator[None]:
+    """On a terminal, show the time that a job of unknown length has taken, once it lasts."""
+    if not on_terminal():
+        yield
+        return
+    began, ended = time.monotonic(), threading.Event()
+
+    def draw() -> None:
+        line = ""
+        while not ended.wait(_BUSY_SECONDS):
+            line = f"{what}: {time.monotonic() - began:.0f} s"
+            _write(f"\r{line}")
+        if line:
+            _write(f"\r{'':{len(line)}}\r")
+
+    thread = threading.Thread(target=draw, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
 
 
 @contextlib.contextmanager

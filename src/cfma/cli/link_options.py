@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from cfma._util import MAX_USERS, BadInputError, BadValueError, refuse
+from cfma._util import MAX_USERS, BadInputError, BadValueError, busy_line, refuse
 from cfma.channel import FixedGains, MatrixChannel, Rayleigh, Rician, SampledGains
 from cfma.cli import parsing
 from cfma.link import Link
@@ -168,7 +168,8 @@ class DesignOptions:
             given["coefficients"] = parsing.integer_rows("--coefficients", self.coefficients)
         if self.interference is not None:
             given["interference"] = parsing.numbers("--interference", self.interference)
-        return design(channel, snr_db=snr_db, seed=seed or 0, **given)
+        with busy_line("designing the link"):
+            return design(channel, snr_db=snr_db, seed=seed or 0, **given)
 
     def _channel(self, rates: list[float] | None) -> Any:
         """The first argument of ``design``: a channel model, or gains."""
@@ -189,9 +190,13 @@ class DesignOptions:
             rows = parsing.gain_rows("--gains", DEFAULT_GAINS if self.gains is None else self.gains)
             channel = rows[0] if len(rows) == 1 else rows
             sizes = {"users": len(rows[0]), "antennas": len(rows) if np.iscomplexobj(rows) else 1}
+        real_gains = isinstance(channel, list) and not np.iscomplexobj(channel)
         for name, size in sizes.items():
             if (value := getattr(self, name)) is not None and not sources:
                 raise BadValueError(f"--{name} needs --fading rayleigh or --fading rician")
+            if name == "antennas" and value not in (None, size) and real_gains:
+                rule = "real --gains have one antenna for each receiver; write a gain as 1+0j"
+                raise refuse("--antennas", value, f"{rule} to make each row an antenna")
             if value not in (None, size):
                 raise refuse(f"--{name}", value, f"{sources[0]} has {size}")
         return channel
@@ -265,6 +270,10 @@ class ReceiverOptions:
     llr_bits: Annotated[
         int | None, _receiver("--llr-bits", "N", "The width of channel LLRs, 1 to 6.", "6")
     ] = None
+    max_list_size: Annotated[
+        int | None,
+        _receiver("--max-list-size", "L", "A cap on the receiver's lists.", "the link's list size"),
+    ] = None
     believed_gains: Annotated[
         str | None, _receiver("--believed-gains", "H,…", "What the receiver takes the gains to be.")
     ] = None
@@ -275,7 +284,7 @@ class ReceiverOptions:
             raise BadValueError("--full-scale needs --adc-bits")
         if self.frequency_offset is not None and not self.front_end:
             raise BadValueError("--frequency-offset needs --front-end")
-        keywords: dict[str, Any] = {"llr_bits": self.llr_bits}
+        keywords: dict[str, Any] = {"llr_bits": self.llr_bits, "list_size": self.max_list_size}
         if self.believed_gains is not None:
             keywords["believed_gains"] = parsing.gain_rows("--believed-gains", self.believed_gains)
         if self.adc_bits is not None or self.front_end:

@@ -1,17 +1,12 @@
-"""What the commands print: results on standard output, notes and progress on standard error."""
+"""What the commands print: results on standard output, notes on standard error."""
 
 import json
 import math
-import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cfma._util import note as note
-
-if TYPE_CHECKING:
-    from rich.progress import Progress, ProgressColumn
 
 FAILED = 1
 BAD_INPUT = 2
@@ -53,18 +48,3 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: i
             for i, (cell, width) in enumerate(zip(line, widths, strict=True))
         )
         print("  ".join(cells).rstrip())
-
-
-def progress_display(*columns: "str | ProgressColumn") -> "Progress":
-    """Make a Rich progress display that shows only if standard error is a terminal."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    return Progress(
-        *columns,
-        console=Console(stderr=True),
-        disable=not sys.stderr.isatty(),
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=4,
-    )

@@ -1,10 +1,11 @@
 """Pictures of error-rate curves."""
 
 import math
+import re
 import reprlib
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cfma._util import BadTypeError, BadValueError
 from cfma.plot import figures
@@ -17,11 +18,21 @@ if TYPE_CHECKING:
     from cfma.sim import Curve, Point
 
 _MARKERS = "osD^PX*h"
+_NUMBERS = re.compile(
+    r"((?:\w+ )?gains|rates|interference|relay of) \(?([-\d][^ )]*(?: [-\d][^ )]*)+)\)?( dB)?"
+)
 _KEY = "0.35"
 _BOUND: Style = {"marker": "v", "linestyle": "", "markerfacecolor": "white", "markersize": 7}
 _PREDICTED: Style = {"linestyle": "--", "linewidth": 1.0, "marker": "x", "markersize": 3}
 _BITS: Style = {"linestyle": "-.", "linewidth": 1.0, "marker": "."}
 _LIMIT: Style = {"linestyle": ":", "linewidth": 1.4}
+
+
+class _Bound(NamedTuple):
+    """An outage bound by its place on the axis, and the colour of the first curve that has it."""
+
+    rates: dict[float, float]
+    colour: str
 
 
 def error_rates(
@@ -73,6 +84,7 @@ def error_rates(
 
     ax = figures.axes(ax)
     keys = {"prediction": _PREDICTED}
+    bounds: list[_Bound] = []
     for i, (curve, points, name) in enumerate(zip(drawn, run, names, strict=True)):
         if points:
             shift = points[0].ebn0_db - points[0].snr_db if ebn0 else 0.0
@@ -80,7 +92,12 @@ def error_rates(
             figures.set_name(_draw(ax, points, shift, ber, style), name)
             if points[0].outage is None:
                 ax.axvline(curve.min_snr_db + shift, color=style["color"], **_LIMIT)
+            else:
+                _join(bounds, points, shift, style["color"])
             keys["capacity limit" if points[0].outage is None else "outage bound"] = _LIMIT
+    for bound in bounds:
+        colour = _KEY if len(bounds) == 1 else bound.colour
+        ax.plot(*zip(*sorted(bound.rates.items()), strict=True), c=colour, marker="_", **_LIMIT)
     everything = [point for points in run for point in points]
     if any(point.is_upper_bound for point in everything):
         keys["no errors: upper bound"] = _BOUND
@@ -89,7 +106,7 @@ def error_rates(
     for name, key in keys.items():
         ax.plot([], [], color=_KEY, label=name, **key)
 
-    # The prediction may fall far below all that was measured.
+    # The prediction and the outage bound may fall far below all that was measured.
     lowest = [point.interval[0] or point.interval[1] for point in everything]
     lowest += [point.ber for point in everything if ber and point.bit_errors]
     ax.set_yscale("log")
@@ -117,16 +134,32 @@ def _draw(ax: "Axes", points: "list[Point]", shift: float, ber: bool, style: Sty
     ax.vlines([p.snr_db + shift for p in wrong], low, high, color=colour, linewidth=1.4)
     trace([(p, p.interval[1]) for p in points if p.is_upper_bound], color=colour, **_BOUND)
     trace([(p, p.predicted_fer) for p in points if p.predicted_fer > 0], color=colour, **_PREDICTED)
-    if bound := [(p, p.outage) for p in points if p.outage]:
-        trace(bound, color=colour, marker="_", **_LIMIT)
     if ber:
         trace([(p, p.ber) for p in wrong], color=colour, **_BITS)
     return measured
 
 
+def _join(bounds: list[_Bound], points: "list[Point]", shift: float, colour: str) -> None:
+    """Add a curve's outage bound. Curves that agree on it wherever they meet share one line."""
+    own = {round(p.snr_db + shift, 6): p.outage for p in points if p.outage}
+    for rates, _ in bounds:
+        met = [at for at in own.keys() & rates.keys() if min(own[at], rates[at]) < 1]
+        if met and all(math.isclose(own[at], rates[at], rel_tol=1e-6) for at in met):
+            rates |= own
+            return
+    if own:
+        bounds.append(_Bound(own, colour))
+
+
+def _with_commas(part: str) -> str:
+    """A label keeps commas for between its parts; a picture shows "rates (1, 2)"."""
+    found = _NUMBERS.fullmatch(part)
+    return f"{found[1]} ({found[2].replace(' ', ', ')}){found[3] or ''}" if found else part
+
+
 def _names(curves: "list[Curve]") -> tuple[str, list[str]]:
     """Give what the curves' labels share as a title, and the rest of each as its name."""
-    parts = [curve.label.split(", ") for curve in curves]
+    parts = [list(map(_with_commas, curve.label.split(", "))) for curve in curves]
     if len({curve.seed for curve in curves}) > 1:
         parts = [[*own, f"seed {curve.seed}"] for own, curve in zip(parts, curves, strict=True)]
     shared = [part for part in parts[0] if all(part in own for own in parts)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cfma import _util
-from cfma._util import AnyArray, BadValueError
+from cfma._util import AnyArray, BadTypeError, BadValueError
 from cfma.channel import FixedGains, Gains, MatrixChannel, complex_gaussian
 from cfma.link import Link, outage_powers
 
@@ -44,8 +44,12 @@ class Estimator:
             raise _util.refuse(
                 name, value, "it is for complex links; a real one takes believed_gains"
             )
+        level = None if error_db is None else _util.real("estimation_error_db", error_db) + 0.0
+        if level is not None and not -200 <= level <= 0:
+            rule = "it must be from -200 to 0: an error with 1% of the gain's power is -20"
+            raise _util.refuse("estimation_error_db", level, rule)
         return cls(
-            None if error_db is None else _util.real("estimation_error_db", error_db, -200, 20),
+            level,
             None if pilots is None else _util.integer("pilots", pilots, link.users, MAX_PILOTS),
         )
 
@@ -69,8 +73,15 @@ def own_output(
     channel: Callable[..., Any], link: Link, x: list[AnyArray], rng: np.random.Generator, h: Gains
 ) -> tuple[AnyArray, AnyArray]:
     """Call a caller's channel. Give its output, and the gains that the receiver is to be told."""
-    takes_gains = _takes_gains(channel)
-    answer = channel(x, rng, h=h) if takes_gains else channel(x, rng)
+    takes_gains = True
+    if _accepts(channel, x, rng, h=h):
+        answer = channel(x, rng, h=h)
+    elif _accepts(channel, x, rng):
+        answer, takes_gains = channel(x, rng), False
+    elif _accepts(channel, x, rng, h):
+        answer = channel(x, rng, h)
+    else:
+        raise BadTypeError("channel must take the arguments (x, rng, h), or (x, rng)")
     if isinstance(answer, tuple) and len(answer) == 2:
         answer, told = answer[0], _util.complex_array("the h that channel returned", answer[1])
         if told.shape not in (h.shape, h.shape[1:]):
@@ -89,9 +100,9 @@ def own_output(
     return y, h
 
 
-def _takes_gains(channel: Callable[..., Any]) -> bool:
+def _accepts(channel: Callable[..., Any], *arguments: object, **keywords: object) -> bool:
     try:
-        inspect.signature(channel).bind(None, None, h=None)
+        inspect.signature(channel).bind(*arguments, **keywords)
     except TypeError:
         return False
     except ValueError:  # A function of an extension may have no signature.

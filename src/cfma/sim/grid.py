@@ -1,9 +1,11 @@
 """SNRs chosen from a link's predicted error rate."""
 
+import functools
 import math
 
 from cfma._util import BadValueError
-from cfma.link import Link
+from cfma.link import Link, arguments
+from cfma.planning import rising_root
 from cfma.sim.fading import fades
 
 
@@ -21,7 +23,9 @@ def predicted_fer(link: Link, snr_db: float) -> float | None:
 
 
 def predicted_snr(link: Link, fer: float) -> float:
-    """Find, within 0.05 dB, where the prediction is ``fer``, or else where it comes closest."""
+    """Find about where the prediction is ``fer``, or else where it comes closest."""
+    if fades(link):
+        return _faded_snr(link, fer)
     low, high = link.snr_db - reach_db(link), link.snr_db + reach_db(link)
     usable = link.snr_db
     while high - low > 0.05:
@@ -32,6 +36,23 @@ def predicted_snr(link: Link, fer: float) -> float:
         too_low = middle < link.snr_db if found is None else found > fer
         low, high = (middle, high) if too_low else (low, middle)
     return usable
+
+
+def _faded_snr(link: Link, fer: float) -> float:
+    """A prediction in fading is dear, above all far away, but its logarithm is nearly straight."""
+
+    @functools.cache
+    def margin(snr_db: float) -> float:
+        return math.log(fer / max(link.at(snr_db=snr_db).fer, 1e-300))
+
+    near = far = link.snr_db
+    direction = 1 if margin(near) < 0 else -1
+    limit = direction * min(direction * near + reach_db(link), arguments.MAX_COMPLEX_DB)
+    stride = 4
+    while far != limit and direction * margin(far) < 0:
+        near, far = far, direction * min(direction * far + stride, direction * limit)
+        stride *= 2
+    return rising_root(margin, min(near, far), max(near, far), 0.2)
 
 
 def default_snrs(link: Link) -> list[float]:

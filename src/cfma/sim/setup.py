@@ -25,6 +25,9 @@ MAX_BATCH = 1 << 14
 MAX_BATCH_SAMPLES = 1 << 23  # Of a complex link, over its antennas. It overrides MIN_BATCH.
 MAX_NAME = 10_000
 
+# Commas divide a label into its parts, so those within a list of numbers go.
+_INNER_COMMA = re.compile(r",(?= [-\d][\d.e+j-]*(?:[,)]| dB))")
+
 Channel = Callable[..., Any]
 
 
@@ -61,6 +64,7 @@ class Setup:
         channel_name: str | None = None,
         radio: Radio | None = None,
         llr_bits: int | None = None,
+        list_size: int | None = None,
         believed_gains: ArrayLike | None = None,
         estimation_error_db: float | None = None,
         pilots: int | None = None,
@@ -83,6 +87,7 @@ class Setup:
         self.channel_name = channel_name
         self.radio = radio
         self.llr_bits = None if llr_bits is None else _util.integer("llr_bits", llr_bits, 1, 6)
+        self.list_size = None if list_size is None else _list_cap(link, list_size)
         self.believed_gains = None if believed_gains is None else _believed(link, believed_gains)
         self.estimator = Estimator.checked(link, estimation_error_db, pilots)
         self.batch = _batch_frames(link)
@@ -98,6 +103,8 @@ class Setup:
             options["adc_step"] = side.input_step
         if self.llr_bits is not None:
             options["llr_bits"] = self.llr_bits
+        if self.list_size is not None:
+            options["list_size"] = self.list_size
         if self.believed_gains is not None and not link.is_complex:
             options["gains"] = self.believed_gains[index]
         return side.receiver(**options)
@@ -157,17 +164,19 @@ class Setup:
         identity += [channel, radio, llr_bits, believed]
         # A setting is listed only where it is used, so that the hashes of older runs stand.
         identity += [repr(self.estimator)] if self.estimator else []
+        identity += [{"list_size": self.list_size}] if self.list_size else []
         run = "r" + hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:16]
         parts = [
             f"{link.scheme} {link.lattice} n={link.n}",
             link.list_size > 1 and f"list {link.list_size}",
-            f"gains {_numbers(link.gains)}" if model is None else str(model),
+            f"gains {_numbers(link.gains)}" if model is None else _INNER_COMMA.sub("", str(model)),
             f"rates {_numbers(link.rates)}",
             link.is_relay and f"relay of {_numbers(link.coefficients)}",
             link.interference is not None and f"interference {_numbers(link.interference)}",
             channel and f"channel {channel}",
             self.radio is not None and str(self.radio),
             llr_bits and f"{llr_bits}-bit LLRs",
+            self.list_size and f"receiver's list {self.list_size}",
             believed and f"believed gains {_numbers(believed)}",
             self.estimator and str(self.estimator),
         ]
@@ -206,6 +215,17 @@ def _check_channel(channel: object, name: object) -> None:
     if len(name) > MAX_NAME or not "".join(name.split()).isprintable():
         rule = f"it must be printable, and have at most {MAX_NAME} characters"
         raise _util.refuse("channel_name", name, rule)
+
+
+def _list_cap(link: Link, value: object) -> int | None:
+    """None where the cap changes nothing."""
+    cap = _util.integer("list_size", value, 1, _util.MAX_LIST_SIZE)
+    if cap > link.list_size:
+        raise BadValueError(
+            f"the receiver's list_size is {cap}; it must be at most the link's, {link.list_size}. "
+            "A longer list needs a link that is designed for it"
+        )
+    return cap if cap < link.list_size else None
 
 
 def _believed(link: Link, value: ArrayLike) -> AnyArray:

@@ -62,6 +62,7 @@ def measure_speed(
     receiver: int = 0,
     radio: Radio | None = None,
     llr_bits: int | None = None,
+    list_size: int | None = None,
     believed_gains: ArrayLike | None = None,
 ) -> Speed:
     """Time a link's receiver on noisy frames at the link's own SNR.
@@ -76,6 +77,7 @@ def measure_speed(
         receiver: Which of ``link.receivers`` to time.
         radio: A ``cfma.radio.Loop``. Its front end counts in the throughput and the steps.
         llr_bits: As for ``simulate``.
+        list_size: As for ``simulate``.
         believed_gains: As for ``simulate``.
 
     In fading each frame has gains of its own, and planning for them counts.
@@ -87,7 +89,9 @@ def measure_speed(
         >>> speed.frame_errors, round(speed.bits_per_second / speed.samples_per_second)
         (0, 6)
     """
-    setup = Setup(link, radio=radio, llr_bits=llr_bits, believed_gains=believed_gains)
+    setup = Setup(
+        link, radio=radio, llr_bits=llr_bits, list_size=list_size, believed_gains=believed_gains
+    )
     backend = resolve_backend(backend)
     seconds = _util.real("seconds", seconds, 0, 3600)
     receiver = _util.integer("receiver", receiver, 0, len(link.receivers) - 1)

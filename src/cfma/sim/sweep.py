@@ -66,6 +66,7 @@ def simulate(
     channel_name: str | None = None,
     radio: Radio | None = None,
     llr_bits: int | None = None,
+    list_size: int | None = None,
     believed_gains: ArrayLike | None = None,
     estimation_error_db: float | None = None,
     pilots: int | None = None,
@@ -96,9 +97,10 @@ def simulate(
         channel_name: Names ``channel`` in the result file. By default it is known by its output.
         radio: A ``cfma.radio.Loop``, which puts an ADC and the front end before the receiver.
         llr_bits: The width of the receiver's channel LLRs.
+        list_size: A cap on the receiver's lists, up to the link's own ``list_size``.
         believed_gains: What the receiver takes fixed gains to be.
         estimation_error_db: On a complex link, the receiver gets each gain with a Gaussian error,
-            whose variance is this far from the gain's mean power: −20 for 1%.
+            whose variance is this many dB, at most 0, of the gain's mean power: −20 for 1%.
         pilots: The same, with the error of a least-squares estimate from this many orthogonal
             pilot symbols at power P: a variance of 1/(pilots·P). The two errors add.
 
@@ -124,6 +126,7 @@ def simulate(
         channel_name=channel_name,
         radio=radio,
         llr_bits=llr_bits,
+        list_size=list_size,
         believed_gains=believed_gains,
         estimation_error_db=estimation_error_db,
         pilots=pilots,
@@ -199,7 +202,9 @@ class Sweep:
 
     def measure(self, trials: Sequence[Trial]) -> list[Point]:
         """Run each point until the rule stops it, going on from the counts that there are."""
-        for trial in trials:
+        for done, trial in enumerate(trials):
+            if self.bound is not None and done:  # In fading, each prediction takes a while.
+                self._show("predicting", done / len(trials), f"{done} of {len(trials)} points")
             self._resume(trial)
         self._save()
         try:
