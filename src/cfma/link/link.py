@@ -254,7 +254,8 @@ class Link:
             backend: One of `cfma.backends`, in place of the one in use.
             llr_bits: The width of the channel LLRs of polar lattices, from 1 to 6. It does not
                 apply to the frames that a list decodes again.
-            silent: Users that send nothing. Their messages come out as zeros.
+            silent: Users that send nothing. Their messages come out as zeros. On a dirty link
+                nobody then cancels their interference, and a warning says what that costs.
             list_size: A cap on the lists, from 1 to the link's `list_size`. It trades errors for
                 latency. With 1 the plain decoder works alone, and still tests the check.
         """

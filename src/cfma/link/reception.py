@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, Self
@@ -15,7 +16,7 @@ from cfma.channel import FixedGains, MatrixChannel, Seed, faded_output
 from cfma.link import arguments
 from cfma.link.complex_receiver import ComplexReceiver
 from cfma.link.fading_errors import mean_error_rate, outage_power
-from cfma.link.plan import Plan, any_fails, integer_plan, matched_plan, stage_noise
+from cfma.link.plan import Plan, any_fails, error_rate, integer_plan, matched_plan, stage_noise
 from cfma.link.real_receiver import RealReceiver, refuse_frame_gains
 from cfma.link.receiver import Receiver, ReceiverSettings
 from cfma.link.results import FramePlans
@@ -23,6 +24,8 @@ from cfma.link.transmission import Transmission
 from cfma.theory import min_power
 
 Interference = Sequence[ArrayLike | None] | None
+
+_NEGLIGIBLE_FER = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,8 @@ class RealReception:
 
     def receiver(self, index: int, gains: ArrayLike | None, settings: ReceiverSettings) -> Receiver:
         plan = self.plans[integer("index", index, 0, len(self.plans) - 1)]
+        if plan.channel.interference is not None and settings.silent:
+            _warn_of_uncancelled(self.sent, plan, settings.silent)
         if gains is not None:
             own = arguments.gains_of(gains, self.sent.users)
             believed = dataclasses.replace(plan.channel, gains=own)
@@ -88,6 +93,23 @@ class RealReception:
         refuse_frame_gains(h, noise_var)
         channel = self.plans[integer("index", index, 0, len(self.plans) - 1)].channel
         return channel.output(x, self.sent.code.n, rng, interference)
+
+
+def _warn_of_uncancelled(sent: Transmission, plan: Plan, silent: tuple[int, ...]) -> None:
+    """A silent user's interference stays on the air, and nobody subtracts it."""
+    sends = [k not in silent for k in range(sent.users)]
+    if not any(sends):
+        return
+    rest = dataclasses.replace(sent, scales=tuple(np.multiply(sent.scales, sends)))
+    channel = dataclasses.replace(plan.channel, gains=tuple(np.multiply(plan.channel.gains, sends)))
+    fer = error_rate(rest, dataclasses.replace(plan, channel=channel))
+    if fer > max(2 * plan.fer, _NEGLIGIBLE_FER):
+        warnings.warn(
+            f"silent is {list(silent)}, and a silent user does not cancel its interference: the "
+            f"predicted frame error rate rises from {plan.fer:.2g} to {fer:.2g}. Let the user go "
+            "on sending, with a message of zeros",
+            stacklevel=4,
+        )
 
 
 @dataclass(frozen=True, eq=False)
