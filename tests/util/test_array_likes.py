@@ -6,6 +6,7 @@ import functools
 
 import numpy as np
 import pytest
+from array_calls import complex_link, quick_arguments, slow_arguments
 from links import send, small_link
 
 import cfma
@@ -85,7 +86,9 @@ HOLDERS = {
     "matrix": lambda a: a.view(np.matrix) if a.ndim == 2 else a,
     "memmap": lambda a: a.view(np.memmap),
     "byte-swapped": lambda a: a.astype(a.dtype.newbyteorder()),
-    "long double": lambda a: a.astype(np.longdouble) if a.dtype.kind == "f" else a,
+    "Fortran order": np.asfortranarray,
+    "backwards": lambda a: a[..., ::-1].copy()[..., ::-1],
+    "read-only": lambda a: np.broadcast_to(a, a.shape),
     "objects": lambda a: a.astype(object),
 }
 
@@ -107,61 +110,81 @@ SPOILERS = {
     "missing": (with_none, "None"),
     "text": (lambda a: a.astype(str), "must be"),
     "records": (lambda a: a.astype([("i", a.dtype)]), "must be"),
-    "durations": (lambda a: a.astype(np.int64).astype("m8[s]"), "must be"),
+    "durations": (lambda a: a.real.astype(np.int64).astype("m8[s]"), "must be"),
     "sparse": (lambda a: Tensor(a, ["a sparse layout"]), "sparse layout"),
     "iterator": (iter, "must"),
 }
 
 
-@functools.cache
-def entry_points():
-    """For each, a function of one array, and an array that it takes."""
-    link, dirty, relay = small_link(), small_link("dirty"), small_link("relay")
-    sent, soiled, relayed = send(link, 3), send(dirty, 3), send(relay, 3)
-    rx, e8 = link.receiver(), cfma.lattice("E8")
-    counts = np.rint(sent.y / link.input_step).astype(np.int16)
-    total = relay.expected(relayed.bits)[0]
-    gains, rates, matrix = np.array([1, 1.5]), np.array([1.0, 0.5]), np.array([[1, 1], [0, 1]])
-    dirt = np.stack(soiled.interference)
-    return {
-        "encode": (link.transmitter(0).encode, sent.bits[0]),
-        "encode packed": (
-            lambda a: link.transmitter(0).encode(a, packed=True),
-            np.packbits(sent.bits[0], axis=-1),
-        ),
-        "encode dirty": (lambda a: dirty.transmitter(0).encode(soiled.bits[0], 0, a), dirt[0]),
-        "channel": (lambda a: link.channel(a, rng=1).round(2), np.stack(sent.x).round()),
-        "channel dirty": (lambda a: dirty.channel(soiled.x, 1, a), dirt.round()),
-        "decode": (lambda a: rx.decode(a).bits, sent.y),
-        "decode counts": (lambda a: link.receiver(1, link.input_step).decode(a).bits, counts),
-        "trace": (lambda a: rx.trace(a).sums, sent.y),
-        "stage messages": (
-            lambda a: rx.first_wrong_stage(sent.y, a, [0, 7, 2]),
-            np.stack(sent.bits),
-        ),
-        "believed gains": (lambda a: link.receiver(gains=a).taps[1], gains),
-        "expected": (link.expected, np.stack(sent.bits)),
-        "recover": (lambda a: relay.recover(1, a, relayed.bits), total),
-        "design": (lambda a: cfma.design(a, [1, 1], snr_db=20, n=64).to_json(), gains),
-        "quantize": (e8.quantize, sent.y),
-        "mod_fixed": (e8.mod_fixed, counts),
-        "min_power": (lambda a: theory.min_power(gains, a), rates),
-        "message_rates": (lambda a: theory.message_rates(gains, 10, a, [1, 1]), matrix),
-    }
+def assert_holds(hold, arguments):
+    for each in arguments:
+        np.testing.assert_array_equal(each.result(hold(each.array)), each.expected, each.name)
+
+
+def assert_read_rightly(each, value, same_numbers):
+    """Return whether ``value`` is taken. If so, it must give what its numbers give."""
+    try:
+        found = each.result(value)
+    except BadInputError:
+        return False
+    expected = each.result(same_numbers)
+    np.testing.assert_allclose(found, expected, 1e-5, 1e-4, err_msg=each.name)
+    return True
 
 
 @pytest.mark.parametrize("holder", HOLDERS)
 def test_the_holder_changes_nothing(holder):
-    for name, (call, array) in entry_points().items():
-        np.testing.assert_array_equal(call(HOLDERS[holder](array)), call(array), err_msg=name)
+    assert_holds(HOLDERS[holder], quick_arguments())
+
+
+def test_the_slow_entry_points_take_tensors():
+    assert_holds(Tensor, slow_arguments())
 
 
 @pytest.mark.parametrize("spoiler", SPOILERS)
 def test_what_is_not_numbers_is_refused_with_the_reason(spoiler):
     spoil, words = SPOILERS[spoiler]
-    for call, array in entry_points().values():
-        with pytest.raises(BadInputError, match=words):
-            call(spoil(array))
+    for each in quick_arguments() + slow_arguments():
+        if (spoiler, each.name) != ("iterator", "silent of without"):  # It takes any iterable.
+            with pytest.raises(BadInputError, match=words):
+                each.call(spoil(each.array))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::numpy.exceptions.ComplexWarning")
+@pytest.mark.parametrize("dtype", "?bBhHiIqQefdgFDG", ids=lambda code: np.dtype(code).name)
+def test_each_dtype_gives_what_its_numbers_do_or_is_refused(dtype):
+    kind, taken = np.dtype(dtype).kind, 0
+    for each in quick_arguments():
+        if kind in each.kinds:
+            plain = each.array if kind == "c" else each.array.real
+            value = (abs(plain) if kind == "u" else plain).astype(dtype)
+            numbers = value if each.array.dtype.kind == "c" else value.real
+            taken += assert_read_rightly(each, value, numbers.astype(each.array.dtype))
+    assert taken >= (4 if kind in "bc" else 60)
+
+
+@pytest.mark.parametrize("dtype", [None, "bfloat16", "float16", "float8_e4m3fn", "complex32"])
+def test_tensors_of_pytorch(dtype):
+    torch = pytest.importorskip("torch")
+
+    def hold(array):
+        """A view that NumPy cannot take as it is."""
+        if np.iscomplexobj(array):
+            return torch.tensor(array.conj(), requires_grad=True).conj()
+        if array.dtype.kind == "f":
+            return torch.tensor(-1j * array, requires_grad=True).conj().imag
+        return torch.tensor(array.T.copy()).permute(*range(array.ndim)[::-1])
+
+    if dtype is None:
+        assert_holds(hold, quick_arguments() + slow_arguments())
+        assert_holds(lambda array: list(hold(array)), quick_arguments())
+        return
+    kind, wide = ("c", torch.complex128) if dtype == "complex32" else ("f", torch.float64)
+    for each in quick_arguments():
+        if each.array.dtype.kind == kind:
+            narrow = torch.tensor(each.array).to(getattr(torch, dtype))
+            numbers = narrow.to(wide).numpy().astype(each.array.dtype)
+            assert assert_read_rightly(each, narrow, numbers), each.name
 
 
 @pytest.mark.parametrize("hold", [np.array, Tensor, lambda v: Wrapped(np.array(v))])
@@ -172,10 +195,32 @@ def test_an_array_with_no_axes_is_a_number(hold):
         link.transmitter(hold(1)).encode(sent.bits[1], hold(5)), sent.x[1]
     )
     np.testing.assert_array_equal(link.receiver(hold(2)).decode(sent.y, hold(5)).bits, sent.bits)
+    np.testing.assert_array_equal(link.channel(sent.x, hold(3)), link.channel(sent.x, 3))
+    assert cfma.Rayleigh(2).sample(hold([4, 3])).shape == (4, 3, 1, 2)
     assert link.at(hold(21.5)) == link.at(21.5)
     for bad in (1.0, True, [1], np.timedelta64(1)):
         with pytest.raises(TypeError, match=r"user is .*; it must be an integer"):
             link.transmitter(hold(bad))
+
+
+@pytest.mark.parametrize("step", [None, 0.001])
+def test_unsigned_counts_are_refused(step):
+    for link, shape in (small_link(), (128,)), (complex_link(), (2, 64, 2)):
+        with pytest.raises(TypeError, match="subtract the ADC's midpoint, 32768"):
+            link.receiver(adc_step=step).decode(np.full(shape, 32768, np.uint16))
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.int64, np.float32])
+def test_counts_that_were_never_centred_get_a_warning(dtype):
+    link = small_link()
+    counts = np.rint(send(link, 2).y / link.input_step / 16) + 2048
+    with pytest.warns(UserWarning, match=r"mean is 20\d\d; .* subtract the ADC's midpoint") as said:
+        link.receiver(adc_step=16 * link.input_step).decode(counts.astype(dtype))
+    assert said[0].filename == __file__
+    iq = counts.reshape(1, 2, 64, 2).astype(dtype)
+    with pytest.warns(UserWarning, match="offset-binary"):
+        y = iq.view(np.complex64)[..., 0] if dtype is np.float32 else iq
+        complex_link().receiver(adc_step=1).decode(y, h=np.eye(2))
 
 
 def test_number_types_that_numpy_lacks():

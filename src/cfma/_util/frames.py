@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -20,6 +21,7 @@ MAX_FRAME = 2**63 - 1
 MAX_THREADS = 1024
 _PIECE_VALUES = 1 << 20
 _BLOCK = 64  # The frames of the widest back end.
+_SIGNS_TO_SEE = 32
 _KINDS = {"c": "complex", "f": "real floats", "i": "signed integers", "b": "bools"}
 
 
@@ -67,6 +69,24 @@ def check_finite(name: str, array: AnyArray) -> None:
     if not finite.all():
         found = "NaN" if np.isnan(array[~finite].flat[0]) else "an infinite value"
         raise BadValueError(f"{name} holds {found}; every value must be finite")
+
+
+def warn_of_offset(name: str, array: AnyArray, frame_size: int) -> None:
+    """Warn of offset-binary counts that were given a signed dtype, and never centred.
+
+    Dithered samples are negative half of the time, so nearly every call ends in a step or two.
+    """
+    for index in range(min(array.size, _SIGNS_TO_SEE)):
+        if array.item(index).real < 0:
+            return
+    first = array.flat[:frame_size]
+    if first.size and first.imag.min() >= 0 and 0 <= first.real.min() < first.real.max():
+        warnings.warn(
+            f"{name} has no negative value in its first frame, whose mean is "
+            f"{first.real.mean(dtype=float):.4g}; if it holds offset-binary counts, subtract the "
+            "ADC's midpoint",
+            stacklevel=4,
+        )
 
 
 def one_each(name: str, value: Any, users: int) -> Sequence[Any]:

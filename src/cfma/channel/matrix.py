@@ -67,7 +67,8 @@ class MatrixChannel(ABC):
             >>> cfma.Rayleigh(users=3, antennas=2).sample(100, rng=0).shape
             (100, 2, 3)
         """
-        sizes = frames if isinstance(frames, tuple | list) else [frames]
+        given = as_array("frames", frames).tolist() if hasattr(frames, "__array__") else frames
+        sizes = given if isinstance(given, tuple | list) else [given]
         shape = tuple(integer("frames", size, 0, _MAX_DRAWN) for size in sizes)
         if math.prod(shape) > (most := _MAX_DRAWN // self.mean_gains.size):
             raise refuse("frames", frames, f"this channel draws at most {most} at once")

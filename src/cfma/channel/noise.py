@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfma._core import noise
-from cfma._util import BadTypeError, BadValueError, Bits, backend
+from cfma._util import BadTypeError, BadValueError, Bits, as_array, backend
 
 Samples = NDArray[np.float32]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -20,11 +20,13 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 def generator(rng: Seed) -> np.random.Generator:
     """Check an ``rng`` argument."""
     try:
-        return np.random.default_rng(rng)
+        seed = as_array("rng", rng).tolist() if hasattr(rng, "__array__") else rng
+        return np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         kind = BadTypeError if isinstance(error, TypeError) else BadValueError
         raise kind(
-            f"rng is {reprlib.repr(rng)}; it must be a seed of 0 or more, a Generator or None"
+            f"rng is {reprlib.repr(rng)}; it must be a seed of 0 or more, a Generator of NumPy "
+            "or None"
         ) from None
 
 

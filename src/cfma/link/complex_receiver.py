@@ -152,6 +152,7 @@ class ComplexReceiver(Receiver):
             wanted = "complex, or signed counts of I and Q for a receiver with an adc_step"
             raise wrong_dtype("y", samples.dtype, wanted)
         self._check_shape("y", samples, size, axes)
+        frames.warn_of_offset("y", samples, math.prod(size))
         return samples, FrameGains.of(self._channel, h, noise_var, samples.shape[: -len(size)])
 
     @staticmethod

@@ -163,7 +163,10 @@ class RealReceiver(Receiver):
         return self._core(self._plan.taps if self._plan.wrap_gain is None else ((TAP_ONE,),))
 
     def _samples(self, y: ArrayLike) -> AnyArray:
-        return frames.framed("y", y, self._transmission.code.n, "samples")
+        samples = frames.framed("y", y, self._transmission.code.n, "samples", "if")
+        if self._plan.channel.interference is None:  # Known interference may have any mean.
+            frames.warn_of_offset("y", samples, samples.shape[-1])
+        return samples
 
     def _trace(self, samples: AnyArray, numbers: FrameNumbers) -> Trace:
         users, stages = self._transmission.users, len(self._plan.taps)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._util import BadTypeError, frames, integer, real, resolve_backend
+from cfma._util import BadTypeError, as_array, frames, integer, real, resolve_backend
 from cfma.link.plan import Taps
 from cfma.link.results import Decoded, FramePlans, Trace
 
@@ -33,14 +33,16 @@ class ReceiverSettings:
         llr_bits: int,
         silent: Iterable[int],
     ) -> Self:
-        if not isinstance(silent, Iterable):
+        is_plain = isinstance(silent, Iterable) and not hasattr(silent, "__array__")
+        named = silent if is_plain else as_array("silent", silent)
+        if getattr(named, "ndim", 1) != 1:
             raise BadTypeError(f"silent is {silent!r}; it must be a list of users")
         return cls(
             integer("threads", threads, 1, frames.MAX_THREADS),
             None if adc_step is None else real("adc_step", adc_step),
             backend,
             integer("llr_bits", llr_bits, 1, 6),
-            tuple(integer("a silent user", k, 0, users - 1) for k in silent),
+            tuple(integer("a silent user", k, 0, users - 1) for k in named),
         )
 
 

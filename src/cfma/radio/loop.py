@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfma import _util
 from cfma._util import BadTypeError, BadValueError, resolve_backend
-from cfma.channel import Seed, iq_noise
+from cfma.channel import Seed, generator, iq_noise
 from cfma.link import Link, channels_of, check_link
 from cfma.radio import framing as fmt
 from cfma.radio.acquisition import Acquisition, from_start
@@ -97,7 +97,7 @@ class Loop:
             raise BadValueError("y has samples that are not finite")
         rms = math.sqrt(channels_of(link)[0].received_power(link.power))
         if self.front_end:
-            return self._burst(_layout(link), y, rms, np.random.default_rng(rng))
+            return self._burst(_layout(link), y, rms, generator(rng))
         scale = 1 / link.input_step
         if self.adc_bits is not None:
             y = quantize(y, self.adc_bits, self.full_scale * rms)
@@ -106,6 +106,7 @@ class Loop:
 
     def recover(self, link: Link, capture: NDArray[Any], frames: int) -> NDArray[np.int16]:
         """Do the second half of ``apply``: run the front end. A missed preamble gives zeros."""
+        capture = _util.as_array("capture", capture)
         if not self.front_end:
             return capture
         layout, backend = _layout(link), resolve_backend(None)
