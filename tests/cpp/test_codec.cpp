@@ -19,6 +19,8 @@ using Counts = std::vector<std::int16_t>;
 using Integers = std::vector<int>;
 
 constexpr std::size_t kFrames = 67;
+// Between them, these reach every layout of a block, full and padded.
+constexpr std::size_t kCallSizes[] = {1, 2, 3, 8, 15, 32, 61};
 
 template <class T>
 std::vector<T> random_values(std::size_t size, unsigned seed, unsigned mask = ~0U) {
@@ -77,7 +79,7 @@ Counts plain_mod(Integers r, const PolarLattice& lattice, int frac_bits) {
 }
 
 void quantizer_is_the_scalar_model() {
-  for (const auto& [n, frac_bits] : {std::pair<std::size_t, int>{32, 3}, {256, 8}, {128, 12}}) {
+  for (const auto& [n, frac_bits] : {std::pair<std::size_t, int>{32, 3}, {1024, 6}, {128, 12}}) {
     const PolarLattice lattice(barnes_wall(n, 1));
     const Counts in = random_values<std::int16_t>(kFrames * n, 1);
     Counts expected;
@@ -86,9 +88,11 @@ void quantizer_is_the_scalar_model() {
       expected.insert(expected.end(), residual.begin(), residual.end());
     }
     for (const Backend backend : available_backends()) {
-      Counts out(in.size());
-      CFMA_KERNEL(backend, reduce_frames)(lattice, n, frac_bits, in.data(), kFrames, out.data());
-      CHECK(out == expected);
+      for (const std::size_t frames : kCallSizes) {
+        Counts out(frames * n);
+        CFMA_KERNEL(backend, reduce_frames)(lattice, n, frac_bits, in.data(), frames, out.data());
+        CHECK(std::equal(out.begin(), out.end(), expected.begin()));
+      }
     }
   }
 }
@@ -165,6 +169,10 @@ void links_decode() {
   messages_survive_noise({64, 1, 3}, kFrames);
   messages_survive_noise({64, 7, 1}, kFrames);
   messages_survive_noise({4096, 1, 1}, 2);
+  for (const std::size_t frames : kCallSizes) {
+    messages_survive_noise({1024, 1, 2}, frames);
+    messages_survive_noise({512, 7, 1}, frames);
+  }
 }
 
 void back_ends_agree_on_full_range_samples() {
@@ -198,8 +206,9 @@ void polling_stops_the_work() {
   Batch endless = batch(std::size_t{1} << 62, 2);
   endless.poll = [] { throw std::runtime_error("stop"); };
   CHECK(test::throws<std::runtime_error>([&] {
-    run_blocks(endless, 1, [](const NextBlock& next) {
-      for (std::size_t first = 0, count = 0; next(first, count);) {
+    ShareQueue queue(endless, 1);
+    queue.run([&](bool is_caller) {
+      for (std::size_t first = 0, count = 0; queue.next(is_caller, first, count);) {
       }
     });
   }));

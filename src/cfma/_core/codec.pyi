@@ -38,7 +38,13 @@ class Output:
 
 class Encoder:
     def __init__(
-        self, format: Format, user: int, labeling: _Labeling, shaping: _Lattice, backend: str, /
+        self,
+        format: Format,
+        user: int,
+        labeling: _Labeling,
+        shaping: _Lattice,
+        backend: str,
+        is_complex: bool = False,
     ) -> None: ...
     def encode(
         self,
@@ -50,6 +56,8 @@ class Encoder:
         step: float,
         samples: NDArray[np.float32],
         points: NDArray[np.int16] | None,
+        re: float = 1,
+        im: float = 0,
     ) -> None: ...
 
 class Receiver:

@@ -145,6 +145,27 @@ def is_direct(array: AnyArray, *dtypes: type) -> bool:
     return array.dtype in dtypes and array.flags.c_contiguous and array.flags.aligned
 
 
+def check_out(name: str, out: object, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    """Refuse an array that a result of this shape and dtype cannot be written to."""
+    if not isinstance(out, np.ndarray) or type(out) not in (np.ndarray, np.memmap):
+        raise BadTypeError(f"{name} is {reprlib.repr(out)}; it must be a plain NumPy array")
+    if out.shape != shape or out.dtype != dtype:
+        raise BadValueError(
+            f"{name} has shape {out.shape} and dtype {out.dtype}; this call's result has shape "
+            f"{shape} and dtype {dtype}"
+        )
+    if not out.flags.carray:
+        raise BadValueError(f"{name} must be writeable, aligned and contiguous in C order")
+
+
+def check_apart(name: str, out: AnyArray, other_name: str, other: AnyArray) -> None:
+    """Refuse an output that lies in another array's memory."""
+    if (out is other or out.base is not None or other.base is not None) and np.may_share_memory(
+        out, other
+    ):
+        raise BadValueError(f"{name} shares memory with {other_name}; it must have its own")
+
+
 def parts(frames: int, length: int, threads: int, whole: bool) -> Iterator[slice]:
     """Runs of frames: all at once if ``whole``, and else few enough to convert in little memory."""
     step = max(frames, 1) if whole else _BLOCK * max(threads, _PIECE_VALUES // (_BLOCK * length))

@@ -163,11 +163,11 @@ class ClassicalCode(Code):
         quotient, rest = divmod(self._common, user.fine * user.radix)
         return 1 if rest else quotient
 
-    def encoder(self, user: int, seed: int, backend: str) -> codec.Encoder:
+    def encoder(self, user: int, seed: int, backend: str, is_complex: bool) -> codec.Encoder:
         own = self._users[user]
         labeling = self._labeling(own.fine, own.radix, above=self._above(own))
         shaping = self._core_lattice(own.shaping)
-        return codec.Encoder(self.format(seed), user, labeling, shaping, backend)
+        return codec.Encoder(self.format(seed), user, labeling, shaping, backend, is_complex)
 
     def wrap_period(self, user: int | None) -> FloatArray:
         # A2's odd samples are wrapped before they are converted to the lattice's counts.

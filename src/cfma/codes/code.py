@@ -90,8 +90,8 @@ class Code(ABC):
         """Λ_k^s."""
 
     @abstractmethod
-    def encoder(self, user: int, seed: int, backend: str) -> codec.Encoder:
-        """The core's encoder for one user."""
+    def encoder(self, user: int, seed: int, backend: str, is_complex: bool) -> codec.Encoder:
+        """The core's encoder for one user, with two codewords a frame if ``is_complex``."""
 
     @abstractmethod
     def stage_lattice(self, row: Row) -> _Lattice:

@@ -79,10 +79,12 @@ class PolarCode(Code):
     def shaping_lattice(self, user: int) -> PolarLattice:
         return PolarLattice(self.books[user].shaping, min(self.list_size, MAX_SHORT_LIST))
 
-    def encoder(self, user: int, seed: int, backend: str) -> codec.Encoder:
+    def encoder(self, user: int, seed: int, backend: str, is_complex: bool) -> codec.Encoder:
         book = self.books[user]
         shaping = self.shaping_lattice(user)._core
-        return codec.Encoder(self.format(seed), user, book.digits.labeling(), shaping, backend)
+        return codec.Encoder(
+            self.format(seed), user, book.digits.labeling(), shaping, backend, is_complex
+        )
 
     def sum_digits(self, row: Row) -> MessageDigits:
         """The digits between the finest fine lattice and the finest shaping lattice of a sum."""

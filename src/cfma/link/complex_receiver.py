@@ -26,7 +26,7 @@ from cfma.link.fading_errors import frame_errors, plan_spec
 from cfma.link.receiver import Receiver, ReceiverSettings, first_wrong
 from cfma.link.results import ComplexTrace, Counts, Decoded, FramePlans
 from cfma.link.transmission import Transmission
-from cfma.link.transmitter import ComplexTransmitter
+from cfma.link.transmitter import Transmitter
 
 _PLAN_VALUES = 16  # A gain takes about as much memory on its way to the core as so many samples.
 
@@ -133,7 +133,7 @@ class ComplexReceiver(Receiver):
                 raise BadValueError(
                     f"messages has shape {bits.shape}; it must hold y's {state.shape} frames"
                 )
-            points = ComplexTransmitter(sent, k, 1, self._backend)._points(bits, numbers, None)
+            points = Transmitter(sent, k, 1, self._backend)._points(bits, numbers, None)
             i, q = np.moveaxis(points.reshape(*state.shape, 2, sent.code.n), -2, 0)
             re, im = np.moveaxis(trace.dither_weights[..., k, :, None], (-2, -3), (0, 1))
             errors[..., 0] -= re * i - im * q

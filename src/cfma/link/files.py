@@ -122,7 +122,7 @@ def _parse(document: dict[str, Any]) -> Reception:
         if not math.isclose(scale**2, moment, rel_tol=0.02):
             raise BadValueError("scales does not match the second moments of the shaping lattices")
     for user in range(reception.sent.users):
-        code.encoder(user, reception.sent.seed, "portable")
+        code.encoder(user, reception.sent.seed, "portable", False)
     if fields.text("checksum") != digest({k: v for k, v in document.items() if k != "checksum"}):
         raise BadValueError(
             "its checksum does not match, so a value has changed since it was saved"

@@ -27,7 +27,7 @@ from cfma.link.receiver import Receiver, ReceiverSettings
 from cfma.link.reception import ComplexReception, Reception
 from cfma.link.summary import summary
 from cfma.link.transmission import Transmission
-from cfma.link.transmitter import ComplexTransmitter, Transmitter
+from cfma.link.transmitter import Transmitter
 from cfma.theory import Filters
 
 
@@ -229,8 +229,7 @@ class Link:
 
     def transmitter(self, user: int, threads: int = 1, backend: str | None = None) -> Transmitter:
         """The transmitter of a user, counted from 0."""
-        kind = ComplexTransmitter if self.is_complex else Transmitter
-        return kind(self._transmission, user, threads, backend)
+        return Transmitter(self._transmission, user, threads, backend)
 
     def receiver(
         self,

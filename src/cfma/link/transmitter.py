@@ -13,7 +13,8 @@ from cfma.link.transmission import Transmission
 class Transmitter:
     """Maps bits to samples: x = ((t + d − γ·s) mod Λ^s) / β. Made by `Link.transmitter`.
 
-    It is picklable, and may be shared between threads.
+    On a complex link, frame f has the first half of its bits in codeword 2f, on I, and the rest
+    in 2f + 1, on Q. It is picklable, and may be shared between threads.
     """
 
     def __init__(self, sent: Transmission, user: int, threads: int, backend: str | None) -> None:
@@ -21,11 +22,14 @@ class Transmitter:
         self._user = integer("user", user, 0, sent.users - 1)
         self._threads = integer("threads", threads, 1, frames.MAX_THREADS)
         self._backend = backend
-        self._core = sent.code.encoder(self._user, sent.seed, resolve_backend(backend))
+        is_complex = sent.phases is not None
+        self._core = sent.code.encoder(self._user, sent.seed, resolve_backend(backend), is_complex)
+        self._bits = sent.message_bits[self._user]
+        self._dtype = np.dtype(np.complex64 if is_complex else np.float32)
+        self._parts = 2 if is_complex else 1
+        self._phase = 1 + 0j if sent.phases is None else sent.phases[self._user]
         unit = 2.0**sent.code.frac_bits
-        self._step = math.sqrt(sent.power / (1 if sent.phases is None else 2)) / (
-            sent.scales[self._user] * unit
-        )
+        self._step = math.sqrt(sent.power / self._parts) / (sent.scales[self._user] * unit)
         self._gamma = float(sent.gamma[self._user]) * unit
 
     def __reduce__(self) -> tuple[type, tuple[Transmission, int, int, str | None]]:
@@ -38,6 +42,7 @@ class Transmitter:
         interference: ArrayLike | None = None,
         *,
         packed: bool = False,
+        out: NDArray[Any] | None = None,
     ) -> NDArray[Any]:
         """Encode frames.
 
@@ -47,19 +52,29 @@ class Transmitter:
                 must be given the same.
             interference: On a dirty link, this user's s as received, ``(..., n)``.
             packed: ``bits`` holds bytes, as from `numpy.packbits`.
+            out: An earlier result of the same shape, to overwrite and return. After an error it
+                may be overwritten in part.
 
         Returns:
             ``(..., n)`` samples of power P: float32, or complex64 on a complex link.
+
+        Examples:
+            >>> import numpy as np, cfma
+            >>> link = cfma.design([1, 2**0.5], rates=[1, 1], fer=1e-3, n=64)
+            >>> x = link.transmitter(0).encode(np.zeros((10, 64), int))
+            >>> x.shape, link.transmitter(0).encode(np.ones((10, 64), int), 10, out=x) is x
+            ((10, 64), True)
         """
-        return self._run(bits, frames.first_frame(first_frame), interference, packed, None)
+        return self._run(bits, frames.first_frame(first_frame), interference, packed, out)
 
     def _points(
         self, bits: AnyArray, numbers: FrameNumbers, interference: ArrayLike | None
     ) -> NDArray[np.int16]:
-        """The lattice points that stand behind the samples, in counts."""
-        points = np.empty((frames.frame_count(bits), self._transmission.code.n), np.int16)
-        self._run(bits, numbers, interference, False, points)
-        return points
+        """The lattice points that stand behind the samples, in counts, a codeword a row."""
+        n = self._transmission.code.n
+        points = np.empty((frames.frame_count(bits), self._parts * n), np.int16)
+        self._run(bits, numbers, interference, False, None, points)
+        return points.reshape(-1, n)
 
     def _run(
         self,
@@ -67,13 +82,22 @@ class Transmitter:
         numbers: FrameNumbers,
         interference: ArrayLike | None,
         packed: bool,
-        points: NDArray[np.int16] | None,
+        out: NDArray[Any] | None,
+        points: NDArray[np.int16] | None = None,
     ) -> NDArray[Any]:
         code, packed = self._transmission.code, bool(packed)
-        message = frames.message_array("bits", bits, code.message_bits[self._user], packed)
+        message = frames.message_array("bits", bits, self._bits, packed)
         known = self._interference(interference, message)
         count = frames.frame_count(message)
-        samples = np.empty((count, code.n), np.float32)
+        shape = (*message.shape[:-1], code.n)
+        if out is None:
+            out = np.empty(shape, self._dtype)
+        else:
+            frames.check_out("out", out, shape, self._dtype)
+            frames.check_apart("out", out, "bits", message)
+            if known is not None:
+                frames.check_apart("out", out, "interference", known)
+        samples = out.reshape(count, code.n).view(np.float32)
         direct = frames.is_direct(message, np.uint8)
         for part in frames.parts(count, code.n, self._threads, direct and known is None):
             piece, offset = frames.rows(message, part), None
@@ -92,6 +116,8 @@ class Transmitter:
                     self._step,
                     samples[part],
                     None if points is None else points[part],
+                    self._phase.real,
+                    self._phase.imag,
                 )
             except ValueError as error:
                 if not direct:
@@ -99,7 +125,7 @@ class Transmitter:
                 raise BadValueError(
                     f"bits holds {piece.max()}; each value must be 0 or 1"
                 ) from error
-        return samples.reshape(*message.shape[:-1], code.n)
+        return out
 
     def _interference(self, value: ArrayLike | None, message: AnyArray) -> AnyArray | None:
         informed, n = self._transmission.informed, self._transmission.code.n
@@ -110,6 +136,8 @@ class Transmitter:
                     f"with shape {(*message.shape[:-1], n)}"
                 )
             return None
+        if self._parts == 2:
+            raise BadValueError("interference is given, but a complex link has none")
         if informed is None:
             raise BadValueError(
                 "interference is given, but this link is designed for a clean channel; "
@@ -118,49 +146,3 @@ class Transmitter:
         known = frames.framed("interference", value, n, "samples")
         frames.same_frames("interference", known, "bits", message)
         return known
-
-
-class ComplexTransmitter(Transmitter):
-    """Frame f has the first half of its bits in codeword 2f, on I, and the rest in 2f + 1, on Q."""
-
-    def _points(
-        self, bits: AnyArray, numbers: FrameNumbers, interference: ArrayLike | None
-    ) -> NDArray[np.int16]:
-        points = np.empty((2 * frames.frame_count(bits), self._transmission.code.n), np.int16)
-        self._run(bits, numbers, interference, False, points)
-        return points
-
-    def _run(
-        self,
-        bits: ArrayLike,
-        numbers: FrameNumbers,
-        interference: ArrayLike | None,
-        packed: bool,
-        points: NDArray[np.int16] | None,
-    ) -> NDArray[Any]:
-        if interference is not None:
-            raise BadValueError("interference is given, but a complex link has none")
-        sent, packed = self._transmission, bool(packed)
-        size, n = sent.message_bits[self._user], sent.code.n
-        message = frames.message_array("bits", bits, size, packed)
-        count = frames.frame_count(message)
-        samples = np.empty((count, n, 2), np.float32)
-        assert sent.phases is not None
-        re, im = np.float32(sent.phases[self._user].real), np.float32(sent.phases[self._user].imag)
-        for part in frames.parts(count, 16 * n, self._threads, whole=False):
-            piece = frames.rows(message, part)
-            if packed:
-                piece = np.unpackbits(frames.as_bytes("bits", piece, True), axis=-1, count=size)
-            own = frames.numbers_of(numbers, part)
-            codewords = (
-                2 * own % 2**64
-                if isinstance(own, int)
-                else np.stack([2 * own, 2 * own + 1], axis=-1, dtype=np.uint64).ravel()
-            )
-            traced = None if points is None else points[2 * part.start : 2 * part.stop]
-            both = super()._run(piece.reshape(2 * len(piece), -1), codewords, None, False, traced)
-            i, q = both[::2], both[1::2]
-            if sent.phases[self._user] != 1:
-                i, q = i * re - q * im, i * im + q * re
-            samples[part, :, 0], samples[part, :, 1] = i, q
-        return samples.view(np.complex64).reshape(*message.shape[:-1], n)

@@ -11,24 +11,27 @@
 namespace cfma::bindings {
 namespace {
 
-std::size_t message_size(const Labeling& labeling, bool packed) {
-  return packed ? packed_size(message_bits(labeling)) : message_bits(labeling);
+std::size_t message_size(std::size_t bits, bool packed) {
+  return packed ? packed_size(bits) : bits;
 }
 
 void encode(const Encoder& encoder, const Bytes& message, bool packed, const Numbers& numbers,
             std::size_t threads, const std::optional<Counts>& offset, float step,
-            Array<float> samples, std::optional<Counts> points) {
+            Array<float> samples, std::optional<Counts> points, float re, float im) {
   const Batch batch = make_batch(message, numbers, threads);
-  const std::size_t n = encoder.spec().format.n;
-  check_shape(message, {batch.frames, message_size(encoder.spec().labeling, packed)});
-  check_shape(samples, {batch.frames, n});
-  if (offset) check_shape(*offset, {batch.frames, n});
+  const EncoderSpec& spec = encoder.spec();
+  const std::size_t parts = spec.is_complex ? 2 : 1;
+  const std::size_t length = parts * spec.format.n;
+  check_shape(message, {batch.frames, message_size(parts * message_bits(spec.labeling), packed)});
+  check_shape(samples, {batch.frames, length});
+  if (offset) check_shape(*offset, {batch.frames, length});
   const EncodeJob job{message.data(),
                       packed,
                       offset ? offset->data() : nullptr,
                       step,
                       samples.mutable_data(),
-                      optional_output(points, {batch.frames, n})};
+                      optional_output(points, {batch.frames, length}),
+                      {re, im}};
   const py::gil_scoped_release released;
   encoder.encode(batch, job);
 }
@@ -44,7 +47,8 @@ void decode(const Receiver& receiver, const py::array& samples, double gain, con
   job.samples = real_samples(samples);
   if (messages.size() != spec.outputs.size()) throw py::value_error("wrong number of outputs");
   for (std::size_t k = 0; k < messages.size(); ++k) {
-    check_shape(messages[k], {batch.frames, message_size(spec.outputs[k].labeling, packed)});
+    check_shape(messages[k],
+                {batch.frames, message_size(message_bits(spec.outputs[k].labeling), packed)});
     job.messages.push_back(messages[k].mutable_data());
   }
   const std::size_t planes = trace_planes(spec.format.dither_periods.size(), spec.stages.size());
@@ -103,13 +107,16 @@ void bind_codec(py::module_& module) {
   module.def("reduce", reduce_samples);
   py::class_<Encoder>(module, "Encoder")
       .def(py::init([](const Format& format, std::size_t user, const py::handle& labeling,
-                       const py::handle& shaping, const std::string& backend) {
-        return std::make_unique<Encoder>(
-            EncoderSpec{format, user, to<Labeling>(labeling), to<Lattice>(shaping)},
-            backend_from_name(backend));
-      }))
+                       const py::handle& shaping, const std::string& backend, bool is_complex) {
+             return std::make_unique<Encoder>(EncoderSpec{format, user, to<Labeling>(labeling),
+                                                          to<Lattice>(shaping), is_complex},
+                                              backend_from_name(backend));
+           }),
+           arg("format"), arg("user"), arg("labeling"), arg("shaping"), arg("backend"),
+           arg("is_complex") = false)
       .def("encode", encode, arg("message"), arg("packed"), arg("numbers"), arg("threads"),
-           arg("offset"), arg("step"), arg("samples").noconvert(), arg("points").noconvert());
+           arg("offset"), arg("step"), arg("samples").noconvert(), arg("points").noconvert(),
+           arg("re") = 1.0F, arg("im") = 0.0F);
   py::class_<Receiver>(module, "Receiver")
       .def(py::init([](const Format& format, std::vector<Stage> stages, std::vector<Output> outputs,
                        int llr_bits, const std::string& backend) {

@@ -51,10 +51,11 @@ ChannelState channel_state(const PlanSpec& spec, std::size_t frames, const Matri
 template <class Visit>
 void each_plan(const PlanSpec& spec, const ChannelState& channel, const Batch& batch, Visit visit) {
   const py::gil_scoped_release released;
-  run_blocks(batch, kPlansAtOnce, [&](const NextBlock& next) {
+  ShareQueue queue(batch, kPlansAtOnce);
+  queue.run([&](bool is_caller) {
     FramePlanner planner(spec);
     FramePlan plan{};
-    for (std::size_t first = 0, count = 0; next(first, count);) {
+    for (std::size_t first = 0, count = 0; queue.next(is_caller, first, count);) {
       for (std::size_t f = first; f < first + count; ++f) {
         channel.plan(planner, f, plan);
         visit(planner, plan, f);
@@ -128,8 +129,9 @@ py::tuple ideal_plans(const Matrices& gains, const std::vector<double>& scales,
   Complex* const chosen = mutable_entries(coefficients);
   {
     const py::gil_scoped_release released;
-    run_blocks(batch, kPlansAtOnce, [&](const NextBlock& next) {
-      for (std::size_t first = 0, count = 0; next(first, count);) {
+    ShareQueue queue(batch, kPlansAtOnce);
+    queue.run([&](bool is_caller) {
+      for (std::size_t first = 0, count = 0; queue.next(is_caller, first, count);) {
         for (std::size_t f = first; f < first + count; ++f) {
           successive_noise(in + f * antennas * users, antennas, scales, freedom, noises + f * users,
                            chosen + f * users * users);

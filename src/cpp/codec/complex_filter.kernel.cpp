@@ -8,18 +8,9 @@
 namespace cfma::CFMA_ISA {
 namespace {
 
-template <std::size_t... kI>
-CFMA_INLINE I16 odd_lanes(I16 a, I16 b, std::index_sequence<kI...> /*lanes*/) {
-#if defined(__clang__)
-  return __builtin_shufflevector(a, b, (2 * kI + 1)...);
-#else
-  return __builtin_shuffle(a, b, I16{(2 * kI + 1)...});
-#endif
-}
-
-// The upper 16 bits of each lane of a, and then of b.
-CFMA_INLINE I16 upper_halves(U32 a, U32 b) {
-  return odd_lanes(as<I16>(a), as<I16>(b), std::make_index_sequence<kLanesOf<I16>>{});
+// The upper 16 bits of each lane of `in_phase` and of `quadrature`, side by side.
+CFMA_INLINE U32 upper_halves(U32 in_phase, U32 quadrature) {
+  return in_phase >> 16 | (quadrature & 0xFFFF0000);
 }
 
 constexpr std::uint32_t tap_pair(int of_i, int of_q) {
@@ -41,8 +32,7 @@ void filter_stage(const FramePlan& plan, std::size_t stage, const FilterRun& run
   const std::int16_t* const samples = run.samples;
   const std::size_t stride = run.input_stride;
   const std::size_t size = run.size;
-  std::int16_t* const out[2] = {run.parts[0] + stage * run.stage_stride,
-                                run.parts[1] + stage * run.stage_stride};
+  std::int16_t* const out = run.estimates + stage * run.stage_stride;
   for (std::size_t j = 0; j < size; j += kLanesOf<I16>) {
     U32 sums[2][2] = {{half, half}, {half, half}};
 #pragma GCC unroll 4
@@ -57,8 +47,8 @@ void filter_stage(const FramePlan& plan, std::size_t stage, const FilterRun& run
         sums[part][1] += as<U32>(madd(second, tap));
       }
     }
-    store(out[0] + j, upper_halves(sums[0][0] << up, sums[0][1] << up));
-    store(out[1] + j, upper_halves(sums[1][0] << up, sums[1][1] << up));
+    store(out + 2 * j, upper_halves(sums[0][0] << up, sums[1][0] << up));
+    store(out + 2 * j + kLanesOf<I16>, upper_halves(sums[0][1] << up, sums[1][1] << up));
   }
 }
 

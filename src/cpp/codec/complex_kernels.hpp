@@ -1,7 +1,9 @@
 // The receiver of a complex link, for one block of frames, which each back end builds.
 //
-// A frame is two real codewords, I and Q, so a block has block_frames() / 2 frames.
+// Frame f is two real codewords of the block: 2f on I, and 2f + 1 on Q.
 #pragma once
+
+#include <limits>
 
 #include "codec/kernels.hpp"
 #include "fading/frame_plan.hpp"
@@ -15,34 +17,30 @@ struct ComplexReceiverSpec {
   std::vector<Output> outputs;  // For each user: one codeword's labeling, and the mix {1}.
   PlanSpec plan;
   int llr_bits = kLlrBits;
+  // A stage whose planned noise is above this keeps the plain decision, and tries no list.
+  double hopeless_noise = std::numeric_limits<double>::infinity();
 };
 
 // Throws std::invalid_argument unless the kernels can run the numbers safely.
 void validate(const ComplexReceiverSpec& spec);
 
-// Where part 0 (I) or part 1 (Q) of a frame lies among a block's codewords. This order puts I in
-// the first half of a row and Q in the second.
-constexpr std::size_t codeword_of(std::size_t frame, std::size_t part) {
-  return frame / 8 * 16 + part * 8 + frame % 8;
-}
-
-// The estimates of a block's codewords lie this far apart. A power of two would put a tile's cache
+// The estimates of a block's frames lie this far apart. A power of two would put a tile's cache
 // lines into the same few sets.
-constexpr std::size_t estimate_stride(std::size_t n) { return n + 32; }
+constexpr std::size_t estimate_stride(std::size_t n) { return 2 * n + 32; }
 
-// A trace is a row of planes, each a block of codewords: each user's dither, then for each stage
+// A trace is a row of planes, each a block of frames: each user's dither, then for each stage
 // its estimate, its input, its residual and its sum.
 constexpr std::size_t complex_trace_planes(std::size_t users) { return 5 * users; }
 
 struct ComplexBlock {
+  BlockSize size;                  // In complex frames.
   const std::uint64_t* codewords;  // Their numbers, which select the dither.
   const FramePlan* const* plans;   // For each frame.
-  const std::int16_t* estimates;   // For each stage a block of codewords, from filter_frame.
+  const std::int16_t* estimates;   // For each stage a block of frames, from filter_frame.
   std::uint8_t* const* messages;   // Out: one block of codewords for each user.
   std::uint8_t* failed;            // Out, for each codeword. Bit l: stage l failed its check.
   std::int16_t* trace;             // Out, or null.
   double* seconds;                 // Added to for each step, or null.
-  std::size_t count;               // The frames after these are padding.
 };
 
 class ComplexBlockReceiver {
@@ -58,13 +56,13 @@ struct FilterRun {
   std::size_t inputs;
   std::size_t size;  // In samples: a multiple of 32.
   std::size_t stages;
-  std::int16_t* parts[2];  // Out: the first stage's I and Q.
+  std::int16_t* estimates;  // Out: the first stage's, with I and Q in turn.
   std::size_t stage_stride;
 };
 
-// The spec has been validated, and outlives the result.
-CFMA_DECLARE_KERNEL(
-    std::unique_ptr<ComplexBlockReceiver> make_complex_receiver(const ComplexReceiverSpec& spec))
+// The spec has been validated, and outlives the result. No block may have over `frames` frames.
+CFMA_DECLARE_KERNEL(std::unique_ptr<ComplexBlockReceiver> make_complex_receiver(
+    const ComplexReceiverSpec& spec, std::size_t frames))
 // Every stage's estimate from the samples alone.
 CFMA_DECLARE_KERNEL(void filter_frame(const FramePlan& plan, const FilterRun& run))
 

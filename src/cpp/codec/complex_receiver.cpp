@@ -5,7 +5,6 @@
 
 #include "runtime/clock.hpp"
 #include "runtime/frames.hpp"
-#include "simd/width.hpp"
 
 namespace cfma {
 namespace {
@@ -22,21 +21,6 @@ class AlignedCounts {
   };
   std::vector<Line> lines_;
 };
-
-// Writes `bits` packed bits after the first `bits` of `to`. Spare bits are 0 in both.
-void append_packed(const std::uint8_t* from, std::size_t bits, std::uint8_t* to) {
-  const std::size_t size = packed_size(bits);
-  const std::size_t used = bits % 8;
-  if (used == 0) {
-    std::memcpy(to + size, from, size);
-    return;
-  }
-  to[size - 1] |= from[0] >> used;
-  for (std::size_t i = 0; i + 1 < size; ++i) {
-    to[size + i] = static_cast<std::uint8_t>((from[i] << 8 | from[i + 1]) >> used);
-  }
-  if (used > 4) to[2 * size - 1] = static_cast<std::uint8_t>(from[size - 1] << (8 - used));
-}
 
 }  // namespace
 
@@ -63,58 +47,56 @@ void ChannelState::plan(FramePlanner& planner, std::size_t frame, FramePlan& out
 
 class ComplexReceiver::Worker {
  public:
-  Worker(const ComplexReceiverSpec& spec, Backend backend)
+  Worker(const ComplexReceiverSpec& spec, Backend backend, std::size_t frames)
       : backend_(backend),
         n_(spec.format.n),
         users_(spec.outputs.size()),
         inputs_(spec.plan.inputs),
-        lanes_(CFMA_KERNEL(backend, block_frames)()),
         run_(std::min(n_, std::max<std::size_t>(std::bit_floor(kRunValues / inputs_), 256))),
-        kernel_(CFMA_KERNEL(backend, make_complex_receiver)(spec)),
+        kernel_(CFMA_KERNEL(backend, make_complex_receiver)(spec, frames)),
         planner_(spec.plan),
-        plans_(lanes_ / 2),
-        plan_of_(lanes_ / 2),
-        numbers_(lanes_ / 2),
-        codewords_(lanes_),
-        failed_(lanes_),
+        plans_(frames),
+        plan_of_(frames),
+        codewords_(2 * frames),
+        failed_(2 * frames),
         counts_(inputs_ * 2 * run_),
-        estimates_(users_ * lanes_ * estimate_stride(n_)) {
+        estimates_(users_ * frames * estimate_stride(n_)) {
     for (const Output& output : spec.outputs) {
       bits_.push_back(message_bits(output.labeling));
-      messages_.emplace_back(lanes_ * message_stride(bits_.back()));
+      messages_.emplace_back(2 * frames * message_stride(bits_.back()));
     }
     for (auto& message : messages_) pointers_.push_back(message.data());
   }
 
-  void decode(const Batch& batch, const ComplexDecodeJob& job, std::size_t first,
-              std::size_t count) {
-    const double start = job.seconds != nullptr ? steady_seconds() : 0;
-    batch.number(first, count, numbers_);
+  void decode(const Batch& batch, const ComplexDecodeJob& job, std::size_t first, BlockSize size) {
+    Stopwatch watch(job.seconds);
+    const std::size_t count = size.count;
     for (std::size_t f = 0; f < count; ++f) {
       const bool repeats = job.channel.constant && f > 0;
       if (!repeats) job.channel.plan(planner_, first + f, plans_[f]);
       plan_of_[f] = &plans_[repeats ? 0 : f];
-      for (const std::size_t part : {0, 1})
-        codewords_[codeword_of(f, part)] = 2 * numbers_[f] + part;
+      codewords_[2 * f] = 2 * batch.number(first + f);
+      codewords_[2 * f + 1] = codewords_[2 * f] + 1;
     }
-    const double planned = job.seconds != nullptr ? steady_seconds() : 0;
-    filled_ = std::max(filled_, count);
+    watch.lap();
     for (std::size_t f = 0; f < count; ++f) {
-      std::visit([&](const auto* all) { filter(job, all, first + f, f); }, job.samples);
+      std::visit([&](const auto* all) { filter(job, all, first + f, f, size.frames); },
+                 job.samples);
     }
-    clear_estimates_after(count);
-    if (job.seconds != nullptr) {
-      job.seconds[0] += planned - start;
-      job.seconds[1] += steady_seconds() - planned;
-    }
-    if (job.trace != nullptr) trace_.resize(complex_trace_planes(users_) * lanes_ * n_);
-    kernel_->decode({codewords_.data(), plan_of_.data(), estimates_.data(), pointers_.data(),
+    watch.lap();
+    const std::size_t planes = job.trace != nullptr ? complex_trace_planes(users_) : 0;
+    const std::size_t length = 2 * n_;
+    trace_.resize(planes * size.frames * length);
+    kernel_->decode({size, codewords_.data(), plan_of_.data(), estimates_.data(), pointers_.data(),
                      failed_.data(), job.trace != nullptr ? trace_.data() : nullptr,
-                     job.seconds != nullptr ? job.seconds + 2 : nullptr, count});
+                     job.seconds != nullptr ? job.seconds + 2 : nullptr});
     for (std::size_t f = 0; f < count; ++f) {
       for (std::size_t k = 0; k < users_; ++k) deliver(job, k, first + f, f);
       if (job.failed != nullptr) job.failed[first + f] = failed_users(f);
-      if (job.trace != nullptr) deliver_trace(job, batch.frames, first + f, f);
+    }
+    for (std::size_t p = 0; p < planes; ++p) {
+      std::copy_n(&trace_[p * size.frames * length], count * length,
+                  job.trace + (p * batch.frames + first) * length);
     }
   }
 
@@ -122,12 +104,9 @@ class ComplexReceiver::Worker {
   // The samples of all inputs that are filtered at a time, so that they stay in the L1 cache.
   static constexpr std::size_t kRunValues = 4096;
 
-  std::int16_t* estimate(std::size_t stage, std::size_t slot, std::size_t part) {
-    return estimates_.data() + (stage * lanes_ + codeword_of(slot, part)) * estimate_stride(n_);
-  }
-
   template <class Sample>
-  void filter(const ComplexDecodeJob& job, const Sample* all, std::size_t frame, std::size_t slot) {
+  void filter(const ComplexDecodeJob& job, const Sample* all, std::size_t frame, std::size_t slot,
+              std::size_t slots) {
     const FramePlan& plan = *plan_of_[slot];
     for (std::size_t j = 0; j < n_; j += run_) {
       const std::size_t offset = 2 * (frame * inputs_ * n_ + j);
@@ -137,8 +116,8 @@ class ComplexReceiver::Worker {
                     inputs_,
                     size,
                     users_,
-                    {estimate(0, slot, 0) + j, estimate(0, slot, 1) + j},
-                    lanes_ * estimate_stride(n_)};
+                    estimates_.data() + slot * estimate_stride(n_) + 2 * j,
+                    slots * estimate_stride(n_)};
       if constexpr (std::is_same_v<Sample, std::int16_t>) {
         run.samples = all + offset;
         run.input_stride = 2 * n_;
@@ -169,64 +148,37 @@ class ComplexReceiver::Worker {
     return to_counts(wide.data(), size, gain, to);
   }
 
-  // The padding of a block must hold zeros.
-  void clear_estimates_after(std::size_t count) {
-    for (std::size_t slot = count; slot < filled_; ++slot) {
-      for (std::size_t l = 0; l < users_; ++l) {
-        for (const std::size_t part : {0, 1}) std::fill_n(estimate(l, slot, part), n_, 0);
-      }
-    }
-    filled_ = count;
-  }
-
   void deliver(const ComplexDecodeJob& job, std::size_t k, std::size_t frame,
                std::size_t slot) const {
     const std::size_t bits = bits_[k];
-    const std::uint8_t* const in_phase = pointers_[k] + codeword_of(slot, 0) * message_stride(bits);
-    const std::uint8_t* const quadrature =
-        pointers_[k] + codeword_of(slot, 1) * message_stride(bits);
-    if (bits == 0) return;
+    const std::uint8_t* const in_phase = pointers_[k] + 2 * slot * message_stride(bits);
+    const std::uint8_t* const quadrature = in_phase + message_stride(bits);
     if (job.packed) {
-      std::uint8_t* const to = job.messages[k] + frame * packed_size(2 * bits);
-      std::memcpy(to, in_phase, packed_size(bits));
-      append_packed(quadrature, bits, to);
+      join_packed(in_phase, quadrature, bits, job.messages[k] + frame * packed_size(2 * bits));
     } else {
-      unpack_bits(in_phase, bits, job.messages[k] + frame * 2 * bits);
-      unpack_bits(quadrature, bits, job.messages[k] + frame * 2 * bits + bits);
+      const auto unpack = CFMA_KERNEL(backend_, unpack_bits);
+      unpack(in_phase, bits, job.messages[k] + frame * 2 * bits);
+      unpack(quadrature, bits, job.messages[k] + frame * 2 * bits + bits);
     }
   }
 
   std::uint8_t failed_users(std::size_t slot) const {
     const FramePlan& plan = *plan_of_[slot];
-    const unsigned stages = failed_[codeword_of(slot, 0)] | failed_[codeword_of(slot, 1)];
+    const unsigned stages = failed_[2 * slot] | failed_[2 * slot + 1];
     unsigned users = plan.absent;
     for (std::size_t k = 0; k < users_; ++k) users |= (plan.needs[k] & stages) != 0 ? 1U << k : 0;
     return static_cast<std::uint8_t>(users);
-  }
-
-  void deliver_trace(const ComplexDecodeJob& job, std::size_t frames, std::size_t frame,
-                     std::size_t slot) const {
-    for (std::size_t p = 0; p < complex_trace_planes(users_); ++p) {
-      std::int16_t* const to = job.trace + (p * frames + frame) * 2 * n_;
-      for (const std::size_t part : {0, 1}) {
-        const std::int16_t* const from = &trace_[(p * lanes_ + codeword_of(slot, part)) * n_];
-        for (std::size_t j = 0; j < n_; ++j) to[2 * j + part] = from[j];
-      }
-    }
   }
 
   Backend backend_;
   std::size_t n_;
   std::size_t users_;
   std::size_t inputs_;
-  std::size_t lanes_;
   std::size_t run_;
-  std::size_t filled_ = 0;
   std::unique_ptr<ComplexBlockReceiver> kernel_;
   FramePlanner planner_;
   std::vector<FramePlan> plans_;
   std::vector<const FramePlan*> plan_of_;
-  std::vector<std::uint64_t> numbers_;
   std::vector<std::uint64_t> codewords_;
   std::vector<std::uint8_t> failed_;
   AlignedCounts counts_;
@@ -238,8 +190,11 @@ class ComplexReceiver::Worker {
 };
 
 ComplexReceiver::ComplexReceiver(ComplexReceiverSpec spec, Backend backend)
-    : spec_(std::move(spec)), backend_(backend), workers_(std::make_unique<WorkerPool<Worker>>()) {
+    : spec_(std::move(spec)), backend_(backend) {
   validate(spec_);
+  bool narrow = has_narrow_layouts(spec_.lattice);
+  for (const Output& output : spec_.outputs) narrow = narrow && has_narrow_layouts(output.labeling);
+  workers_ = std::make_unique<WorkerPool<Worker>>(BlockCutter(backend, spec_.format.n, narrow, 2));
 }
 
 ComplexReceiver::~ComplexReceiver() = default;
@@ -252,10 +207,9 @@ void ComplexReceiver::decode(const Batch& batch, const ComplexDecodeJob& job) co
     throw std::invalid_argument("a profile runs on one thread");
   }
   workers_->run(
-      batch, CFMA_KERNEL(backend_, block_frames)() / 2,
-      [&] { return std::make_unique<Worker>(spec_, backend_); },
-      [&](Worker& worker, std::size_t first, std::size_t count) {
-        worker.decode(batch, job, first, count);
+      batch, [&](std::size_t frames) { return std::make_unique<Worker>(spec_, backend_, frames); },
+      [&](Worker& worker, std::size_t first, BlockSize size) {
+        worker.decode(batch, job, first, size);
       });
 }
 

@@ -1,204 +1,227 @@
 // The successive receiver of one block of a complex link.
 //
-// A row holds I in its first half and Q in its second, so that one quantizer call decodes both, and
-// each lane has the taps of its own frame. Only the small residuals meet a fractional tap, so
+// A sample's I and Q are neighbours in a row, so that one quantizer call decodes both, and each
+// pair of lanes has the taps of its own frame. Only the small residuals meet a fractional tap, so
 // everything else may wrap.
 //
-// Each stage owns one block of rows, which holds its input, then its sum, then a user's point.
+// Each stage owns one block of rows, which holds its input and then, in place, its sum.
+#include "codec/block_messages.hpp"
 #include "codec/complex_kernels.hpp"
 #include "codec/dither.hpp"
-#include "labeling/block_labels.hpp"
 #include "runtime/clock.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
 
-// One entry of a matrix, for every frame.
+CFMA_INLINE I16 swap_parts(I16 v) {
+  return shuffle(v, v, [](std::size_t i) { return i ^ 1; });
+}
+
+// -1 in the lanes of I, and 1 in those of Q.
+CFMA_INLINE I16 part_signs() { return as<I16>(splat<U32>(0x0001FFFF)); }
+
+// One entry of a matrix, for the frames in half a row. Both lanes of a frame hold the same.
 struct LaneFactor {
   I16 re, im;
 };
 
-using LaneMatrix = LaneFactor[kMaxUsers][kMaxUsers];
+// For each half of a row.
+using LaneMatrix = LaneFactor[kMaxUsers][2][kMaxUsers];
 
-CFMA_INLINE Row16 times_integer(Row16 v, const LaneFactor& a) {
-  return {wrap_sub(wrap_mul(v.half[0], a.re), wrap_mul(v.half[1], a.im)),
-          wrap_add(wrap_mul(v.half[0], a.im), wrap_mul(v.half[1], a.re))};
-}
-
-CFMA_INLINE Row16 times_fraction(Row16 v, const LaneFactor& q15) {
-  return {wrap_sub(mulhrs(v.half[0], q15.re), mulhrs(v.half[1], q15.im)),
-          wrap_add(mulhrs(v.half[0], q15.im), mulhrs(v.half[1], q15.re))};
-}
-
-// Calls put(j, Σ_k factors[k]·tiles[k][j]) for each row of a tile.
+// Calls put(j, h, Σ_k factors[h][k]·tiles[k][j].half[h]) for each half of each row of a tile.
 template <class Put>
-CFMA_INLINE void combine_tiles(const LaneFactor* factors, const Row16* tiles, std::size_t count,
-                               Put put) {
-  constexpr std::size_t kRows = 4;
-  for (std::size_t j = 0; j < kTile; j += kRows) {
-    Row16 total[kRows] = {};
-    for (std::size_t k = 0; k < count; ++k) {
-      const LaneFactor factor = factors[k];
-#pragma GCC unroll 4
-      for (std::size_t i = 0; i < kRows; ++i) {
-        total[i] = wrap_add(total[i], times_integer(tiles[k * kTile + j + i], factor));
+CFMA_INLINE void combine_tiles(const LaneFactor (&factors)[2][kMaxUsers], const Row16* const* tiles,
+                               std::size_t count, std::size_t rows, Put put) {
+  constexpr std::size_t kRows = kRegisters / 4;
+  for (std::size_t j = 0; j < rows; j += kRows) {
+    for (std::size_t h = 0; h < 2; ++h) {
+      I16 straight[kRows] = {};
+      I16 crossed[kRows] = {};
+      for (std::size_t k = 0; k < count; ++k) {
+        const LaneFactor factor = factors[h][k];
+        unrolled<kRows>([&](std::size_t i) {
+          const I16 v = tiles[k][j + i].half[h];
+          straight[i] = wrap_add(straight[i], wrap_mul(v, factor.re));
+          crossed[i] = wrap_add(crossed[i], wrap_mul(v, factor.im));
+        });
       }
+      unrolled<kRows>(
+          [&](std::size_t i) { put(j + i, h, wrap_sub(straight[i], swap_parts(crossed[i]))); });
     }
-#pragma GCC unroll 4
-    for (std::size_t i = 0; i < kRows; ++i) put(j + i, total[i]);
   }
 }
 
 class ComplexStages final : public ComplexBlockReceiver {
  public:
-  explicit ComplexStages(const ComplexReceiverSpec& spec)
+  ComplexStages(const ComplexReceiverSpec& spec, std::size_t frames)
       : spec_(spec),
         n_(spec.format.n),
         users_(spec.outputs.size()),
-        scratch_(n_),
-        tiles_(users_ * kTile),
-        quantizer_(
-            make_any_quantizer(spec.lattice, {spec.format.frac_bits, spec.llr_bits}, scratch_)) {
-    for (std::size_t k = 0; k < users_; ++k) {
-      const Output& output = spec.outputs[k];
-      r_[k] = Buffer<Row16>(n_);
-      readers_[k] = std::visit(
-          [&](const auto& labeling) {
-            return make_reader(labeling, output, spec.format, scratch_);
-          },
-          output.labeling);
-      strides_[k] = message_stride(message_bits(output.labeling));
-      if (strides_[k] > message_.size()) message_ = Buffer<I8>(strides_[k]);
-    }
+        scratch_(n_, 2 * frames),
+        layout_(scratch_.layout()),
+        dither_(spec.format, layout_, 0, users_),
+        messages_(spec.outputs, spec.format, scratch_),
+        tile_(kTile),
+        quantizer_(make_any_quantizer(spec.lattice, {spec.format.frac_bits, spec.llr_bits, true},
+                                      scratch_)) {
+    for (std::size_t l = 0; l < users_; ++l) r_[l] = Buffer<Row16>(layout_.rows);
   }
 
   void decode(const ComplexBlock& block) override {
-    double mark = block.seconds != nullptr ? steady_seconds() : 0;
-    const auto lap = [&](std::size_t step) {
-      if (block.seconds == nullptr) return;
-      const double last = std::exchange(mark, steady_seconds());
-      block.seconds[step] += mark - last;
-    };
+    Stopwatch watch(block.seconds);
+    scratch_.use_frames(2 * block.size.frames);
+    const std::size_t rows = layout_.rows;
     take_plans(block);
-    for (std::size_t k = 0; k < users_; ++k) dither_[k].start(spec_.format, k, block.codewords);
-    for (std::size_t first = 0; first < n_; first += kTile) remove_dither(block, first);
-    lap(0);
+    dither_.start(block.codewords);
+    for (std::size_t first = 0; first < rows; first += kTile) remove_dither(block, first);
+    watch.lap();
     I8 failed{};
+    quantizer_->use_lanes(2 * block.size.count);
     for (std::size_t l = 0; l < users_; ++l) {
-      quantizer_->use_lanes(codeword_of(block.count - 1, 1) + 1);
+      quantizer_->skip_lists(hopeless(block, l));
       quantizer_->solve(r_[l].data());
       failed |= (quantizer_->failed() != 0) & splat<I8>(1 << l);
-      for (std::size_t first = 0; first < n_; first += kTile) finish(block, l, first);
-      lap(1 + l);
+      if (l + 1 < users_) {
+        for (std::size_t first = 0; first < rows; first += kTile) feed_forward(block, l, first);
+      }
+      watch.lap();
     }
-    store(block.failed, failed);
-    for (std::size_t k = 0; k < users_; ++k) {
-      const Row16* const point = r_[k].data();
-      readers_[k]->read(&point, message_.data());
-      store_bytes(message_.data(), strides_[k], block.messages[k], strides_[k]);
-    }
-    lap(1 + users_);
+    std::memcpy(block.failed, &failed, 2 * block.size.count);
+    for (std::size_t first = 0; first < rows; first += kTile) feed_readers(block, first);
+    messages_.deliver(block.messages);
+    watch.lap();
   }
 
  private:
-  // Padding gets zeros, so that its lanes hold the origin and never need a list.
+  // Padding takes the first frame's plan.
   void take_plans(const ComplexBlock& block) {
+    constexpr std::size_t kPairs = kLanes / 2;
+    const FramePlan* plans[kPairs];
+    for (std::size_t pair = 0; pair < kPairs; ++pair) {
+      const std::size_t f = pair & (block.size.frames - 1);
+      plans[lane_of(2 * pair) / 2] = block.plans[f < block.size.count ? f : 0];
+    }
+    // An integer's imaginary part is negated on I, ready for the swap. A rounded product cannot be.
+    const auto take = [&](auto matrix, std::size_t i, std::size_t j, I16 signs, LaneMatrix& to) {
+      Complex16 entries[kPairs];
+      for (std::size_t pair = 0; pair < kPairs; ++pair)
+        entries[pair] = (plans[pair]->*matrix)[i][j];
+      for (std::size_t h = 0; h < 2; ++h) {
+        const I16 v = load<I16>(entries + h * kPairs / 2);
+        const I16 im = shuffle(v, v, [](std::size_t lane) { return lane | 1; });
+        to[i][h][j] = {shuffle(v, v, [](std::size_t lane) { return lane / 2 * 2; }),
+                       wrap_mul(im, signs)};
+      }
+    };
     for (std::size_t i = 0; i < users_; ++i) {
       for (std::size_t j = 0; j < users_; ++j) {
-        std::int16_t lanes[6][kLanesOf<I16>] = {};
-        for (std::size_t f = 0; f < block.count; ++f) {
-          const FramePlan& plan = *block.plans[f];
-          lanes[0][f] = plan.dither_weights[i][j].re;
-          lanes[1][f] = plan.dither_weights[i][j].im;
-          lanes[2][f] = plan.feedback[i][j].re;
-          lanes[3][f] = plan.feedback[i][j].im;
-          lanes[4][f] = plan.inverse[i][j].re;
-          lanes[5][f] = plan.inverse[i][j].im;
-        }
-        dither_weights_[i][j] = {load<I16>(lanes[0]), load<I16>(lanes[1])};
-        feedback_[i][j] = {load<I16>(lanes[2]), load<I16>(lanes[3])};
-        inverse_[i][j] = {load<I16>(lanes[4]), load<I16>(lanes[5])};
+        take(&FramePlan::dither_weights, i, j, part_signs(), dither_weights_);
+        take(&FramePlan::inverse, i, j, part_signs(), inverse_);
+        if (j < i) take(&FramePlan::feedback, i, j, splat<I16>(1), feedback_);
       }
     }
   }
 
-  void trace(const ComplexBlock& block, std::size_t plane, std::size_t first,
-             const Row16* tile) const {
-    if (block.trace != nullptr) store_tile(tile, block.trace + plane * kLanes * n_ + first, n_);
+  I8 hopeless(const ComplexBlock& block, std::size_t l) const {
+    I16 pairs{};
+    for (std::size_t f = 0; f < min(block.size.count, kLanes / 2); ++f) {
+      if (block.plans[f]->noise[l] > spec_.hopeless_noise) pairs[f] = -1;
+    }
+    return as<I8>(pairs);
   }
 
+  void trace(const ComplexBlock& block, std::size_t plane, std::size_t first,
+             const Row16* tile) const {
+    if (block.trace == nullptr) return;
+    std::int16_t* const frames = block.trace + plane * layout_.frames * n_;
+    store_complex_tile(layout_, tile, frames + 2 * layout_.position(first), 2 * n_);
+  }
+
+  // One tile of every stage's estimate, less its dither.
   void remove_dither(const ComplexBlock& block, std::size_t first) {
+    dither_.next();
+    const Row16* dithers[kMaxUsers];
     for (std::size_t k = 0; k < users_; ++k) {
-      dither_[k].next(&tiles_[k * kTile], [] {});
-      trace(block, k, first, &tiles_[k * kTile]);
+      dithers[k] = dither_.tile(k);
+      trace(block, k, first, dithers[k]);
     }
     const std::size_t stride = estimate_stride(n_);
+    const std::int16_t* const estimates = block.estimates + 2 * layout_.position(first);
+    Row16* const estimate = tile_.data();
     for (std::size_t l = 0; l < users_; ++l) {
-      Row16 estimate[kTile];
-      load_tile(block.estimates + l * kLanes * stride + first, stride, estimate);
+      load_complex_tile(layout_, estimates + l * block.size.frames * stride, stride, estimate);
       trace(block, users_ + 4 * l, first, estimate);
-      Row16* const r = &r_[l][first];
-      combine_tiles(dither_weights_[l], tiles_.data(), users_,
-                    [&](std::size_t j, Row16 dither) { r[j] = wrap_sub(estimate[j], dither); });
+      combine_tiles(dither_weights_[l], dithers, users_, layout_.tile,
+                    [=, r = &r_[l][first]](std::size_t j, std::size_t h, I16 dither) {
+                      r[j].half[h] = wrap_sub(estimate[j].half[h], dither);
+                    });
     }
     quantizer_->load(r_[0].data(), first);
   }
 
-  // One tile of stage l's sum. Its residual goes to all later stages at once, so it is not kept.
-  void finish(const ComplexBlock& block, std::size_t l, std::size_t first) {
-    Row16 residual[kTile];
+  // One tile of stage l's residual, in `tile_`, and of its sum.
+  void take_sum(const ComplexBlock& block, std::size_t l, std::size_t first) {
+    Row16* const residual = tile_.data();
     Row16* const r = &r_[l][first];
     const std::size_t plane = users_ + 4 * l;
     quantizer_->residual(r_[l].data(), first, residual);
     trace(block, plane + 1, first, r);
     trace(block, plane + 2, first, residual);
-    for (std::size_t j = 0; j < kTile; ++j) r[j] = wrap_sub(r[j], residual[j]);
+    each_row(layout_.tile, [=](std::size_t j) { r[j] = wrap_sub(r[j], residual[j]); });
     trace(block, plane + 3, first, r);
-    for (std::size_t later = l + 1; later < users_; ++later) {
-      Row16* const to = &r_[later][first];
-      const LaneFactor tap = feedback_[later][l];
-      for (std::size_t j = 0; j < kTile; ++j) {
-        to[j] = wrap_sub(to[j], times_fraction(residual[j], tap));
-      }
-    }
-    if (l + 1 < users_) {
-      quantizer_->load(r_[l + 1].data(), first);
-    } else {
-      solve_for_points(first);
-    }
   }
 
-  void solve_for_points(std::size_t first) {
-    for (std::size_t l = 0; l < users_; ++l) {
-      std::memcpy(&tiles_[l * kTile], &r_[l][first], kTile * sizeof(Row16));
+  // The residual goes to all later stages at once, so it is not kept.
+  void feed_forward(const ComplexBlock& block, std::size_t l, std::size_t first) {
+    take_sum(block, l, first);
+    const Row16* const residual = tile_.data();
+    for (std::size_t later = l + 1; later < users_; ++later) {
+      Row16* const to = &r_[later][first];
+      const LaneFactor taps[2] = {feedback_[later][0][l], feedback_[later][1][l]};
+      each_row(layout_.tile, [=](std::size_t j) {
+        unrolled<2>([&](std::size_t h) {
+          const I16 w = residual[j].half[h];
+          const I16 crossed = wrap_mul(swap_parts(mulhrs(w, taps[h].im)), part_signs());
+          to[j].half[h] = wrap_sub(to[j].half[h], wrap_add(mulhrs(w, taps[h].re), crossed));
+        });
+      });
     }
+    quantizer_->load(r_[l + 1].data(), first);
+  }
+
+  // One tile of the last stage's sum, and of every user's point.
+  void feed_readers(const ComplexBlock& block, std::size_t first) {
+    take_sum(block, users_ - 1, first);
+    const Row16* sums[kMaxUsers];
+    for (std::size_t l = 0; l < users_; ++l) sums[l] = &r_[l][first];
+    Row16* const point = tile_.data();
     for (std::size_t k = 0; k < users_; ++k) {
-      Row16* const point = &r_[k][first];
-      combine_tiles(inverse_[k], tiles_.data(), users_,
-                    [&](std::size_t j, Row16 row) { point[j] = row; });
+      combine_tiles(inverse_[k], sums, users_, layout_.tile,
+                    [=](std::size_t j, std::size_t h, I16 v) { point[j].half[h] = v; });
+      messages_.reader(k).load(point, first);
     }
   }
 
   LaneMatrix dither_weights_ = {};
   LaneMatrix feedback_ = {};
   LaneMatrix inverse_ = {};
-  Dither dither_[kMaxUsers];
   const ComplexReceiverSpec& spec_;
   std::size_t n_;
   std::size_t users_;
   Scratch scratch_;
-  Buffer<Row16> tiles_;
+  const BlockLayout& layout_;
+  Dither dither_;
+  BlockMessages messages_;
+  Buffer<Row16> tile_;
   Buffer<Row16> r_[kMaxUsers];
-  Buffer<I8> message_;
-  std::size_t strides_[kMaxUsers] = {};
   std::unique_ptr<BlockQuantizer> quantizer_;
-  std::unique_ptr<BlockReader> readers_[kMaxUsers];
 };
 
 }  // namespace
 
-std::unique_ptr<ComplexBlockReceiver> make_complex_receiver(const ComplexReceiverSpec& spec) {
-  return std::make_unique<ComplexStages>(spec);
+std::unique_ptr<ComplexBlockReceiver> make_complex_receiver(const ComplexReceiverSpec& spec,
+                                                            std::size_t frames) {
+  return std::make_unique<ComplexStages>(spec, frames);
 }
 
 }  // namespace cfma::CFMA_ISA

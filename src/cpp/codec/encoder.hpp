@@ -10,10 +10,11 @@ namespace cfma {
 struct EncodeJob {
   const std::uint8_t* message = nullptr;
   bool packed = false;                   // Eight bits a byte, and not one.
-  const std::int16_t* offset = nullptr;  // γ·s in counts, or null.
+  const std::int16_t* offset = nullptr;  // Each codeword's γ·s in counts, or null.
   float step = 1;                        // The amplitude of one count.
-  float* samples = nullptr;              // Out.
-  std::int16_t* points = nullptr;        // Out, or null: the lattice points sent, in counts.
+  float* samples = nullptr;              // Out, with I and Q in turn if complex.
+  std::int16_t* points = nullptr;        // Out, or null: each codeword's lattice point, in counts.
+  float phase[2] = {1, 0};               // The complex factor of complex samples.
 };
 
 class Encoder {

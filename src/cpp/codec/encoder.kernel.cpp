@@ -9,69 +9,84 @@ namespace {
 
 class Encoder final : public BlockEncoder {
  public:
-  explicit Encoder(const EncoderSpec& spec)
+  Encoder(const EncoderSpec& spec, std::size_t frames)
       : spec_(spec),
-        rows_(padded_length(spec.format.n)),
-        scratch_(spec.format.n),
-        message_(message_stride(message_bits(spec.labeling))),
-        r_(rows_),
+        stride_(padded_length(spec.format.n)),
+        message_stride_(message_stride(message_bits(spec.labeling))),
+        scratch_(spec.format.n, frames),
+        layout_(scratch_.layout()),
+        dither_(spec.format, layout_, spec.user, 1),
+        message_(message_rows(message_stride_, layout_)),
+        r_(layout_.rows),
+        offset_(kTile),
         writer_(std::visit(
             [&](const auto& labeling) { return make_writer(labeling, spec.format, scratch_); },
             spec.labeling)),
         shaper_(make_any_quantizer(spec.shaping, {spec.format.frac_bits}, scratch_)) {}
 
   void encode(const EncoderBlock& block) override {
+    scratch_.use_frames(block.size.frames);
     Row16* const r = r_.data();
-    Row16 tile[kTile];
-    load_bytes(block.message, message_.size(), message_.size(), message_.data());
+    load_bytes(block.message, message_stride_, message_stride_, message_.data(), layout_.frames);
     writer_->write(message_.data(), r);
-    dither_.start(spec_.format, spec_.user, block.frames);
-    for (std::size_t first = 0; first < rows_; first += kTile) {
-      next_shift(block, first, tile);
-      for (std::size_t j = 0; j < kTile; ++j) r[first + j] = wrap_add(r[first + j], tile[j]);
+    dither_.start(block.numbers);
+    for (std::size_t first = 0; first < layout_.rows; first += kTile) {
+      each_row(layout_.tile, [to = r + first, shift = next_shift(block, first)](std::size_t j) {
+        to[j] = wrap_add(to[j], shift[j]);
+      });
       shaper_->load(r, first);
     }
-    shaper_->use_lanes(block.count);
+    shaper_->use_lanes(block.size.count);
     shaper_->solve(r);
-    if (block.points != nullptr) dither_.start(spec_.format, spec_.user, block.frames);
-    for (std::size_t first = 0; first < rows_; first += kTile) {
+    if (block.points != nullptr) dither_.start(block.numbers);
+    for (std::size_t first = 0; first < layout_.rows; first += kTile) {
+      const std::size_t position = layout_.position(first);
+      Row16 tile[kTile];
       shaper_->residual(r, first, tile);
       if (block.points != nullptr) {
-        Row16 point[kTile];
-        next_shift(block, first, point);
-        for (std::size_t j = 0; j < kTile; ++j) point[j] = wrap_sub(tile[j], point[j]);
-        store_tile(point, block.points + first, rows_);
+        const Row16* const shift = next_shift(block, first);
+        for (std::size_t j = 0; j < layout_.tile; ++j) offset_[j] = wrap_sub(tile[j], shift[j]);
+        store_tile(layout_, offset_.data(), block.points + position, stride_);
       }
       if (is_stretched(spec_.shaping)) stretch_odd_rows(tile);
-      store_tile(tile, block.samples + first, rows_);
+      if (spec_.is_complex) {
+        store_complex_tile(layout_, tile, block.samples + 2 * position, 2 * stride_);
+      } else {
+        store_tile(layout_, tile, block.samples + position, stride_);
+      }
     }
   }
 
  private:
   // The next tile of d - γ·s.
-  void next_shift(const EncoderBlock& block, std::size_t first, Row16* tile) {
-    dither_.next(tile, [] {});
-    if (block.offset == nullptr) return;
-    Row16 offset[kTile];
-    load_tile(block.offset + first, rows_, offset);
-    if (is_stretched(spec_.shaping)) shrink_odd_rows(offset);
-    for (std::size_t j = 0; j < kTile; ++j) tile[j] = wrap_sub(tile[j], offset[j]);
+  const Row16* next_shift(const EncoderBlock& block, std::size_t first) {
+    dither_.next();
+    const Row16* const dither = dither_.tile(0);
+    if (block.offset == nullptr) return dither;
+    Row16* const tile = offset_.data();
+    load_tile(layout_, block.offset + layout_.position(first), stride_, tile);
+    if (is_stretched(spec_.shaping)) shrink_odd_rows(tile);
+    each_row(layout_.tile, [=](std::size_t j) { tile[j] = wrap_sub(dither[j], tile[j]); });
+    return tile;
   }
 
-  Dither dither_;
   const EncoderSpec& spec_;
-  std::size_t rows_;
+  std::size_t stride_;
+  std::size_t message_stride_;
   Scratch scratch_;
+  const BlockLayout& layout_;
+  Dither dither_;
   Buffer<I8> message_;
   Buffer<Row16> r_;
+  Buffer<Row16> offset_;
   std::unique_ptr<BlockWriter> writer_;
   std::unique_ptr<BlockQuantizer> shaper_;
 };
 
 }  // namespace
 
-std::unique_ptr<BlockEncoder> make_encoder(const EncoderSpec& spec) {
-  return std::make_unique<Encoder>(spec);
+std::unique_ptr<BlockEncoder> make_encoder(const EncoderSpec& spec, std::size_t frames) {
+  return std::make_unique<Encoder>(spec, frames);
 }
 
 }  // namespace cfma::CFMA_ISA

@@ -21,6 +21,8 @@ void validate_format(const Format& format) {
 void validate(const EncoderSpec& spec) {
   validate_format(spec.format);
   require(spec.user < spec.format.dither_periods.size(), "the link has no such user");
+  require(!spec.is_complex || spec.format.n % 32 == 0,
+          "a complex link needs a multiple of 32 for n");
   check_labeling(spec.labeling, spec.format.n, spec.format.frac_bits);
   check_lattice(spec.shaping, spec.format.n, spec.format.frac_bits);
 }

@@ -26,6 +26,8 @@ struct EncoderSpec {
   std::size_t user = 0;
   Labeling labeling;
   Lattice shaping;
+  // Frame f is then two codewords: 2f on I, with the first half of the bits, and 2f + 1 on Q.
+  bool is_complex = false;
 };
 
 // One decoded sum. Taps are in Q15.

@@ -1,6 +1,7 @@
 // From a block of messages to lattice points and back. For kernel files.
 //
-// Messages are rows of bytes, the first bit in a byte's highest place, padded to 16 rows.
+// Messages are the array [byte][frame], the first bit in a byte's highest place, padded to a
+// multiple of 16 bytes and followed by a spare row.
 #pragma once
 
 #include "codec/spec.hpp"
@@ -8,31 +9,36 @@
 
 namespace cfma::CFMA_ISA {
 
+inline std::size_t message_rows(std::size_t bytes, const BlockLayout& layout) {
+  return bytes * layout.frames / kLanes + 2;
+}
+
 class BlockWriter {
  public:
   virtual ~BlockWriter() = default;
   virtual void write(const I8* message, Row16* points) = 0;
 };
 
+// The points come tile by tile and in order, so that they need not be stored as a block.
 class BlockReader {
  public:
   virtual ~BlockReader() = default;
-  // sums[l] is the block of lattice points that stage l decoded.
-  virtual void read(const Row16* const* sums, I8* message) = 0;
-  // The same, right after a reader with the labeling `previous` has read the same combination.
-  virtual void read_after(const Labeling& /*previous*/, const Row16* const* sums, I8* message) {
-    read(sums, message);
-  }
+  // The tile of points that starts at row `first`.
+  virtual void load(const Row16* tile, std::size_t first) = 0;
+  virtual void read(I8* message) = 0;
+  // Asks to use the work of a reader that gets the same points and reads just before. If the answer
+  // is yes, `load` must not be called.
+  virtual bool follow(const BlockReader& /*leader*/) { return false; }
 };
 
-// The arguments must outlive the result, which may use all of the scratch.
+// The arguments must outlive the result. `write` and `read` may use all of the scratch.
 std::unique_ptr<BlockWriter> make_writer(const PolarLabeling& labeling, const Format& format,
                                          const Scratch& scratch);
-std::unique_ptr<BlockReader> make_reader(const PolarLabeling& labeling, const Output& output,
-                                         const Format& format, const Scratch& scratch);
+std::unique_ptr<BlockReader> make_reader(const PolarLabeling& labeling, const Format& format,
+                                         const Scratch& scratch);
 std::unique_ptr<BlockWriter> make_writer(const ClassicalLabeling& labeling, const Format& format,
                                          const Scratch& scratch);
-std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling, const Output& output,
-                                         const Format& format, const Scratch& scratch);
+std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling, const Format& format,
+                                         const Scratch& scratch);
 
 }  // namespace cfma::CFMA_ISA

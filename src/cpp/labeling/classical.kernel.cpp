@@ -208,27 +208,33 @@ class ClassicalWriter final : public BlockWriter, Labels {
 template <class Modulus>
 class ClassicalReader final : public BlockReader, Labels {
  public:
-  ClassicalReader(const ClassicalLabeling& labeling, const Output& output, const Scratch& scratch)
+  explicit ClassicalReader(const ClassicalLabeling& labeling)
       : Labels(labeling),
-        output_(output),
-        digits_(reinterpret_cast<Row16*>(scratch.plane(0))),
+        digits_(padded_length(labeling.n())),
         grid_shift_(std::countr_zero(static_cast<unsigned>(labeling.grid()))),
         grid_inverse_(odd_inverse(static_cast<unsigned>(labeling.grid()) >> grid_shift_)) {}
 
-  void read(const Row16* const* sums, I8* message) override {
+  // The division by the odd part of the grid is exact, so it is a multiplication by its inverse.
+  void load(const Row16* tile, std::size_t first) override {
+    const I16 inverse = splat<I16>(grid_inverse_);
+    each_row(2 * kTile, [=, out = vectors(&digits_[first]), shift = grid_shift_](std::size_t i) {
+      out[i] = wrap_mul(vectors(tile)[i], inverse) >> shift;
+    });
+  }
+
+  void read(I8* message) override {
     // Leech's dimension and every other one divide this; a piece stays in the L1 cache.
     constexpr std::size_t piece = 48;
     for (std::size_t first = 0; first < labeling_.n(); first += piece) {
       const std::size_t rows = min(piece, labeling_.n() - first);
-      mix(sums, first, rows);
-      to_digits(digits_ + first, rows);
-      if (labeling_.modulus() > labeling_.radix()) keep_own_place(digits_ + first, rows);
+      to_digits(&digits_[first], rows);
+      if (labeling_.modulus() > labeling_.radix()) keep_own_place(&digits_[first], rows);
     }
     BitSink sink(message);
     each_group([&](std::size_t first, std::size_t digits, std::size_t bits) {
       Words limbs[kMaxLimbs];
       const std::size_t count = (bits + 7) / 8;
-      to_limbs(digits_ + first, digits, limbs, count);
+      to_limbs(&digits_[first], digits, limbs, count);
       for (std::size_t i = count; i-- > 0;) sink.put(limbs[i], min(bits - 8 * i, std::size_t{8}));
     });
     sink.flush();
@@ -240,21 +246,6 @@ class ClassicalReader final : public BlockReader, Labels {
     unsigned inverse = odd;
     for (int i = 0; i < 3; ++i) inverse *= 2 - odd * inverse;
     return static_cast<std::int16_t>(inverse);
-  }
-
-  // The sums' combination, divided by the odd part of the grid. The division is exact, so it is a
-  // multiplication by the inverse mod 2^16.
-  void mix(const Row16* const* sums, std::size_t first, std::size_t rows) const {
-    Row16* const out = digits_ + first;
-    for (std::size_t j = 0; j < rows; ++j) out[j] = {};
-    for (std::size_t l = 0; l < output_.mix.size(); ++l) {
-      const int weight = output_.mix[l] * grid_inverse_;
-      if (weight == 0) continue;
-      const Row16* const in = sums[l] + first;
-      for (std::size_t j = 0; j < rows; ++j) out[j] = wrap_add(out[j], times(in[j], weight));
-    }
-    const int shift = grid_shift_;
-    for (std::size_t i = 0; i < 2 * rows; ++i) vectors(out)[i] >>= shift;
   }
 
   // Back substitution in place. Folding each coordinate by the period first keeps the z small.
@@ -310,8 +301,7 @@ class ClassicalReader final : public BlockReader, Labels {
     }
   }
 
-  const Output& output_;
-  Row16* digits_;
+  Buffer<Row16> digits_;
   int grid_shift_;
   int grid_inverse_;
 };
@@ -323,12 +313,12 @@ std::unique_ptr<BlockWriter> make_writer(const ClassicalLabeling& labeling,
   return std::make_unique<ClassicalWriter>(labeling);
 }
 
-std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling, const Output& output,
-                                         const Format& /*format*/, const Scratch& scratch) {
+std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling,
+                                         const Format& /*format*/, const Scratch& /*scratch*/) {
   if (std::has_single_bit(static_cast<unsigned>(labeling.modulus()))) {
-    return std::make_unique<ClassicalReader<classical::BinaryModulus>>(labeling, output, scratch);
+    return std::make_unique<ClassicalReader<classical::BinaryModulus>>(labeling);
   }
-  return std::make_unique<ClassicalReader<classical::IntegerModulus>>(labeling, output, scratch);
+  return std::make_unique<ClassicalReader<classical::IntegerModulus>>(labeling);
 }
 
 }  // namespace cfma::CFMA_ISA

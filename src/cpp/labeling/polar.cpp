@@ -20,8 +20,7 @@ PolarLabeling::PolarLabeling(const std::vector<std::uint8_t>& low,
     throw std::invalid_argument("a check has up to 16 parity digits, and n columns");
   }
   const auto place = [&](std::size_t i, unsigned digit) {
-    const std::size_t byte = wide() ? 2 * i + digit / 8 : i;
-    return Digit{static_cast<std::uint32_t>(byte), static_cast<std::uint16_t>(digit % 8)};
+    return Place{static_cast<std::uint32_t>(i + digit / 8 * n_), 0x01010101U << digit % 8};
   };
   std::vector<std::uint8_t> first = low;
   for (std::size_t b = 0; b < parity.size(); ++b) {

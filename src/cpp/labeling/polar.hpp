@@ -14,15 +14,15 @@ namespace cfma {
 // of the other lowest digits whose column check[i] has bit b set.
 class PolarLabeling {
  public:
-  // The digits lie in bytes: u_i is one byte where `wide` is false, and else bytes 2i and 2i + 1.
-  struct Digit {
+  // Where a digit lies. The low byte of u_i is byte i, and if `wide`, its high byte is n + i.
+  struct Place {
     std::uint32_t byte;
-    std::uint16_t bit;
+    std::uint32_t mask;  // Its bit, in each of four bytes.
   };
 
   struct Parity {
-    Digit digit;
-    std::vector<Digit> terms;
+    Place digit;
+    std::vector<Place> terms;
   };
 
   PolarLabeling(const std::vector<std::uint8_t>& low, const std::vector<std::uint8_t>& high,
@@ -32,14 +32,14 @@ class PolarLabeling {
   std::size_t n() const { return n_; }
   std::size_t bits() const { return digits_.size(); }
   bool wide() const { return top_ > 8; }
-  const std::vector<Digit>& digits() const { return digits_; }
+  const std::vector<Place>& digits() const { return digits_; }
   const std::vector<Parity>& parities() const { return parities_; }
   void check(std::size_t n, int frac_bits) const;
 
  private:
   std::size_t n_;
   int top_ = 0;
-  std::vector<Digit> digits_;
+  std::vector<Place> digits_;
   std::vector<Parity> parities_;
 };
 

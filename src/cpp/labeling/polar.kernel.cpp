@@ -5,162 +5,179 @@
 namespace cfma::CFMA_ISA {
 namespace {
 
-constexpr std::size_t kLeaf = kButterflyLeaf;
+using Place = PolarLabeling::Place;
 
-struct BitTable {
-  BitTable() {
-    for (int i = 0; i < 8; ++i) bit[i] = splat<I8>(1 << i);
+// One byte of each frame, in the shortest vector that holds them.
+template <std::size_t kFrames>
+struct Column {
+  static constexpr std::size_t kSize = max<std::size_t>(kFrames, 16);
+  using V = Vector<std::uint8_t, kSize>;
+
+  CFMA_INLINE static V at(const I8* block, std::size_t byte) {
+    return load<V>(reinterpret_cast<const char*>(block) + byte * kFrames);
   }
-  I8 bit[8];
+
+  CFMA_INLINE static V splat_mask(std::uint32_t mask) {
+    return as<V>(splat<Vector<std::uint32_t, kSize>>(mask));
+  }
+
+  // Sets `bit`, which is clear, in the lanes of `to` where `from` has `mask`.
+  CFMA_INLINE static V copy_bit(V from, V mask, V to, V bit) {
+    if constexpr (kHasMasks) return (from & mask) != 0 ? to + bit : to;
+    return to | (as<V>((from & mask) == mask) & bit);
+  }
+
+  // The same into a block. It moves no more bytes than it must, which lets a store be forwarded.
+  CFMA_INLINE static void copy_bit(V from, V mask, I8* block, Place place) {
+    char* const address = reinterpret_cast<char*>(block) + place.byte * kFrames;
+    if constexpr (kFrames >= 16) {
+      store(address, copy_bit(from, mask, load<V>(address), splat_mask(place.mask)));
+    } else {
+      using Word = Unsigned<kFrames>;
+      const V bit = copy_bit(from, mask, V{}, splat_mask(place.mask));
+      store<Word>(address, load<Word>(address) | as<Vector<Word, 16>>(bit)[0]);
+    }
+  }
 };
+
+template <std::size_t kFrames>
+void scatter_digits(const PolarLabeling& labeling, const I8* message, I8* digits) {
+  using Lanes = Column<kFrames>;
+  using V = typename Lanes::V;
+  const Place* const places = labeling.digits().data();
+  const std::size_t bits = labeling.bits();
+  const auto scatter_byte = [&](std::size_t first, std::size_t count) {
+    const V byte = Lanes::at(message, first / 8);
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < count; ++i) {
+      Lanes::copy_bit(byte, splat<V>(128 >> i), digits, places[first + i]);
+    }
+  };
+  for (std::size_t first = 0; first + 8 <= bits; first += 8) scatter_byte(first, 8);
+  for (std::size_t i = bits / 8 * 8; i < bits; ++i) {
+    Lanes::copy_bit(Lanes::at(message, i / 8), splat<V>(128 >> i % 8), digits, places[i]);
+  }
+  for (const auto& parity : labeling.parities()) {
+    V odd{};
+    for (const Place term : parity.terms) {
+      odd ^= as<V>((Lanes::at(digits, term.byte) & Lanes::splat_mask(term.mask)) != 0);
+    }
+    Lanes::copy_bit(odd, splat<V>(1), digits, parity.digit);
+  }
+}
+
+template <std::size_t kFrames>
+void gather_digits(const PolarLabeling& labeling, const I8* digits, I8* message) {
+  using Lanes = Column<kFrames>;
+  using V = typename Lanes::V;
+  const Place* const places = labeling.digits().data();
+  const std::size_t bits = labeling.bits();
+  const auto with_bit = [&](V byte, std::size_t first, std::size_t i) {
+    const Place place = places[first + i];
+    return Lanes::copy_bit(Lanes::at(digits, place.byte), Lanes::splat_mask(place.mask), byte,
+                           splat<V>(128 >> i));
+  };
+  char* to = reinterpret_cast<char*>(message);
+  for (std::size_t first = 0; first + 8 <= bits; first += 8, to += kFrames) {
+    V byte{};
+    unrolled<8>([&](std::size_t i) { byte = with_bit(byte, first, i); });
+    store(to, byte);
+  }
+  V last{};
+  for (std::size_t i = 0; i < bits % 8; ++i) last = with_bit(last, bits / 8 * 8, i);
+  store(to, last);
+}
 
 class PolarWriter final : public BlockWriter {
  public:
   PolarWriter(const PolarLabeling& labeling, int frac_bits, const Scratch& scratch)
-      : labeling_(labeling), frac_bits_(frac_bits), bytes_(scratch.plane(0)) {}
+      : labeling_(labeling),
+        layout_(scratch.layout()),
+        frac_bits_(frac_bits),
+        digits_(scratch.plane(0)) {}
 
   void write(const I8* message, Row16* points) override {
-    scatter(message);
-    const I8* const bytes = bytes_;
-    const I16 unit = splat<I16>(1 << frac_bits_);
+    I8* const low = digits_;
+    const std::size_t rows = layout_.rows;
     const bool wide = labeling_.wide();
-    butterfly<false>(points, 0, labeling_.n(), [&](std::size_t first) {
-      for (std::size_t j = first; j < first + kLeaf; ++j) {
-        const Row16 u =
-            wide ? from_bytes(bytes[2 * j], bytes[2 * j + 1]) : from_bytes(bytes[j], I8{});
-        points[j] = {wrap_mul(u.half[0], unit), wrap_mul(u.half[1], unit)};
-      }
+    std::memset(low, 0, rows * sizeof(I8) * (wide ? 2 : 1));
+    with_frames(layout_.frames,
+                [&]<std::size_t kFrames>() { scatter_digits<kFrames>(labeling_, message, low); });
+    if (frac_bits_ == 8) {  // A point is all in its high byte.
+      Butterfly<false>::in_place(layout_, low);
+      each_row(rows, [=](std::size_t j) { points[j] = from_bytes(I8{}, low[j]); });
+      return;
+    }
+    const I16 unit = splat<I16>(1 << frac_bits_);
+    each_row(rows, [=](std::size_t j) {
+      points[j] = wrap_mul(from_bytes(low[j], wide ? low[rows + j] : I8{}), unit);
     });
+    Butterfly<false>::in_place(layout_, points);
   }
 
  private:
-  void scatter(const I8* message) {
-    const PolarLabeling::Digit* const digits = labeling_.digits().data();
-    const std::size_t bits = labeling_.bits();
-    I8* const bytes = bytes_;
-    std::memset(bytes, 0, labeling_.n() * sizeof(I8) * (labeling_.wide() ? 2 : 1));
-    for (std::size_t i = 0; i < bits; ++i) {
-      const auto digit = digits[i];
-      const I8 set = message[i / 8] & table_.bit[7 - i % 8];
-      const I8 byte = bytes[digit.byte];
-      bytes[digit.byte] = set != 0 ? wrap_add(byte, table_.bit[digit.bit]) : byte;
-    }
-    for (const auto& parity : labeling_.parities()) {
-      I8 odd{};
-      for (const auto term : parity.terms) odd ^= (bytes[term.byte] & table_.bit[term.bit]) != 0;
-      bytes[parity.digit.byte] |= odd & table_.bit[parity.digit.bit];
-    }
-  }
-
-  BitTable table_;
   const PolarLabeling& labeling_;
+  const BlockLayout& layout_;
   int frac_bits_;
-  I8* bytes_;
+  I8* digits_;
 };
 
 class PolarReader final : public BlockReader {
  public:
-  PolarReader(const PolarLabeling& labeling, const Output& output, int frac_bits,
-              const Scratch& scratch)
-      : labeling_(labeling), frac_bits_(frac_bits), bytes_(scratch.plane(0)) {
-    for (std::size_t l = 0; l < output.mix.size(); ++l) {
-      if (output.mix[l] != 0) terms_[count_++] = {l, output.mix[l]};
-    }
-  }
+  PolarReader(const PolarLabeling& labeling, int frac_bits, const Scratch& scratch)
+      : labeling_(labeling),
+        layout_(scratch.layout()),
+        frac_bits_(frac_bits),
+        own_(scratch.plane_rows() * (labeling.wide() ? 2 : 1) + 1),
+        digits_(labeling.wide() ? scratch.plane(0) : own_.data()) {}
 
-  void read(const Row16* const* sums, I8* message) override {
+  // Where all digits lie below 256, the butterfly runs on bytes.
+  void load(const Row16* tile, std::size_t first) override {
+    const auto feed = [&](auto* rows, auto narrow) {
+      Butterfly<true>::feed(layout_, rows, first, layout_.tile,
+                            [=](std::size_t j) { return narrow(tile[j - first]); });
+    };
     if (labeling_.wide()) {
-      solve_wide(sums);
+      feed(wide_rows(), [](Row16 row) { return row; });
+    } else if (frac_bits_ == 8) {
+      feed(digits_, [](Row16 row) { return high_bytes(row); });
     } else {
-      solve_narrow(sums);
+      feed(digits_, [up = to_high_byte()](Row16 row) { return high_bytes(wrap_mul(row, up)); });
     }
-    gather(message);
   }
 
-  // Where one sum holds several messages, its digits are still in the scratch.
-  void read_after(const Labeling& previous, const Row16* const* sums, I8* message) override {
-    const auto* const polar = std::get_if<PolarLabeling>(&previous);
-    if (polar != nullptr && polar->wide() == labeling_.wide()) {
-      gather(message);
-    } else {
-      read(sums, message);
-    }
+  void read(I8* message) override {
+    if (labeling_.wide() && own_.size() != 0) split_bytes();
+    with_frames(layout_.frames, [&]<std::size_t kFrames>() {
+      gather_digits<kFrames>(labeling_, digits_, message);
+    });
+  }
+
+  bool follow(const BlockReader& leader) override {
+    const auto* const polar = dynamic_cast<const PolarReader*>(&leader);
+    if (polar == nullptr || polar->labeling_.wide() != labeling_.wide()) return false;
+    own_ = {};
+    digits_ = polar->digits_;
+    return true;
   }
 
  private:
-  struct Term {
-    std::size_t stage;
-    int weight;
-  };
+  Row16* wide_rows() const { return reinterpret_cast<Row16*>(own_.data()); }
+  I16 to_high_byte() const { return splat<I16>(256 >> frac_bits_); }
 
-  // Calls put(j, row) with rows [first, first + kLeaf) of the sums' combination, times `scale`.
-  template <class Put>
-  CFMA_INLINE void mix(const Row16* const* sums, std::size_t first, int scale, Put put) const {
-    constexpr std::size_t kRows = 4;
-    for (std::size_t j = first; j < first + kLeaf; j += kRows) {
-      I16 total[2 * kRows] = {};
-      for (std::size_t t = 0; t < count_; ++t) {
-        const I16 weight = splat<I16>(terms_[t].weight * scale);
-        const I16* const in = vectors(sums[terms_[t].stage] + j);
-#pragma GCC unroll 8
-        for (std::size_t i = 0; i < 2 * kRows; ++i) {
-          prefetch_next_tile<Row16>(in + i);
-          total[i] = wrap_add(total[i], wrap_mul(in[i], weight));
-        }
-      }
-#pragma GCC unroll 4
-      for (std::size_t i = 0; i < kRows; ++i) put(j + i, Row16{total[2 * i], total[2 * i + 1]});
+  void split_bytes() const {
+    for (std::size_t j = 0; j < layout_.rows; ++j) {
+      const Row16 u = wide_rows()[j];
+      digits_[j] = high_bytes(wrap_mul(u, to_high_byte()));
+      digits_[layout_.rows + j] = high_bytes({u.half[0] >> frac_bits_, u.half[1] >> frac_bits_});
     }
   }
 
-  // All digits lie below 256, so the butterfly can run on bytes.
-  void solve_narrow(const Row16* const* sums) {
-    I8* const bytes = bytes_;
-    butterfly<true>(bytes, 0, labeling_.n(), [&](std::size_t first) {
-      mix(sums, first, 256 >> frac_bits_,
-          [=](std::size_t j, Row16 row) { bytes[j] = high_bytes(row); });
-    });
-  }
-
-  void solve_wide(const Row16* const* sums) {
-    auto* const rows = reinterpret_cast<Row16*>(bytes_);
-    butterfly<true>(rows, 0, labeling_.n(), [&](std::size_t first) {
-      mix(sums, first, 1, [=](std::size_t j, Row16 row) { rows[j] = row; });
-    });
-    const I16 up = splat<I16>(256 >> frac_bits_);
-    for (std::size_t j = 0; j < labeling_.n(); ++j) {
-      const Row16 u = rows[j];
-      const I8 low = high_bytes({wrap_mul(u.half[0], up), wrap_mul(u.half[1], up)});
-      const I8 high = high_bytes({u.half[0] >> frac_bits_, u.half[1] >> frac_bits_});
-      store(bytes_ + 2 * j, low);
-      store(bytes_ + 2 * j + 1, high);
-    }
-  }
-
-  void gather(I8* message) const {
-    const PolarLabeling::Digit* const digits = labeling_.digits().data();
-    const std::size_t bits = labeling_.bits();
-    const I8* const bytes = bytes_;
-    const auto pack_byte = [&](std::size_t first, std::size_t count) {
-      I8 byte{};
-#pragma GCC unroll 8
-      for (std::size_t i = 0; i < count; ++i) {
-        const auto digit = digits[first + i];
-        const I8 set = bytes[digit.byte] & table_.bit[digit.bit];
-        byte = set != 0 ? wrap_add(byte, splat<I8>(128 >> i)) : byte;
-      }
-      message[first / 8] = byte;
-    };
-    for (std::size_t first = 0; first + 8 <= bits; first += 8) pack_byte(first, 8);
-    if (bits % 8 != 0) pack_byte(bits / 8 * 8, bits % 8);
-  }
-
-  BitTable table_;
   const PolarLabeling& labeling_;
+  const BlockLayout& layout_;
   int frac_bits_;
-  I8* bytes_;
-  Term terms_[kMaxUsers] = {};
-  std::size_t count_ = 0;
+  Buffer<I8> own_;  // The coordinates. A follower has none.
+  I8* digits_;
 };
 
 }  // namespace
@@ -170,9 +187,9 @@ std::unique_ptr<BlockWriter> make_writer(const PolarLabeling& labeling, const Fo
   return std::make_unique<PolarWriter>(labeling, format.frac_bits, scratch);
 }
 
-std::unique_ptr<BlockReader> make_reader(const PolarLabeling& labeling, const Output& output,
-                                         const Format& format, const Scratch& scratch) {
-  return std::make_unique<PolarReader>(labeling, output, format.frac_bits, scratch);
+std::unique_ptr<BlockReader> make_reader(const PolarLabeling& labeling, const Format& format,
+                                         const Scratch& scratch) {
+  return std::make_unique<PolarReader>(labeling, format.frac_bits, scratch);
 }
 
 }  // namespace cfma::CFMA_ISA

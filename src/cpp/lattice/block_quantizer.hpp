@@ -9,18 +9,26 @@
 
 namespace cfma::CFMA_ISA {
 
-constexpr std::size_t whole_tiles(std::size_t rows) { return (rows + kTile - 1) / kTile * kTile; }
-
-// Working rows that all the steps of one thread share, which keeps a block in the L2 cache.
+// The layout of the block in hand, and working rows that all the steps of one thread share, which
+// keeps a block in the L2 cache.
 class Scratch {
  public:
   static constexpr std::size_t kPlanes = 3;
-  explicit Scratch(std::size_t n) : rows_(whole_tiles(n)), memory_(kPlanes * rows_) {}
+  // It starts with the layout of `frames` frames, which is the widest that it can take.
+  Scratch(std::size_t n, std::size_t frames)
+      : n_(n), layout_(n, frames), rows_(layout_.rows), memory_(kPlanes * rows_ + 1) {}
 
-  // n rows of int8, rounded up to whole tiles. Two planes in a row hold n rows of int16.
+  void use_frames(std::size_t frames) { layout_ = BlockLayout(n_, frames); }
+  // The reference follows use_frames.
+  const BlockLayout& layout() const { return layout_; }
+
+  // A block of int8. Two planes in a row hold a block of int16. A spare row follows the last.
   I8* plane(std::size_t index) const { return memory_.data() + index * rows_; }
+  std::size_t plane_rows() const { return rows_; }
 
  private:
+  std::size_t n_;
+  BlockLayout layout_;
   std::size_t rows_;
   Buffer<I8> memory_;
 };
@@ -31,23 +39,25 @@ class Scratch {
 class BlockQuantizer {
  public:
   virtual ~BlockQuantizer() = default;
-  // Rows [first, first + kTile) of r are ready.
+  // The tile of r that starts at row `first` is ready.
   virtual void load(const Row16* r, std::size_t first) = 0;
   // All rows are ready.
   virtual void solve(const Row16* r) = 0;
-  // Writes rows [first, first + kTile) of r mod Λ to `tile`.
+  // Writes that tile of r mod Λ to `tile`.
   virtual void residual(const Row16* r, std::size_t first, Row16* tile) = 0;
-  // Only the first `count` lanes hold frames, so slow work on the others may be skipped.
+  // Only the first `count` frames are in use, so slow work on the others may be skipped.
   virtual void use_lanes(std::size_t /*count*/) {}
-  // From now on, the lanes that are not 0 keep the plain decision, even where it fails the check.
+  // From now on, the frames whose first lane is not 0 keep the plain decision, even where it fails
+  // the check.
   virtual void skip_lists(I8 /*lanes*/) {}
-  // After solve: not 0 in the lanes where the point found fails the lattice's check.
+  // After solve: not 0 in the first lane of each frame whose point fails the lattice's check.
   virtual I8 failed() const { return I8{}; }
 };
 
 struct QuantizerSettings {
   int frac_bits;
   int llr_bits = kLlrBits;
+  bool near_points = false;  // A hint that r is a lattice point plus little noise.
 };
 
 // The lattice and the scratch must outlive the quantizer.

@@ -17,6 +17,11 @@ inline void check_lattice(const Lattice& lattice, std::size_t n, int frac_bits) 
   std::visit([&](const auto& each) { each.check(n, frac_bits); }, lattice);
 }
 
+// Whether its quantizer has the layouts with several positions in a row; see simd/rows.hpp.
+inline bool has_narrow_layouts(const Lattice& lattice) {
+  return !std::holds_alternative<ClassicalLattice>(lattice);
+}
+
 // Whether the lattice holds odd samples in larger counts; see codec/stretch.hpp.
 inline bool is_stretched(const Lattice& lattice) {
   const auto* classical = std::get_if<ClassicalLattice>(&lattice);

@@ -1,34 +1,39 @@
 #include "lattice/reduce.hpp"
 
 #include "lattice/block_quantizer.hpp"
+#include "runtime/blocks.hpp"
+#include "simd/transpose.hpp"
 
 namespace cfma::CFMA_ISA {
 
 void reduce_frames(const Lattice& lattice, std::size_t n, int frac_bits, const std::int16_t* in,
                    std::size_t frames, std::int16_t* out) {
-  const std::size_t rows = whole_tiles(n);
-  const Scratch scratch(n);
+  const BlockCutter cutter(Backend::CFMA_ISA, n, has_narrow_layouts(lattice));
+  const std::size_t stride = padded_length(n);
+  Scratch scratch(n, cutter.first_block(frames).frames);
+  const BlockLayout& layout = scratch.layout();
   const auto quantizer = make_any_quantizer(lattice, {frac_bits}, scratch);
-  const Buffer<std::int16_t> block(kLanes * rows);
-  const Buffer<Row16> r(rows);
-  for (std::size_t done = 0; done < frames; done += kLanes) {
-    const std::size_t count = min(kLanes, frames - done);
-    for (std::size_t f = 0; f < count; ++f) {
-      std::memcpy(&block[f * rows], in + (done + f) * n, n * sizeof *in);
+  const Buffer<std::int16_t> block(layout.frames * stride);
+  const Buffer<Row16> r(layout.rows);
+  for (std::size_t done = 0; done < frames;) {
+    const BlockSize size = cutter.first_block(frames - done);
+    scratch.use_frames(size.frames);
+    for (std::size_t f = 0; f < size.count; ++f) {
+      std::memcpy(&block[f * stride], in + (done + f) * n, n * sizeof *in);
     }
-    for (std::size_t j = 0; j < rows; j += kTile) {
-      load_tile(&block[j], rows, &r[j]);
+    for (std::size_t j = 0; j < layout.rows; j += kTile) {
+      load_tile(layout, &block[layout.position(j)], stride, &r[j]);
       quantizer->load(r.data(), j);
     }
-    quantizer->use_lanes(count);
+    quantizer->use_lanes(size.count);
     quantizer->solve(r.data());
-    for (std::size_t j = 0; j < rows; j += kTile) {
+    for (std::size_t j = 0; j < layout.rows; j += kTile) {
       Row16 tile[kTile];
       quantizer->residual(r.data(), j, tile);
-      store_tile(tile, &block[j], rows);
+      store_tile(layout, tile, &block[layout.position(j)], stride);
     }
-    for (std::size_t f = 0; f < count; ++f) {
-      std::memcpy(out + (done + f) * n, &block[f * rows], n * sizeof *out);
+    for (std::size_t f = 0; f < size.count; ++f, ++done) {
+      std::memcpy(out + done * n, &block[f * stride], n * sizeof *out);
     }
   }
 }

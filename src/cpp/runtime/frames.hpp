@@ -20,6 +20,12 @@ void copy_frames(const T* from, std::size_t from_stride, T* to, std::size_t to_s
 
 // One bit a byte to eight, the first in the highest place. False if a byte is neither 0 nor 1.
 bool pack_bits(const std::uint8_t* bits, std::size_t count, std::uint8_t* packed);
-void unpack_bits(const std::uint8_t* packed, std::size_t count, std::uint8_t* bits);
+
+// Joins two packed messages of `bits` bits each, whose spare bits are 0.
+void join_packed(const std::uint8_t* first, const std::uint8_t* second, std::size_t bits,
+                 std::uint8_t* both);
+// Takes them apart again. The spare bits of the results hold anything.
+void split_packed(const std::uint8_t* both, std::size_t bits, std::uint8_t* first,
+                  std::uint8_t* second);
 
 }  // namespace cfma

@@ -1,13 +1,17 @@
 // Spreads blocks of frames over threads.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <memory>
-#include <mutex>
+#include <thread>
 #include <utility>
 #include <vector>
+
+#include "runtime/blocks.hpp"
+#include "runtime/threads.hpp"
 
 namespace cfma {
 
@@ -21,44 +25,85 @@ struct Batch {
   // Called on the calling thread every few hundredths of a second; it throws to stop the work.
   std::function<void()> poll;
 
-  // The numbers of frames [first, first + count), repeating the last to fill `out`.
-  void number(std::size_t first, std::size_t count, std::vector<std::uint64_t>& out) const;
+  std::uint64_t number(std::size_t frame) const {
+    return frame_numbers != nullptr ? frame_numbers[frame] : first_frame + frame;
+  }
 };
 
-// Hands out the blocks of a batch; false once they are gone or another thread has failed.
-using NextBlock = std::function<bool(std::size_t& first, std::size_t& count)>;
+// Hands out a batch's frames, a share at a time, to the threads that work on it.
+class ShareQueue {
+ public:
+  ShareQueue(const Batch& batch, std::size_t share) : batch_(batch), share_(share) {}
 
-// Calls `work` on each of the batch's threads, and rethrows the first exception among them.
-void run_blocks(const Batch& batch, std::size_t block_frames,
-                const std::function<void(const NextBlock&)>& work);
+  // Calls work(is_caller) on each of the batch's threads, and rethrows their first exception.
+  void run(const std::function<void(bool)>& work);
+  // False once the frames are gone or another thread has failed.
+  bool next(bool is_caller, std::size_t& first, std::size_t& count);
+
+ private:
+  const Batch& batch_;
+  std::size_t share_;
+  std::atomic<std::size_t> cursor_ = 0;
+  std::atomic<bool> failed_ = false;
+  double poll_due_ = 0;
+};
 
 // Workers hold one thread's working memory, and the pool keeps them between calls.
 template <class Worker>
 class WorkerPool {
  public:
-  // Calls use(worker, first, count) for each block; make() gives a new worker where none is idle.
+  explicit WorkerPool(const BlockCutter& cutter) : cutter_(cutter) {}
+
+  // Calls use(worker, first, size) for each block. make(frames) gives a new worker for blocks of up
+  // to that many frames, so a caller with few frames never pays for the memory of many.
   template <class Make, class Use>
-  void run(const Batch& batch, std::size_t block_frames, Make make, Use use) {
-    run_blocks(batch, block_frames, [&](const NextBlock& next) {
-      std::unique_ptr<Worker> worker = take();
-      if (!worker) worker = make();
-      for (std::size_t first = 0, count = 0; next(first, count);) use(*worker, first, count);
-      const std::scoped_lock lock(mutex_);
-      idle_.push_back(std::move(worker));
-    });
+  void run(const Batch& batch, Make make, Use use) {
+    ShareQueue queue(batch, cutter_.share(batch.frames, batch.threads));
+    const auto work = [&](bool is_caller) {
+      Slot slot = take();
+      for (std::size_t first = 0, count = 0; queue.next(is_caller, first, count);) {
+        for (const std::size_t end = first + count; first < end;) {
+          const BlockSize size = cutter_.first_block(end - first);
+          if (slot.frames < size.frames) {
+            slot.worker.reset();
+            slot = {make(size.frames), size.frames, {}};
+          }
+          use(*slot.worker, first, size);
+          first += size.count;
+        }
+      }
+      if (slot.worker) give_back(std::move(slot));
+    };
+    queue.run(std::cref(work));
   }
 
  private:
-  std::unique_ptr<Worker> take() {
-    const std::scoped_lock lock(mutex_);
-    if (idle_.empty()) return nullptr;
-    std::unique_ptr<Worker> worker = std::move(idle_.back());
+  struct Slot {
+    std::unique_ptr<Worker> worker;
+    std::size_t frames = 0;
+    std::thread::id last_user;
+  };
+
+  // A thread gets its own worker again if it can, since that one's memory is in its cache.
+  Slot take() {
+    const auto lock = fork_safe_lock();
+    if (idle_.empty()) return {};
+    for (Slot& slot : idle_) {
+      if (slot.last_user == std::this_thread::get_id()) std::swap(slot, idle_.back());
+    }
+    Slot slot = std::move(idle_.back());
     idle_.pop_back();
-    return worker;
+    return slot;
   }
 
-  std::mutex mutex_;
-  std::vector<std::unique_ptr<Worker>> idle_;
+  void give_back(Slot slot) {
+    slot.last_user = std::this_thread::get_id();
+    const auto lock = fork_safe_lock();
+    idle_.push_back(std::move(slot));
+  }
+
+  BlockCutter cutter_;
+  std::vector<Slot> idle_;
 };
 
 }  // namespace cfma

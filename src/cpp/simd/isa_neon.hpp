@@ -36,10 +36,10 @@ CFMA_INLINE I8 lookup(I8 table, I8 index) {
   return as<I8>(vqtbl1q_s8(raw(table), as<uint8x16_t>(index)));
 }
 
-CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) {
-  return a ^ as<I8>(vtstq_s8(raw(flag), vdupq_n_s8(1)));
+CFMA_INLINE I8 pack_high(I16 a, I16 b) {
+  return as<I8>(vuzp2q_s8(as<int8x16_t>(a), as<int8x16_t>(b)));
 }
-
+CFMA_INLINE I8 inverted_max(I8 a, I8 b) { return ~max(a, b); }
 CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) { return a ^ as<I8>(vtstq_s8(raw(x), raw(bit))); }
 
 CFMA_INLINE I8 raise_negative(I8 a) {
@@ -47,7 +47,14 @@ CFMA_INLINE I8 raise_negative(I8 a) {
 }
 
 CFMA_INLINE bool any(I8 a) { return vmaxvq_u32(as<uint32x4_t>(a)) != 0; }
-CFMA_INLINE I8 load_chunks(const void* from, std::size_t /*stride*/) { return load<I8>(from); }
-CFMA_INLINE void store_chunks(void* to, std::size_t /*stride*/, I8 v) { store(to, v); }
+
+template <class Address>
+CFMA_INLINE I8 load_chunks(Address address) {
+  return load<I8>(address(0));
+}
+template <class Address>
+CFMA_INLINE void store_chunks(I8 v, Address address) {
+  store(address(0), v);
+}
 
 }  // namespace cfma::neon

@@ -57,6 +57,11 @@ CFMA_INLINE Narrow pack_clamped(Wide a, Wide b, int largest) {
 CFMA_INLINE I8 pack(I16 a, I16 b) { return pack_clamped<I8>(a, b, INT8_MAX); }
 CFMA_INLINE I16 pack(I32 a, I32 b) { return pack_clamped<I16>(a, b, INT16_MAX); }
 
+// The same order, for the high bytes.
+CFMA_INLINE I8 pack_high(I16 a, I16 b) {
+  return shuffle(as<I8>(a), as<I8>(b), [](std::size_t i) { return 2 * i + 1; });
+}
+
 // table[index] inside each chunk, for indices 0 to 15.
 CFMA_INLINE I8 lookup(I8 table, I8 index) {
   I8 out{};
@@ -64,8 +69,8 @@ CFMA_INLINE I8 lookup(I8 table, I8 index) {
   return out;
 }
 
-// ~a where `flag` is odd, a elsewhere.
-CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) { return a ^ -(flag & 1); }
+// ~max(a, b), which is cheap beside min(a, b).
+CFMA_INLINE I8 inverted_max(I8 a, I8 b) { return ~max(a, b); }
 
 // ~a where `x` has `bit` set, a elsewhere. Each lane of `bit` holds one bit.
 CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) { return a ^ ((x & bit) == bit); }
@@ -76,8 +81,14 @@ CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
 // Whether any bit is set.
 CFMA_INLINE bool any(I8 a) { return (as<U64>(a)[0] | as<U64>(a)[1]) != 0; }
 
-// Chunk c of the vector lies `c * stride` bytes after the address.
-CFMA_INLINE I8 load_chunks(const void* from, std::size_t /*stride*/) { return load<I8>(from); }
-CFMA_INLINE void store_chunks(void* to, std::size_t /*stride*/, I8 v) { store(to, v); }
+// Chunk c of the vector lies at address(c).
+template <class Address>
+CFMA_INLINE I8 load_chunks(Address address) {
+  return load<I8>(address(0));
+}
+template <class Address>
+CFMA_INLINE void store_chunks(I8 v, Address address) {
+  store(address(0), v);
+}
 
 }  // namespace cfma::portable

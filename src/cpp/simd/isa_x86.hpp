@@ -41,19 +41,24 @@ CFMA_INLINE I8 lookup(I8 table, I8 index) {
   return as<I8>(CFMA_MM(shuffle_epi8)(raw(table), raw(index)));
 }
 
-CFMA_INLINE __m128i load_chunk(const void* from, std::size_t offset) {
-  return _mm_loadu_si128(reinterpret_cast<const __m128i*>(static_cast<const char*>(from) + offset));
+CFMA_INLINE __m128i load_chunk(const void* from) {
+  return _mm_loadu_si128(static_cast<const __m128i*>(from));
 }
-
-CFMA_INLINE void store_chunk(void* to, std::size_t offset, __m128i chunk) {
-  _mm_storeu_si128(reinterpret_cast<__m128i*>(static_cast<char*>(to) + offset), chunk);
+CFMA_INLINE void store_chunk(void* to, __m128i chunk) {
+  _mm_storeu_si128(static_cast<__m128i*>(to), chunk);
 }
 
 #if defined(CFMA_ISA_AVX512)
 
-CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) {
-  const __mmask64 odd = _mm512_test_epi8_mask(raw(flag), _mm512_set1_epi8(1));
-  return as<I8>(_mm512_mask_sub_epi8(raw(a), odd, _mm512_set1_epi8(-1), raw(a)));
+CFMA_INLINE I8 pack_high(I16 a, I16 b) {
+  const Raw odd = _mm512_set1_epi64(0x0F0D0B0907050301);
+  const Raw first = _mm512_shuffle_epi8(raw(a), odd);
+  return as<I8>(_mm512_mask_shuffle_epi8(first, 0xFF00FF00FF00FF00, raw(b), odd));
+}
+
+// Only one port takes a maximum, and max is a ^ b ^ min.
+CFMA_INLINE I8 inverted_max(I8 a, I8 b) {
+  return as<I8>(_mm512_ternarylogic_epi32(raw(a), raw(b), raw(min(a, b)), 0x69));
 }
 
 CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) {
@@ -68,34 +73,39 @@ CFMA_INLINE I8 raise_negative(I8 a) {
 
 CFMA_INLINE bool any(I8 a) { return _mm512_test_epi64_mask(raw(a), raw(a)) != 0; }
 
-CFMA_INLINE I8 load_chunks(const void* from, std::size_t stride) {
-  Raw v = _mm512_castsi128_si512(load_chunk(from, 0));
-  v = _mm512_inserti32x4(v, load_chunk(from, stride), 1);
-  v = _mm512_inserti32x4(v, load_chunk(from, 2 * stride), 2);
-  return as<I8>(_mm512_inserti32x4(v, load_chunk(from, 3 * stride), 3));
+template <class Address>
+CFMA_INLINE I8 load_chunks(Address address) {
+  Raw v = _mm512_castsi128_si512(load_chunk(address(0)));
+  v = _mm512_inserti32x4(v, load_chunk(address(1)), 1);
+  v = _mm512_inserti32x4(v, load_chunk(address(2)), 2);
+  return as<I8>(_mm512_inserti32x4(v, load_chunk(address(3)), 3));
 }
 
-CFMA_INLINE void store_chunks(void* to, std::size_t stride, I8 v) {
-  store_chunk(to, 0, _mm512_castsi512_si128(raw(v)));
-  store_chunk(to, stride, _mm512_extracti32x4_epi32(raw(v), 1));
-  store_chunk(to, 2 * stride, _mm512_extracti32x4_epi32(raw(v), 2));
-  store_chunk(to, 3 * stride, _mm512_extracti32x4_epi32(raw(v), 3));
+template <class Address>
+CFMA_INLINE void store_chunks(I8 v, Address address) {
+  store_chunk(address(0), _mm512_castsi512_si128(raw(v)));
+  store_chunk(address(1), _mm512_extracti32x4_epi32(raw(v), 1));
+  store_chunk(address(2), _mm512_extracti32x4_epi32(raw(v), 2));
+  store_chunk(address(3), _mm512_extracti32x4_epi32(raw(v), 3));
 }
 
 #else
 
-CFMA_INLINE I8 invert_where_odd(I8 a, I8 flag) { return a ^ -(flag & 1); }
+CFMA_INLINE I8 pack_high(I16 a, I16 b) { return pack(a >> 8, b >> 8); }
+CFMA_INLINE I8 inverted_max(I8 a, I8 b) { return ~max(a, b); }
 CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) { return a ^ ((x & bit) == bit); }
 CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
 CFMA_INLINE bool any(I8 a) { return _mm256_testz_si256(raw(a), raw(a)) == 0; }
 
-CFMA_INLINE I8 load_chunks(const void* from, std::size_t stride) {
-  return as<I8>(_mm256_set_m128i(load_chunk(from, stride), load_chunk(from, 0)));
+template <class Address>
+CFMA_INLINE I8 load_chunks(Address address) {
+  return as<I8>(_mm256_set_m128i(load_chunk(address(1)), load_chunk(address(0))));
 }
 
-CFMA_INLINE void store_chunks(void* to, std::size_t stride, I8 v) {
-  store_chunk(to, 0, _mm256_castsi256_si128(raw(v)));
-  store_chunk(to, stride, _mm256_extracti128_si256(raw(v), 1));
+template <class Address>
+CFMA_INLINE void store_chunks(I8 v, Address address) {
+  store_chunk(address(0), _mm256_castsi256_si128(raw(v)));
+  store_chunk(address(1), _mm256_extracti128_si256(raw(v), 1));
 }
 
 #endif

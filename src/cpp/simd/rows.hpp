@@ -1,17 +1,66 @@
-// The layout of a block of frames: one frame a lane, one row a position.
+// The layouts of a block of frames. For kernel files.
+//
+// A block of int8 is the array [position][frame], cut into rows of one vector. With kLanes frames a
+// row is one position, and no step ever crosses lanes. With fewer, a row holds several positions:
+// such a block takes less time and less cache, and pays with shuffles in the last layers of a tree.
+// Steps that treat all samples alike see only rows, and so serve every layout.
 #pragma once
 
-#include "simd/vec.hpp"
+#include "simd/shuffle.hpp"
+#include "simd/width.hpp"
 
 namespace cfma::CFMA_ISA {
 
-// Frames in a block. A row of int8 is one I8, with frame f in lane f.
+// The most frames in a block.
 inline constexpr std::size_t kLanes = kBytes;
 
-// Rows that a pass over a block handles at a time, so that its temporaries stay in the L1 cache.
+// The most rows that a pass handles at a time, so that its temporaries stay in the L1 cache.
 inline constexpr std::size_t kTile = 32;
 
-// A row of int16. Frame 16c + 8h + i is lane i of chunk c of half[h], which is the order that
+struct BlockLayout {
+  // `frames` is a power of two. Below kLanes, n is one too, and they fill at least kMinRows rows.
+  BlockLayout(std::size_t n, std::size_t frames)
+      : frames(frames), rows(padded_length(n) * frames / kLanes), tile(min(rows, kTile)) {}
+
+  // The first position in a row.
+  std::size_t position(std::size_t row) const { return row * kLanes >> std::countr_zero(frames); }
+
+  // Lane b of a row belongs to frame b % frames. This gives every lane the value of its frame.
+  I8 spread(I8 by_frame) const {
+    std::int8_t lanes[2 * kLanes];
+    store(lanes, by_frame);
+    for (std::size_t b = frames; b < kLanes; b *= 2) store(lanes + b, load<I8>(lanes));
+    return load<I8>(lanes);
+  }
+
+  std::size_t frames;
+  std::size_t rows;
+  std::size_t tile;  // In rows.
+};
+
+// Calls body.operator()<kFrames>() with the constant that equals `frames`, at least kLeast.
+template <std::size_t kLeast = 1, std::size_t kFrames = kLanes, class Body>
+CFMA_INLINE void with_frames(std::size_t frames, Body&& body) {
+  if (kFrames == kLeast || frames == kFrames) {
+    body.template operator()<kFrames>();
+  } else if constexpr (kFrames > kLeast) {
+    with_frames<kLeast, kFrames / 2>(frames, body);
+  }
+}
+
+// Calls body(j) for each of `count` rows, a multiple of 8.
+template <class Body>
+CFMA_INLINE void each_row(std::size_t count, Body body) {
+  for (std::size_t j = 0; j < count; j += 8) unrolled<8>([&](std::size_t i) { body(j + i); });
+}
+
+// -1 in the first `count` lanes, and 0 in the others.
+inline I8 first_lanes(std::size_t count) {
+  const auto numbers = []<std::size_t... kI>(std::index_sequence<kI...>) { return I8{kI...}; };
+  return numbers(std::make_index_sequence<kLanes>{}) < splat<I8>(count);
+}
+
+// A row of int16. Byte lane 16c + 8h + i is lane i of chunk c of half[h], which is the order that
 // pack and zip turn into a row of int8 and back without crossing chunks.
 struct Row16 {
   I16 half[2];
@@ -23,8 +72,11 @@ CFMA_INLINE Row16 wrap_add(Row16 a, Row16 b) {
 CFMA_INLINE Row16 wrap_sub(Row16 a, Row16 b) {
   return {wrap_sub(a.half[0], b.half[0]), wrap_sub(a.half[1], b.half[1])};
 }
+CFMA_INLINE Row16 wrap_mul(Row16 a, I16 b) {
+  return {wrap_mul(a.half[0], b), wrap_mul(a.half[1], b)};
+}
 
-CFMA_INLINE I8 high_bytes(Row16 r) { return pack(r.half[0] >> 8, r.half[1] >> 8); }
+CFMA_INLINE I8 high_bytes(Row16 r) { return pack_high(r.half[0], r.half[1]); }
 CFMA_INLINE Row16 from_bytes(I8 low, I8 high) {
   return {as<I16>(zip_low(low, high)), as<I16>(zip_high(low, high))};
 }
@@ -33,70 +85,9 @@ CFMA_INLINE Row16 from_bytes(I8 low, I8 high) {
 CFMA_INLINE I16* vectors(Row16* rows) { return reinterpret_cast<I16*>(rows); }
 CFMA_INLINE const I16* vectors(const Row16* rows) { return reinterpret_cast<const I16*>(rows); }
 
-// Asks for the same place in the next tile of a block of `Row`s, since a block of long frames is
-// larger than the L2 cache. Only the widest rows gain more by it than the instruction costs.
-template <class Row>
-CFMA_INLINE void prefetch_next_tile(const void* at) {
-  if constexpr (kBytes == 64) prefetch(at, kTile * sizeof(Row));
-}
-
-// Where frame f lies among the int16 values of a row.
-constexpr std::size_t lane_of(std::size_t f) {
-  return f / 8 % 2 * (kLanes / 2) + f / 16 * 8 + f % 8;
-}
-
-// Transposes kTile samples of each of kLanes frames, `stride` samples apart, into kTile rows.
-// Frames are read in whole vectors: their stride is a power of two, so a cache line that was read
-// in part would be evicted before its turn came again.
-inline void load_tile(const std::int16_t* frames, std::size_t stride, Row16* rows) {
-  for (std::size_t f = 0; f < kLanes; f += 8) {
-    for (std::size_t j = 0; j < kTile; j += kLanesOf<I16>) {
-      I16 v[8];
-      for (std::size_t i = 0; i < 8; ++i) v[i] = load<I16>(frames + (f + i) * stride + j);
-      transpose_chunks(v);
-      for (std::size_t i = 0; i < 8; ++i) {
-        store_chunks(reinterpret_cast<std::int16_t*>(rows + j + i) + lane_of(f), 8 * sizeof(Row16),
-                     as<I8>(v[i]));
-      }
-    }
-  }
-}
-
-// The inverse of load_tile.
-inline void store_tile(const Row16* rows, std::int16_t* frames, std::size_t stride) {
-  for (std::size_t f = 0; f < kLanes; f += 8) {
-    for (std::size_t j = 0; j < kTile; j += kLanesOf<I16>) {
-      I16 v[8];
-      for (std::size_t i = 0; i < 8; ++i) {
-        v[i] = as<I16>(load_chunks(reinterpret_cast<const std::int16_t*>(rows + j + i) + lane_of(f),
-                                   8 * sizeof(Row16)));
-      }
-      transpose_chunks(v);
-      for (std::size_t i = 0; i < 8; ++i) store(frames + (f + i) * stride + j, v[i]);
-    }
-  }
-}
-
-// Transposes `count` bytes (a multiple of 16) of each of kLanes frames into rows.
-inline void load_bytes(const std::uint8_t* frames, std::size_t stride, std::size_t count,
-                       I8* rows) {
-  for (std::size_t j = 0; j < count; j += 16) {
-    I8 v[16];
-    for (std::size_t i = 0; i < 16; ++i) v[i] = load_chunks(frames + i * stride + j, 16 * stride);
-    transpose_chunks(v);
-    for (std::size_t i = 0; i < 16; ++i) rows[j + i] = v[i];
-  }
-}
-
-// The inverse of load_bytes.
-inline void store_bytes(const I8* rows, std::size_t count, std::uint8_t* frames,
-                        std::size_t stride) {
-  for (std::size_t j = 0; j < count; j += 16) {
-    I8 v[16];
-    for (std::size_t i = 0; i < 16; ++i) v[i] = rows[j + i];
-    transpose_chunks(v);
-    for (std::size_t i = 0; i < 16; ++i) store_chunks(frames + i * stride + j, 16 * stride, v[i]);
-  }
+// Where byte b of some rows of int8 lies among the int16 values of the same rows.
+constexpr std::size_t lane_of(std::size_t b) {
+  return b / kLanes * kLanes + b / 8 % 2 * (kLanes / 2) + b % kLanes / 16 * 8 + b % 8;
 }
 
 }  // namespace cfma::CFMA_ISA

@@ -11,6 +11,7 @@
 // exceptions' messages): the linker could pick the AVX copy for everyone. Use Buffer and pointers.
 #pragma once
 
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -29,6 +30,26 @@ inline constexpr std::size_t kBytes = 32;
 inline constexpr std::size_t kBytes = 16;
 #endif
 inline constexpr std::size_t kChunks = kBytes / 16;
+
+#if defined(CFMA_ISA_AVX512) || defined(__aarch64__)
+inline constexpr std::size_t kRegisters = 32;
+#else
+inline constexpr std::size_t kRegisters = 16;
+#endif
+// Whether a comparison gives a mask that the next instruction can obey at no cost.
+inline constexpr bool kHasMasks = kBytes == 64;
+
+template <class T, std::size_t kSize>
+struct VectorOf {
+  using Type __attribute__((vector_size(kSize))) = T;
+};
+template <class T, std::size_t kSize = kBytes>
+using Vector = typename VectorOf<T, kSize>::Type;
+
+template <std::size_t kSize>
+using Unsigned =
+    std::conditional_t<kSize <= 2, std::conditional_t<kSize == 1, std::uint8_t, std::uint16_t>,
+                       std::conditional_t<kSize == 4, std::uint32_t, std::uint64_t>>;
 
 using I8 = std::int8_t __attribute__((vector_size(kBytes)));
 using U8 = std::uint8_t __attribute__((vector_size(kBytes)));
@@ -76,12 +97,12 @@ CFMA_INLINE void prefetch(const void* at, std::size_t bytes) {
 }
 
 template <class V>
-CFMA_INLINE V min(V a, V b) {
+CFMA_INLINE constexpr V min(V a, V b) {
   return a < b ? a : b;
 }
 
 template <class V>
-CFMA_INLINE V max(V a, V b) {
+CFMA_INLINE constexpr V max(V a, V b) {
   return a > b ? a : b;
 }
 
@@ -91,44 +112,45 @@ CFMA_INLINE I16 wrap_add(I16 a, I16 b) { return as<I16>(as<U16>(a) + as<U16>(b))
 CFMA_INLINE I16 wrap_sub(I16 a, I16 b) { return as<I16>(as<U16>(a) - as<U16>(b)); }
 CFMA_INLINE I16 wrap_mul(I16 a, I16 b) { return as<I16>(as<U16>(a) * as<U16>(b)); }
 
-template <std::size_t kHalf, class V, std::size_t... kI>
-CFMA_INLINE V zip(V a, V b, std::index_sequence<kI...> /*lanes*/) {
-  constexpr std::size_t per = 16 / sizeof(Lane<V>);
+template <class From, class V, std::size_t... kI>
+CFMA_INLINE V shuffle_lanes(V a, V b, std::index_sequence<kI...> /*lanes*/) {
 #if defined(__clang__)
-  return __builtin_shufflevector(
-      a, b, (kI / per * per + kHalf * per / 2 + kI % per / 2 + kI % 2 * sizeof...(kI))...);
+  return __builtin_shufflevector(a, b, From{}(kI)...);
 #else
   using Index = decltype(a < b);
-  return __builtin_shuffle(
-      a, b, Index{(kI / per * per + kHalf * per / 2 + kI % per / 2 + kI % 2 * sizeof...(kI))...});
+  return __builtin_shuffle(a, b, Index{From{}(kI)...});
 #endif
+}
+
+// Lane i is lane from(i) of a followed by b. `from` captures nothing.
+template <class V, class From>
+CFMA_INLINE V shuffle(V a, V b, From /*from*/) {
+  return shuffle_lanes<From>(a, b, std::make_index_sequence<kLanesOf<V>>{});
+}
+
+template <std::size_t kHalf, class V>
+CFMA_INLINE V zip(V a, V b) {
+  return shuffle(a, b, [](std::size_t i) {
+    constexpr std::size_t per = 16 / sizeof(Lane<V>);
+    return i / per * per + kHalf * per / 2 + i % per / 2 + i % 2 * kLanesOf<V>;
+  });
 }
 
 // a0 b0 a1 b1 ... from the low half of each chunk, and from the high half.
 template <class V>
 CFMA_INLINE V zip_low(V a, V b) {
-  return zip<0>(a, b, std::make_index_sequence<kLanesOf<V>>{});
+  return zip<0>(a, b);
 }
 template <class V>
 CFMA_INLINE V zip_high(V a, V b) {
-  return zip<1>(a, b, std::make_index_sequence<kLanesOf<V>>{});
+  return zip<1>(a, b);
 }
 
-// Transposes the square matrix that each chunk of kSide vectors holds.
-template <class V, std::size_t kSide>
-CFMA_INLINE void transpose_chunks(V (&v)[kSide]) {
-  static_assert(kSide * sizeof(Lane<V>) == 16);
-#pragma GCC unroll 4
-  for (std::size_t round = 1; round < kSide; round *= 2) {
-    V next[kSide];
-#pragma GCC unroll 8
-    for (std::size_t i = 0; i < kSide / 2; ++i) {
-      next[2 * i] = zip_low(v[i], v[i + kSide / 2]);
-      next[2 * i + 1] = zip_high(v[i], v[i + kSide / 2]);
-    }
+// body(0), body(1), ... with no loop left, so that arrays of vectors stay in registers.
+template <std::size_t kCount, class Body>
+[[gnu::flatten]] CFMA_INLINE void unrolled(Body body) {
 #pragma GCC unroll 16
-    for (std::size_t i = 0; i < kSide; ++i) v[i] = next[i];
-  }
+  for (std::size_t i = 0; i < kCount; ++i) body(i);
 }
 
 }  // namespace cfma::CFMA_ISA

@@ -41,7 +41,6 @@ struct Block {
   static constexpr std::size_t kSide = 16 / sizeof(Lane<V>);
   static constexpr std::size_t kRows = kDim == 1 || kDim > kSide ? kDim : kSide;
   static constexpr std::size_t kValues = kRows * kLanesOf<V>;
-  static constexpr std::size_t kStride = kSide * kRows * sizeof(Lane<V>);
 
   V vectors[kRows / kDim][kDim];
 
@@ -57,9 +56,11 @@ struct Block {
 #pragma GCC unroll 8
         for (std::size_t i = 0; i < kSide; ++i) {
           v[i] = kRows == kSide ? load<V>(from + i * kLanesOf<V>)
-                                : as<V>(load_chunks(from + i * kRows + j, kStride));
+                                : as<V>(load_chunks([&](std::size_t c) {
+                                    return from + (c * kSide + i) * kRows + j;
+                                  }));
         }
-        transpose_chunks(v);
+        interleave(v);
 #pragma GCC unroll 8
         for (std::size_t i = 0; i < kSide; ++i) row(j + i) = v[i];
       }
@@ -75,13 +76,14 @@ struct Block {
         V v[kSide];
 #pragma GCC unroll 8
         for (std::size_t i = 0; i < kSide; ++i) v[i] = row(j + i);
-        transpose_chunks(v);
+        interleave(v);
 #pragma GCC unroll 8
         for (std::size_t i = 0; i < kSide; ++i) {
           if constexpr (kRows == kSide) {
             store(to + i * kLanesOf<V>, v[i]);
           } else {
-            store_chunks(to + i * kRows + j, kStride, as<I8>(v[i]));
+            store_chunks(as<I8>(v[i]),
+                         [&](std::size_t c) { return to + (c * kSide + i) * kRows + j; });
           }
         }
       }

@@ -10,8 +10,8 @@ namespace {
 
 class ListShaper final : public WindowQuantizer {
  public:
-  ListShaper(const SclLattice& lattice, int frac_bits, const Scratch& scratch)
-      : WindowQuantizer(lattice.windowed(), frac_bits, scratch),
+  ListShaper(const SclLattice& lattice, int frac_bits, const BlockLayout& layout, I8* window)
+      : WindowQuantizer(lattice.windowed(), frac_bits, layout, window),
         list_(new_list_quantizer(lattice.view(), lattice.sizes())) {}
 
   void use_lanes(std::size_t count) override { lanes_ = count; }
@@ -23,10 +23,10 @@ class ListShaper final : public WindowQuantizer {
     std::int8_t* windows[kLanes] = {};
     bool passed[kLanes];
     std::size_t count = 0;
-    for (std::size_t f = 0; f < lanes_; ++f) {
+    for (std::size_t f = 0; f < min(lanes_, layout().frames); ++f) {
       if (wanted[f] != 0) windows[count++] = first + f;
     }
-    list_->quantize(windows, count, sizeof(I8), passed);
+    list_->quantize(windows, count, layout().frames, passed);
     I8 failed{};
     for (std::size_t i = 0; i < count; ++i) failed[windows[i] - first] = passed[i] ? 0 : -1;
     return failed;
@@ -46,21 +46,26 @@ class AdaptiveDecoder final : public BlockQuantizer {
         has_lists_(lattice.sizes().count > 0),
         headroom_(16 - settings.frac_bits - lattice.windowed().top()),
         plain_(make_quantizer(lattice.plain(), settings, scratch)),
-        own_scratch_(lattice_.n),
-        list_(lattice, settings.frac_bits, own_scratch_) {}
+        layout_(scratch.layout()),
+        list_(lattice, settings.frac_bits, layout_, scratch.plane(2)) {}
 
-  void use_lanes(std::size_t count) override { list_.use_lanes(count); }
+  void use_lanes(std::size_t count) override {
+    lanes_ = count;
+    plain_->use_lanes(count);
+    list_.use_lanes(count);
+  }
   void skip_lists(I8 lanes) override { skipped_ = lanes != 0; }
   void load(const Row16* r, std::size_t first) override { plain_->load(r, first); }
 
   void solve(const Row16* r) override {
     plain_->solve(r);
-    const I8 wrong = test_plain(r) != 0;
+    const I8 wrong = (test_plain(r) != 0) & first_lanes(min(lanes_, layout_.frames));
     retried_ = has_lists_ ? wrong & ~skipped_ : I8{};
     failed_ = wrong & ~retried_;
     if (!any(retried_)) return;
-    for (std::size_t first = 0; first < lattice_.n; first += kTile) list_.load(r, first);
+    for (std::size_t first = 0; first < layout_.rows; first += kTile) list_.load(r, first);
     failed_ |= list_.search(retried_);
+    retried_ = layout_.spread(retried_);
   }
 
   void residual(const Row16* r, std::size_t first, Row16* tile) override {
@@ -69,7 +74,7 @@ class AdaptiveDecoder final : public BlockQuantizer {
     Row16 listed[kTile];
     list_.residual(r, first, listed);
     const Row16 mask = from_bytes(retried_, retried_);
-    for (std::size_t j = 0; j < kTile; ++j) {
+    for (std::size_t j = 0; j < layout_.tile; ++j) {
       for (int h = 0; h < 2; ++h) {
         tile[j].half[h] ^= (tile[j].half[h] ^ listed[j].half[h]) & mask.half[h];
       }
@@ -83,15 +88,15 @@ class AdaptiveDecoder final : public BlockQuantizer {
   I8 test_plain(const Row16* r) {
     const I16 up = splat<I16>(1 << headroom_);
     I8* const points = list_.window();
-    for (std::size_t first = 0; first < lattice_.n; first += kTile) {
+    for (std::size_t first = 0; first < layout_.rows; first += kTile) {
       Row16 tile[kTile];
       plain_->residual(r, first, tile);
-      for (std::size_t j = 0; j < kTile; ++j) {
+      for (std::size_t j = 0; j < layout_.tile; ++j) {
         const Row16 point = wrap_sub(r[first + j], tile[j]);
-        points[first + j] = high_bytes({wrap_mul(point.half[0], up), wrap_mul(point.half[1], up)});
+        points[first + j] = high_bytes(wrap_mul(point, up));
       }
     }
-    return failed_checks(points, lattice_.n, lattice_.digit, lattice_.check);
+    return failed_checks(points, lattice_.n, lattice_.digit, lattice_.check, layout_.frames);
   }
 
   I8 skipped_{};
@@ -100,8 +105,9 @@ class AdaptiveDecoder final : public BlockQuantizer {
   WindowProfile lattice_;
   bool has_lists_;
   int headroom_;
+  std::size_t lanes_ = kLanes;
   std::unique_ptr<BlockQuantizer> plain_;
-  Scratch own_scratch_;
+  const BlockLayout& layout_;
   ListShaper list_;
 };
 
@@ -110,7 +116,8 @@ class AdaptiveDecoder final : public BlockQuantizer {
 std::unique_ptr<BlockQuantizer> make_quantizer(const SclLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch) {
   if (lattice.view().check == nullptr) {
-    return std::make_unique<ListShaper>(lattice, settings.frac_bits, scratch);
+    return std::make_unique<ListShaper>(lattice, settings.frac_bits, scratch.layout(),
+                                        scratch.plane(0));
   }
   return std::make_unique<AdaptiveDecoder>(lattice, settings, scratch);
 }

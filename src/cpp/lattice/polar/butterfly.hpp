@@ -1,48 +1,99 @@
-// Multiplication of a block's rows by the polar lattices' G, or by its inverse. For kernel files.
+// Multiplication of a block by the polar lattices' G, or by its inverse. For kernel files.
 #pragma once
 
 #include "simd/rows.hpp"
 
 namespace cfma::CFMA_ISA {
 
-inline constexpr std::size_t kButterflyLeaf = 16;
+template <bool kInverse>
+class Butterfly {
+ public:
+  // Transforms rows that arrive in order; source(j) gives row j of [first, first + count). Each
+  // pass runs as soon as its rows are there, so all but the widest run in the L1 cache.
+  template <class Row, class Source>
+  static void feed(const BlockLayout& layout, Row* rows, std::size_t first, std::size_t count,
+                   Source source) {
+    const std::size_t frames = layout.frames;
+    for (std::size_t done = first; done < first + count;) {
+      Row v[kLeaf];
+      unrolled<kLeaf>([&](std::size_t i) { v[i] = source(done + i); });
+      inside_rows<kLanes / 2>(v, frames);
+      across_rows(v);
+      unrolled<kLeaf>([&](std::size_t i) { rows[done + i] = v[i]; });
+      done += kLeaf;
+      if (done % (8 * kLeaf) == 0 || done == layout.rows) upper_passes(rows, done, layout.rows);
+    }
+  }
 
-// log2(kRadix) stages at once, in registers, on kRadix runs of `stride` rows.
-template <bool kInverse, std::size_t kRadix, class Row>
-void butterfly_pass(Row* rows, std::size_t stride) {
-  for (Row* at = rows; at < rows + stride; ++at) {
-    Row v[kRadix];
-#pragma GCC unroll 16
-    for (std::size_t i = 0; i < kRadix; ++i) v[i] = at[i * stride];
+  template <class Row>
+  static void in_place(const BlockLayout& layout, Row* rows) {
+    feed(layout, rows, 0, layout.rows, [=](std::size_t j) { return rows[j]; });
+  }
+
+ private:
+  // As many rows as the registers hold.
+  static constexpr std::size_t kLeaf = kRegisters / 2;
+
+  template <class V>
+  CFMA_INLINE static V combine(V a, V b) {
+    return kInverse ? wrap_sub(a, b) : wrap_add(a, b);
+  }
+
+  template <std::size_t kDistance>
+  CFMA_INLINE static I8 layer(I8 row) {
+    return combine(row, shift_down<kDistance>(row));
+  }
+
+  template <std::size_t kDistance>
+  CFMA_INLINE static Row16 layer(Row16 row) {
+    if constexpr (kDistance == 8) {
+      row.half[0] = combine(row.half[0], row.half[1]);
+    } else {
+      constexpr std::size_t bytes = kDistance < 8 ? 2 * kDistance : kDistance;
+      for (I16& v : row.half) v = combine(v, as<I16>(shift_down<bytes>(as<I8>(v))));
+    }
+    return row;
+  }
+
+  template <std::size_t kDistance, class Row>
+  CFMA_INLINE static void inside_rows(Row (&v)[kLeaf], std::size_t frames) {
+    if (kDistance < frames) return;
+    unrolled<kLeaf>([&](std::size_t i) { v[i] = layer<kDistance>(v[i]); });
+    if constexpr (kDistance > 1) inside_rows<kDistance / 2>(v, frames);
+  }
+
+  template <class Row, std::size_t kRadix>
+  CFMA_INLINE static void across_rows(Row (&v)[kRadix]) {
 #pragma GCC unroll 4
     for (std::size_t span = 1; span < kRadix; span *= 2) {
-#pragma GCC unroll 16
-      for (std::size_t i = 0; i < kRadix; ++i) {
-        if ((i & span) != 0) continue;
-        v[i] = kInverse ? wrap_sub(v[i], v[i | span]) : wrap_add(v[i], v[i | span]);
-      }
+      unrolled<kRadix>([&](std::size_t i) {
+        if ((i & span) == 0) v[i] = combine(v[i], v[i | span]);
+      });
     }
-#pragma GCC unroll 16
-    for (std::size_t i = 0; i + 1 < kRadix; ++i) at[i * stride] = v[i];
   }
-}
 
-// Transforms rows [first, first + size). It goes depth first, so all passes but the widest run in
-// the L1 cache; fill(j) makes rows [j, j + kButterflyLeaf) just before their turn.
-template <bool kInverse, class Row, class Fill>
-void butterfly(Row* rows, std::size_t first, std::size_t size, const Fill& fill) {
-  Row* const at = rows + first;
-  if (size == kButterflyLeaf) {
-    fill(first);
-    butterfly_pass<kInverse, kButterflyLeaf>(at, 1);
-    return;
+  // log2(kRadix) layers at once, on kRadix runs of `stride` rows.
+  template <std::size_t kRadix, class Row>
+  static void pass(Row* rows, std::size_t stride) {
+    for (Row* at = rows; at < rows + stride; ++at) {
+      Row v[kRadix];
+      unrolled<kRadix>([&](std::size_t i) { v[i] = at[i * stride]; });
+      across_rows(v);
+      unrolled<kRadix - 1>([&](std::size_t i) { at[i * stride] = v[i]; });
+    }
   }
-  const std::size_t radix = min<std::size_t>(8, size / kButterflyLeaf);
-  const std::size_t part = size / radix;
-  for (std::size_t i = 0; i < radix; ++i) butterfly<kInverse>(rows, first + i * part, part, fill);
-  if (radix == 8) butterfly_pass<kInverse, 8>(at, part);
-  if (radix == 4) butterfly_pass<kInverse, 4>(at, part);
-  if (radix == 2) butterfly_pass<kInverse, 2>(at, part);
-}
+
+  // The passes that end at row `done`.
+  template <class Row>
+  [[gnu::noinline]] static void upper_passes(Row* rows, std::size_t done, std::size_t size) {
+    for (std::size_t part = kLeaf; part < size; part *= 8) {
+      const std::size_t span = min(8 * part, size);
+      if ((done & (span - 1)) != 0) return;
+      if (span == 8 * part) pass<8>(rows + done - span, part);
+      if (span == 4 * part) pass<4>(rows + done - span, part);
+      if (span == 2 * part) pass<2>(rows + done - span, part);
+    }
+  }
+};
 
 }  // namespace cfma::CFMA_ISA

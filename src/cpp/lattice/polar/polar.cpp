@@ -10,22 +10,27 @@ namespace cfma {
 namespace {
 
 PolarCode level_code(const std::vector<std::uint8_t>& profile, int level) {
-  const std::size_t leaves = profile.size() / PolarCode::kLeaf;
-  PolarCode code{std::vector<PolarCode::Kind>(2 * leaves), std::vector<std::uint16_t>(leaves)};
-  for (std::size_t i = 0; i < profile.size(); ++i) {
-    if (profile[i] <= level) code.pattern[i / PolarCode::kLeaf] |= 1U << (i % PolarCode::kLeaf);
+  const std::size_t n = profile.size();
+  PolarCode code{std::vector<PolarCode::Kind>(2 * n)};
+  auto& kind = code.kind;
+  for (std::size_t i = 0; i < n; ++i) {
+    const auto closed = profile[i] == level + 1 ? PolarCode::parity : PolarCode::frozen;
+    kind[n + i] = profile[i] <= level ? PolarCode::free : closed;
   }
-  for (std::size_t leaf = 0; leaf < leaves; ++leaf) {
-    const unsigned pattern = code.pattern[leaf];
-    const auto open = pattern == 0xFFFF ? PolarCode::free : PolarCode::mixed;
-    code.kind[leaves + leaf] = pattern == 0 ? PolarCode::frozen : open;
+  for (std::size_t node = n - 1; node > 0; --node) {
+    auto& left = kind[2 * node];
+    auto& right = kind[2 * node + 1];
+    const bool one_check = left == PolarCode::parity && right == PolarCode::free;
+    // Below four positions, a parity only tells the parent; there is nothing to skip.
+    for (auto* child : {&left, &right}) {
+      if (*child != PolarCode::parity || node < n / 4) continue;
+      *child = node < n / 2 ? PolarCode::mixed : PolarCode::frozen;
+    }
+    const bool alike = left == right && left != PolarCode::parity;
+    kind[node] = one_check ? PolarCode::parity : alike ? left : PolarCode::mixed;
   }
-  for (std::size_t node = leaves - 1; node > 0; --node) {
-    const auto left = code.kind[2 * node];
-    code.kind[node] = left == code.kind[2 * node + 1] ? left : PolarCode::mixed;
-  }
-  code.nearly_free = std::all_of(code.pattern.begin() + 1, code.pattern.end(),
-                                 [](unsigned pattern) { return pattern == 0xFFFF; });
+  code.nearly_free = std::all_of(profile.begin() + PolarCode::kHead, profile.end(),
+                                 [&](int first_free) { return first_free <= level; });
   return code;
 }
 

@@ -17,14 +17,15 @@ void check_polar_length(std::size_t n);
 
 // The binary polar code of one level, as the tree that successive cancellation walks.
 struct PolarCode {
-  static constexpr std::size_t kLeaf = 16;  // Nodes of this size are decoded in registers.
-  enum Kind : std::uint8_t { frozen, mixed, free };
+  static constexpr std::size_t kHead = 16;
+  // A `parity` node is a mixed one where only the first position is frozen, and on this level
+  // alone.
+  enum Kind : std::uint8_t { frozen, mixed, parity, free };
 
-  // Node 1 is the root and node i has the children 2i and 2i + 1, down to the leaves.
+  // Node 1 is the root and node i has the children 2i and 2i + 1, down to node n + i for position
+  // i.
   std::vector<Kind> kind;
-  // For each leaf, bit i says whether its position i is free.
-  std::vector<std::uint16_t> pattern;
-  // Only the first leaf has frozen positions.
+  // Only the first kHead positions may be frozen.
   bool nearly_free = false;
 };
 

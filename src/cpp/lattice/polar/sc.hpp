@@ -1,12 +1,9 @@
 // Min-sum successive cancellation on one level of a polar lattice. For kernel files.
 //
-// Every vector is a row: one position of kLanes frames. A stored LLR v stands for v + ½, positive
-// for an even digit. So negation is ~v, the int8 range is symmetric, and no LLR is ever zero. With
-// no ties the decoder commutes exactly with lattice shifts, which has a useful consequence: a node
-// whose positions are all free may return its hard decisions as they are, since any integer vector
-// of that parity leads to the same final residual.
-//
-// Partial sums are integers mod 256 in the window's units, so a digit counts as `step`.
+// A stored LLR v stands for v + ½, positive for an even digit. So negation is ~v, the int8 range is
+// symmetric, and no LLR is ever zero. With no ties the decoder commutes exactly with lattice
+// shifts, which has a useful consequence: a node whose positions are all free may return its hard
+// decisions as they are, since any integer vector of that parity leads to the same final residual.
 #pragma once
 
 #include "lattice/polar/polar.hpp"
@@ -15,173 +12,181 @@
 namespace cfma::CFMA_ISA {
 
 // The LLR of the sum of two digits.
-CFMA_INLINE I8 check_node(I8 a, I8 b) { return max(min(a, b), ~max(a, b)); }
+CFMA_INLINE I8 check_node(I8 a, I8 b) { return max(min(a, b), inverted_max(a, b)); }
 
 // The LLR of the second digit, given `a` for the same digit. Adding two half-integers gives a whole
 // number, so b first moves by ½ towards zero, which treats both signs alike.
 CFMA_INLINE I8 bit_node(I8 a, I8 b) { return adds(a, raise_negative(b)); }
 
-// Turns a window of the samples into the LLRs of one level, from -32 to 31.
+// Partial sums are integers mod 256 in the window's units, so a digit counts as `step`. On the top
+// level that is the sign bit. There an LLR is its own decision, and the other bits hold anything.
 template <bool kTopLevel>
-class ChannelLlr {
- public:
-  // The level's step is 2^step_bit counts of the window.
-  ChannelLlr(const I8* window, int step_bit, int llr_bits) : window_(window) {
-    const int shift = kTopLevel ? 0 : 6 - step_bit;
-    const int lost = max(shift, kLlrBits - llr_bits);
-    scale_ = splat<U16>(1 << shift);
-    keep_ = splat<I8>(127 >> lost << lost);
-    half_ = splat<I8>(1 << lost >> 1);
+struct PartialSums {
+  static constexpr bool kInSigns = kTopLevel;
+
+  CFMA_INLINE I8 decide(I8 llr) const { return kTopLevel ? llr : llr < 0 ? step : I8{}; }
+  CFMA_INLINE static I8 add(I8 x, I8 y) { return kTopLevel ? x ^ y : wrap_add(x, y); }
+  CFMA_INLINE I8 subtract_from(I8 w, I8 x) const {
+    return kTopLevel ? w ^ (x & step) : wrap_sub(w, x);
   }
 
-  // There are no byte shifts on x86; the mask drops what a word shift moves between bytes.
-  CFMA_INLINE I8 operator[](std::size_t j) const {
-    prefetch_next_tile<I8>(window_ + j);
-    const U16 words = as<U16>(window_[j]);
-    const I8 phase = (as<I8>(kTopLevel ? words >> 1 : words * scale_) & keep_) | half_;
-    return max(phase - 96, 31 - phase);
+  // The LLR of the second digit, given the sum x of both.
+  CFMA_INLINE I8 second(I8 a, I8 b, I8 x) const {
+    return bit_node(kTopLevel && !kHasMasks ? a ^ (x < 0) : invert_where(a, x, step), b);
   }
 
- private:
-  const I8* window_;
-  U16 scale_;
-  I8 keep_;
-  I8 half_;
+  I8 step;
 };
 
+// One walk of the tree in three ranges of size: rows in memory, rows in registers, and, where a row
+// holds several positions (kNarrow), the lanes of one row. Each turns a node's LLRs into its
+// partial sums.
+template <class Sums, bool kNarrow>
 class LevelDecoder {
  public:
-  LevelDecoder(const PolarCode& code, int step_bit)
-      : step_(splat<I8>(1 << step_bit)),
+  // `watched` has the sign bit of the lanes that hold frames. If it is 0, no parity is ever tried.
+  LevelDecoder(const PolarCode& code, Sums sums, std::size_t frames, I8 watched)
+      : sums_(sums),
+        watched_(watched),
         kind_(code.kind.data()),
-        pattern_(code.pattern.data()),
-        leaves_(code.pattern.size()) {}
+        frames_(frames),
+        parity_(any(watched) ? PolarCode::parity : PolarCode::free) {}
 
-  // Decodes the two halves of the root into x. The caller does the last addition, x[j] += x[j +
-  // half]. The LLRs of each other node of size s go to stack[s, 2s).
-  template <class Llr>
-  CFMA_INLINE void root(std::size_t half, const Llr llr, I8* stack, I8* x) const {
-    const I8 step = step_;
-    child(2, half, stack, x, [&](std::size_t j) { return check_node(llr[j], llr[j + half]); });
-    child(3, half, stack, x + half,
-          [&](std::size_t j) { return bit_node(invert_where(llr[j], x[j], step), llr[j + half]); });
+  // Works in place on `size` rows, so that few lines of the cache are in use. It overwrites up to
+  // `size` rows at `spare`.
+  [[gnu::noinline]] void decode(std::size_t node, std::size_t size, I8* llr, I8* spare) const {
+    const Sums sums = sums_;
+    if (kind_[node] == PolarCode::frozen) {
+      each_row(size, [=](std::size_t j) { llr[j] = I8{}; });
+    } else if (is_decided<kLanes>(node, [=] { return parity_of(llr, size); })) {
+      if (!Sums::kInSigns) each_row(size, [=](std::size_t j) { llr[j] = sums.decide(llr[j]); });
+    } else if (size == kLeaf) {
+      I8 v[kLeaf];
+      unrolled<kLeaf>([&](std::size_t j) { v[j] = llr[j]; });
+      split_registers(node, v, sums);
+      unrolled<kLeaf>([&](std::size_t j) { llr[j] = v[j]; });
+    } else {
+      split_memory(node, size / 2, llr, spare, sums);
+    }
   }
 
  private:
-  static constexpr std::size_t kLeaf = PolarCode::kLeaf;
+  static constexpr std::size_t kLeaf = kNarrow ? kMinRows / 2 : kRegisters / 2;
 
-  template <class Body>
-  CFMA_INLINE static void rows(std::size_t count, Body body) {
-    for (std::size_t j = 0; j < count; j += 2) {
-      body(j);
-      body(j + 1);
-    }
+  // Where the hard decisions of a node with one parity check already satisfy it, the walk would
+  // return them. Near a lattice point that is the rule, and the test is off the critical path.
+  template <std::size_t kWidth, class Parity>
+  CFMA_INLINE bool is_decided(std::size_t node, Parity parity) const {
+    const PolarCode::Kind kind = kind_[node];
+    return kind == PolarCode::free || (kind == parity_ && is_even<kWidth>(parity()));
   }
 
-  // Decodes a node whose LLRs are llr(0), llr(1), ... The pass that makes them also makes those of
-  // the node's first child that is not frozen, which saves reading them back.
-  template <class Llr>
-  CFMA_INLINE void child(std::size_t node, std::size_t size, I8* stack, I8* x, Llr llr) const {
-    const I8 step = step_;
-    const std::size_t half = size / 2;
-    if (kind_[node] == PolarCode::frozen) {
-      rows(size, [&](std::size_t j) { x[j] = I8{}; });
-    } else if (kind_[node] == PolarCode::free) {
-      rows(size, [&](std::size_t j) { x[j] = llr(j) < 0 ? step : I8{}; });
-    } else if (size == kLeaf) {
-      rows(size, [&](std::size_t j) { stack[size + j] = llr(j); });
-      decode(node, size, stack, x);
-    } else if (kind_[2 * node] == PolarCode::frozen) {
-      for (std::size_t j = 0; j < half; ++j) stack[half + j] = bit_node(llr(j), llr(j + half));
-      decode(2 * node + 1, half, stack, x + half);
-      rows(half, [&](std::size_t j) { x[j] = x[j + half]; });
-    } else {
-      for (std::size_t j = 0; j < half; ++j) {
-        const I8 a = llr(j);
-        const I8 b = llr(j + half);
-        stack[size + j] = a;
-        stack[size + half + j] = b;
-        stack[half + j] = check_node(a, b);
-      }
-      decode(2 * node, half, stack, x);
-      second_half(node, half, stack, x);
-    }
+  CFMA_INLINE static I8 parity_of(const I8* llr, std::size_t size) {
+    I8 parity{};
+    each_row(size, [&](std::size_t j) { parity ^= llr[j]; });
+    return parity;
   }
 
-  // Decodes a node whose LLRs are on the stack.
-  [[gnu::noinline]] void decode(std::size_t node, std::size_t size, I8* stack, I8* x) const {
-    if (size == kLeaf) {
-      I8 sums[kLeaf] = {};
-      if (const unsigned pattern = pattern_[node - leaves_]; pattern != 0) {
-        leaf<kLeaf>(pattern, stack + kLeaf, sums, step_);
-      }
-#pragma GCC unroll 16
-      for (std::size_t j = 0; j < kLeaf; ++j) x[j] = sums[j];
+  template <std::size_t kWidth>
+  CFMA_INLINE bool is_even(I8 parity) const {
+    if constexpr (kNarrow && kWidth > 1) {
+      if (kWidth > frames_) return is_even<kWidth / 2>(parity ^ shift_down<kWidth / 2>(parity));
+    }
+    return !any(parity & watched_);
+  }
+
+  CFMA_INLINE void split_memory(std::size_t node, std::size_t half, I8* a, I8* x, Sums sums) const {
+    I8* const b = a + half;
+    if (kind_[2 * node] == PolarCode::frozen) {
+      each_row(half, [=](std::size_t j) { b[j] = bit_node(a[j], b[j]); });
+      decode(2 * node + 1, half, b, a);
+      each_row(half, [=](std::size_t j) { a[j] = b[j]; });
       return;
     }
-    const std::size_t half = size / 2;
-    const I8* const llr = stack + size;
-    child(2 * node, half, stack, x,
-          [&](std::size_t j) { return check_node(llr[j], llr[j + half]); });
-    second_half(node, half, stack, x);
-  }
-
-  // Finishes a node whose first half is decoded.
-  [[gnu::noinline]] void second_half(std::size_t node, std::size_t half, I8* stack, I8* x) const {
-    const I8 step = step_;
-    const I8* const llr = stack + 2 * half;
-    const auto second = [&](std::size_t j) {
-      return bit_node(invert_where(llr[j], x[j], step), llr[j + half]);
-    };
+    each_row(half, [=](std::size_t j) { x[j] = check_node(a[j], b[j]); });
+    decode(2 * node, half, x, x + half);
     if (kind_[2 * node + 1] == PolarCode::free) {
-      rows(half, [&](std::size_t j) {
-        const I8 digit = second(j) < 0 ? step : I8{};
-        x[j] = wrap_add(x[j], digit);
-        x[j + half] = digit;
+      each_row(half, [=](std::size_t j) {
+        const I8 first = x[j];
+        const I8 second = sums.decide(sums.second(a[j], b[j], first));
+        a[j] = sums.add(first, second);
+        b[j] = second;
       });
       return;
     }
-    child(2 * node + 1, half, stack, x + half, second);
-    rows(half, [&](std::size_t j) { x[j] = wrap_add(x[j], x[j + half]); });
+    each_row(half, [=](std::size_t j) { b[j] = sums.second(a[j], b[j], x[j]); });
+    decode(2 * node + 1, half, b, a);
+    each_row(half, [=](std::size_t j) { a[j] = sums.add(x[j], b[j]); });
   }
 
-  // The same walk, unrolled so that it stays in registers. `pattern` is not zero.
   template <std::size_t kSize>
-  CFMA_INLINE static void leaf(unsigned pattern, const I8* llr, I8* x, I8 step) {
-    if (kSize == 1 || pattern == (1U << kSize) - 1) {
-#pragma GCC unroll 16
-      for (std::size_t j = 0; j < kSize; ++j) x[j] = llr[j] < 0 ? step : I8{};
+  CFMA_INLINE void decode_registers(std::size_t node, I8 (&v)[kSize], Sums sums) const {
+    if constexpr (kSize == 1 && kNarrow) {
+      v[0] = kind_[node] == PolarCode::free ? sums.decide(v[0]) : decode_row<kLanes>(node, v[0]);
+    } else if (kind_[node] == PolarCode::frozen) {
+      unrolled<kSize>([&](std::size_t j) { v[j] = I8{}; });
+    } else if (kSize == 1 || kind_[node] == PolarCode::free) {
+      unrolled<kSize>([&](std::size_t j) { v[j] = sums.decide(v[j]); });
     } else if constexpr (kSize > 1) {
-      constexpr std::size_t half = kSize / 2;
-      const unsigned left = pattern & ((1U << half) - 1);
-      I8 next[half];
-      I8 first[half] = {};
-      I8 second[half] = {};
-      if (left == 0) {
-#pragma GCC unroll 8
-        for (std::size_t j = 0; j < half; ++j) next[j] = bit_node(llr[j], llr[j + half]);
-      } else {
-#pragma GCC unroll 8
-        for (std::size_t j = 0; j < half; ++j) next[j] = check_node(llr[j], llr[j + half]);
-        leaf<half>(left, next, first, step);
-#pragma GCC unroll 8
-        for (std::size_t j = 0; j < half; ++j) {
-          next[j] = bit_node(invert_where(llr[j], first[j], step), llr[j + half]);
-        }
-      }
-      if (pattern >> half != 0) leaf<half>(pattern >> half, next, second, step);
-#pragma GCC unroll 8
-      for (std::size_t j = 0; j < half; ++j) {
-        x[j] = wrap_add(first[j], second[j]);
-        x[j + half] = second[j];
-      }
+      split_registers(node, v, sums);
     }
   }
 
-  I8 step_;
+  template <std::size_t kSize>
+  CFMA_INLINE void split_registers(std::size_t node, I8 (&v)[kSize], Sums sums) const {
+    constexpr std::size_t half = kSize / 2;
+    I8 first[half] = {};
+    I8 second[half];
+    if (kind_[2 * node] == PolarCode::frozen) {
+      unrolled<half>([&](std::size_t j) { second[j] = bit_node(v[j], v[j + half]); });
+    } else {
+      unrolled<half>([&](std::size_t j) { first[j] = check_node(v[j], v[j + half]); });
+      decode_registers(2 * node, first, sums);
+      unrolled<half>([&](std::size_t j) { second[j] = sums.second(v[j], v[j + half], first[j]); });
+    }
+    decode_registers(2 * node + 1, second, sums);
+    unrolled<half>([&](std::size_t j) {
+      v[j] = sums.add(first[j], second[j]);
+      v[j + half] = second[j];
+    });
+  }
+
+  // A node in the first kWidth lanes of a row.
+  template <std::size_t kWidth>
+  CFMA_INLINE I8 decode_lanes(std::size_t node, I8 llr) const {
+    if (kind_[node] == PolarCode::frozen) return I8{};
+    if constexpr (kWidth > 1) {
+      if (!is_decided<kWidth>(node, [=] { return llr; })) return split_lanes<kWidth / 2>(node, llr);
+    }
+    return sums_.decide(llr);
+  }
+
+  template <std::size_t kWidth>
+  [[gnu::noinline]] I8 decode_row(std::size_t node, I8 llr) const {
+    return decode_lanes<kWidth>(node, llr);
+  }
+
+  template <std::size_t kHalf>
+  CFMA_INLINE I8 split_lanes(std::size_t node, I8 a) const {
+    const auto child = [&](std::size_t at, I8 llr) {
+      if constexpr (kHalf <= 4) return decode_lanes<kHalf>(at, llr);
+      return kind_[at] == PolarCode::free ? sums_.decide(llr) : decode_row<kHalf>(at, llr);
+    };
+    const I8 b = shift_down<kHalf>(a);
+    if (kind_[2 * node] == PolarCode::frozen) {
+      const I8 second = child(2 * node + 1, bit_node(a, b));
+      return join_lanes<kHalf>(second, second);
+    }
+    const I8 first = child(2 * node, check_node(a, b));
+    const I8 second = child(2 * node + 1, sums_.second(a, b, first));
+    return join_lanes<kHalf>(sums_.add(first, second), second);
+  }
+
+  Sums sums_;
+  I8 watched_;
   const PolarCode::Kind* kind_;
-  const std::uint16_t* pattern_;
-  std::size_t leaves_;
+  std::size_t frames_;
+  PolarCode::Kind parity_;
 };
 
 }  // namespace cfma::CFMA_ISA

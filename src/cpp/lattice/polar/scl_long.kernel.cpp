@@ -4,6 +4,7 @@
 // node reports the slots that its paths came from, and its parent reads through that. A leaf is
 // transposed, to one row for each position and one lane for each slot (scl_slots.hpp).
 #include "lattice/polar/scl_slots.hpp"
+#include "simd/transpose.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
