@@ -58,6 +58,7 @@ nav:
       - Decode in C++: how-to/cpp.md
   - Topics:
       - Links: links.md
+      - Complex links and fading: fading.md
       - Dirty channels, relays, several receivers: schemes.md
       - List decoding: lists.md
       - Classical lattices: lattices.md
@@ -82,5 +83,6 @@ nav:
       - Hardware vectors: hardware.md
   - Project:
       - Development: development.md
+      - A walk through the code: walkthrough.md
       - Sources: sources.md
       - Changelog: changelog.md

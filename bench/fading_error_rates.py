@@ -3,7 +3,8 @@
 python bench/fading_error_rates.py [--frames N] [ROW ...]
 
 Each link is designed for a frame error rate of 1e-2, or 1e-3 on fixed gains, and run at the power
-that the design gives. A row is named by its first column, such as 2x2.
+that the design gives. A row is named by its first column, such as 2x2. The name "powers" runs the
+links that are designed for a given power instead.
 """
 
 import argparse
@@ -33,6 +34,14 @@ ROWS = [
     Row(8, 8, list_size=8),
     Row(8, 16),
 ]
+POWERS = [  # With the SNR in dB, and the frames.
+    (Row(2, 1, list_size=8), 39.1, 50_000),
+    (Row(2, 2), 21.3, 150_000),
+    (Row(2, 2, list_size=8), 20.6, 150_000),
+    (Row(3, 2, list_size=8), 23.4, 50_000),
+    (Row(4, 4, list_size=8), 12.8, 30_000),
+    (Row(4, 4, 6), 23.7, 30_000),
+]
 FIXED = [1, 2**0.5 * np.exp(1j)]
 
 
@@ -53,16 +62,17 @@ def measure(link, frames, fixed=None):
         h = gaussian(rng, count, link.antennas, link.users) if fixed is None else fixed
         y = h @ x + gaussian(rng, count, link.antennas, link.n)
         decoded = receiver.decode(y, first, h=h).bits
-        errors += np.any(
-            [(a != b).any(axis=1) for a, b in zip(decoded, bits, strict=True)], 0
-        ).sum()
+        errors += np.any(np.hstack(decoded) != np.hstack(bits), axis=1).sum()
         energy += np.square(x.view(np.float32)).sum(axis=2).sum(axis=0, dtype=float)
     return errors, np.abs(energy / (frames * link.n * link.power) - 1).max()
 
 
-def report(name, channel, row, fer, frames, fixed=None):
+def report(row, frames, fixed=None, **request):
+    name, channel = f"{row.users} × {row.antennas}", cfma.Rayleigh(row.users, row.antennas)
+    if fixed is not None:
+        name, channel = "fixed", cfma.FixedGains(fixed)
     start = time.process_time()
-    link = cfma.design(channel, [row.rate] * row.users, fer=fer, list_size=row.list_size)
+    link = cfma.design(channel, [row.rate] * row.users, list_size=row.list_size, **request)
     seconds = time.process_time() - start
     errors, power = measure(link, frames, fixed)
     print(
@@ -83,11 +93,12 @@ def main():
     )
     for row in ROWS:
         if not options.rows or f"{row.users}x{row.antennas}" in options.rows:
-            channel = cfma.Rayleigh(row.users, row.antennas)
-            report(f"{row.users} × {row.antennas}", channel, row, 1e-2, options.frames)
+            report(row, options.frames, fer=1e-2)
     if not options.rows or "fixed" in options.rows:
-        gains = np.array([FIXED], np.complex64)
-        report("fixed", FIXED, Row(2, 1), 1e-3, 5 * options.frames, gains)
+        report(Row(2, 1), 5 * options.frames, np.array([FIXED], np.complex64), fer=1e-3)
+    if "powers" in options.rows:
+        for row, snr_db, frames in POWERS:
+            report(row, frames, snr_db=snr_db)
 
 
 if __name__ == "__main__":

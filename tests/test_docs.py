@@ -102,3 +102,10 @@ def test_the_two_way_relay(capsys):
     counts = wrong_counts("two_way_relay.py", capsys)
     assert len(counts) == 3
     assert max(counts) < 10
+
+
+def test_the_walkthrough_names_files_that_exist():
+    text = (ROOT / "docs" / "walkthrough.md").read_text(encoding="utf-8")
+    names = re.findall(r"`([\w/.]+\.(?:py|cpp|hpp))`", text)
+    folders = {name: "cfma" if name.endswith(".py") else "cpp" for name in names}
+    assert names and [n for n in names if not (ROOT / "src" / folders[n] / n).exists()] == []

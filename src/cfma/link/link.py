@@ -46,14 +46,27 @@ class Link:
     leading axis. In fading they change with each frame, so `Receiver.plan` gives them instead.
 
     Examples:
-        >>> import cfma
+        >>> import numpy as np, cfma
         >>> link = cfma.design([1, 2**0.5], rates=[1.5, 1.5], fer=1e-3, n=64)
         >>> link.users, link.message_bits, link.coefficients.shape
         (2, (96, 96), (2, 2))
         >>> link.at(snr_db=link.snr_db + 1).fer < link.fer <= 1e-3
         True
         >>> link.save("link.json")
-        >>> cfma.Link.load("link.json") == link
+        >>> cfma.Link.load("link.json") == cfma.Link.from_json(link.to_json()) == link
+        True
+        >>> round(link.shaping_lattice(0).log2_volume - link.fine_lattice(0).log2_volume)
+        96
+
+        A relay decodes a sum, from which each user finds the other's bits:
+
+        >>> relay = cfma.design([1, 1], rates=[1, 1], fer=1e-6, n=64, coefficients=[[1, 1]])
+        >>> bits = np.random.default_rng(0).integers(0, 2, (2, 10, 64))
+        >>> y = relay.channel([relay.transmitter(k).encode(bits[k]) for k in range(2)], rng=1)
+        >>> sums = relay.receiver().decode(y).bits
+        >>> np.array_equal(sums, relay.expected(bits))
+        True
+        >>> np.array_equal(relay.recover(1, sums[0], [bits[0], None]), bits[1])
         True
     """
 
