@@ -7,7 +7,7 @@ namespace {
 
 // The int16 values in a lane of V: one sample, or I and Q.
 template <class V>
-constexpr std::size_t kParts = sizeof(Lane<V>) / 2;
+constexpr std::size_t kWordsInLane = sizeof(Lane<V>) / 2;
 
 // Calls move(offset, place) for each group of up to 8 codewords and one vector of positions. The
 // group starts at `offset` among the frames. Once it is interleaved, chunk c of its vector i
@@ -18,8 +18,9 @@ CFMA_INLINE void each_group(const BlockLayout& layout, std::size_t stride, Move 
   for (std::size_t f = 0; f < kFrames; f += 8) {
     for (std::size_t j = 0; j < positions; j += kLanesOf<V>) {
       const std::size_t start = lane_of(j * kFrames + f);
-      move(f / kParts<V> * stride + j * kParts<V>, [=](std::size_t i, std::size_t c) {
-        return start + lane_of(8 / kParts<V> * c * kFrames + i * max<std::size_t>(kFrames, 8));
+      move(f / kWordsInLane<V> * stride + j * kWordsInLane<V>, [=](std::size_t i, std::size_t c) {
+        return start +
+               lane_of(8 / kWordsInLane<V> * c * kFrames + i * max<std::size_t>(kFrames, 8));
       });
     }
   }
@@ -29,8 +30,8 @@ template <class V>
 void load_tile_as(const BlockLayout& layout, const std::int16_t* frames, std::size_t stride,
                   Row16* rows) {
   auto* const tile = reinterpret_cast<std::int16_t*>(rows);
-  with_frames<kParts<V>>(layout.frames, [&]<std::size_t kFrames>() {
-    constexpr std::size_t count = min<std::size_t>(kFrames, 8) / kParts<V>;
+  with_frames<kWordsInLane<V>>(layout.frames, [&]<std::size_t kFrames>() {
+    constexpr std::size_t count = min<std::size_t>(kFrames, 8) / kWordsInLane<V>;
     each_group<V, kFrames>(layout, stride, [=](std::size_t offset, auto place) {
       V v[count];
       unrolled<count>([&](std::size_t i) { v[i] = load<V>(frames + offset + i * stride); });
@@ -46,8 +47,8 @@ template <class V>
 void store_tile_as(const BlockLayout& layout, const Row16* rows, std::int16_t* frames,
                    std::size_t stride) {
   const auto* const tile = reinterpret_cast<const std::int16_t*>(rows);
-  with_frames<kParts<V>>(layout.frames, [&]<std::size_t kFrames>() {
-    constexpr std::size_t count = min<std::size_t>(kFrames, 8) / kParts<V>;
+  with_frames<kWordsInLane<V>>(layout.frames, [&]<std::size_t kFrames>() {
+    constexpr std::size_t count = min<std::size_t>(kFrames, 8) / kWordsInLane<V>;
     each_group<V, kFrames>(layout, stride, [=](std::size_t offset, auto place) {
       V v[count];
       unrolled<count>([&](std::size_t i) {
