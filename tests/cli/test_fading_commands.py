@@ -86,3 +86,9 @@ def test_mistakes_get_one_line(command, message):
     status, _, err = run_cfma(*command.split())
     assert (status, err.count("\n")) == (2, 1)
     assert message in err
+
+
+@pytest.mark.parametrize(("fer", "warns"), [(0.3, False), (1e-3, True)])
+def test_too_few_sampled_gains_get_a_warning(fer, warns):
+    status, _, err = run_cfma("design", "--sampled-gains", "h.npy", "--n", 64, "--fer", fer)
+    assert (status, "these 50 matrices" in err) == (0, warns)

@@ -96,11 +96,13 @@ def test_typer_parses_no_number_of_any_command():
     )
 
 
-@pytest.mark.parametrize("unbuffered", ["", "1"])
-def test_a_closed_pipe_ends_quietly(unbuffered):
+@pytest.mark.parametrize(
+    ("unbuffered", "words"), [("", "design --n 64"), ("1", "design --n 64"), ("", "--help")]
+)
+def test_a_closed_pipe_ends_quietly(unbuffered, words):
     read, write = os.pipe()
     os.close(read)
-    command = [sys.executable, "-m", "cfma", "design", "--n", "64"]
+    command = [sys.executable, "-m", "cfma", *words.split()]
     environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
     done = subprocess.run(command, stdout=write, stderr=subprocess.PIPE, env=environment)
     os.close(write)

@@ -48,10 +48,23 @@ def test_integers_keep_every_digit():
 
 
 def test_gains_may_be_complex():
-    text = "1,1+2j,−0.5i,(1-j),j,1e-3-2e-3j,sqrt2j,1 + 2i,3*i"
-    expected = [1, 1 + 2j, -0.5j, 1 - 1j, 1j, 1e-3 - 2e-3j, 2**0.5 * 1j, 1 + 2j, 3j]
+    text = "1,1+2j,−0.5i,(1-j),j,1e-3-2e-3j,sqrt2j,1 + 2i,3*i,1-j2e-1,j*4,2J"
+    expected = [
+        1,
+        1 + 2j,
+        -0.5j,
+        1 - 1j,
+        1j,
+        1e-3 - 2e-3j,
+        2**0.5 * 1j,
+        1 + 2j,
+        3j,
+        1 - 0.2j,
+        4j,
+        2j,
+    ]
     assert parsing.gain_rows("--gains", text) == [expected]
-    for wrong in ("1+2", "2j+1", "pi", "1 2j", "nanj"):
+    for wrong in ("1+2", "2j+1", "j1+2", "pi", "1 2j", "nanj"):
         with pytest.raises(ValueError, match=r"^--gains has"):
             parsing.gain("--gains", wrong)
 
@@ -73,5 +86,5 @@ def test_a_range_in_matlab_s_order_keeps_its_meaning_and_warns(text, values, adv
 
 
 def test_the_limit_on_ranges_is_on_their_total():
-    with pytest.raises(ValueError, match="10000 values in all"):
-        parsing.sweep("--snr-db", ",".join(["0:9999"] * 10000))
+    with pytest.raises(ValueError, match="1000 values in all"):
+        parsing.sweep("--snr-db", ",".join(["0:999"] * 10000))

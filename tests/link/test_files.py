@@ -136,3 +136,10 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="no space"):
         small_link().save(tmp_path / "link.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_fault_of_ours_is_not_blamed_on_an_intact_file(monkeypatch):
+    text = small_link().to_json()
+    monkeypatch.setattr("cfma.link.files._code", lambda: None)
+    with pytest.raises(TypeError, match="positional argument"):
+        cfma.Link.from_json(text)

@@ -36,13 +36,14 @@ from cfma._util.files import (
     same_file,
 )
 from cfma._util.frames import AnyArray, Bits, FrameNumbers
-from cfma._util.limits import MAX_LENGTH, MAX_LIST_SIZE, MAX_SEED, MAX_USERS
+from cfma._util.limits import MAX_LENGTH, MAX_LIST_SIZE, MAX_POINTS, MAX_SEED, MAX_USERS
 from cfma._util.numerics import erfc, exact_inverse, has_full_row_rank
 from cfma._util.progress import ShowProgress, busy_line, note, on_terminal, progress_line
 
 __all__ = [
     "MAX_LENGTH",
     "MAX_LIST_SIZE",
+    "MAX_POINTS",
     "MAX_SEED",
     "MAX_USERS",
     "AnyArray",

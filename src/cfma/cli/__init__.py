@@ -132,6 +132,8 @@ def _flushed_output() -> Iterator[None]:
     try:
         yield
     except SystemExit as end:
+        if isinstance(end.__context__, BrokenPipeError):  # Typer and Rich call that a failure.
+            raise end.__context__ from None
         if (error := _flush(sys.stdout)) and not end.code:
             raise error from None
         raise

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from cfma._util import MAX_USERS, BadInputError, BadValueError, busy_line, refuse
+from cfma._util import MAX_USERS, BadInputError, BadValueError, busy_line, note, refuse
 from cfma.channel import FixedGains, MatrixChannel, Rayleigh, Rician, SampledGains
 from cfma.cli import parsing
 from cfma.link import Link
@@ -20,6 +20,8 @@ DEFAULT_SUM_RATE = 3.0
 DEFAULT_COMPLEX_RATE = 3.0
 DEFAULT_USERS = 2
 DEFAULT_FER = 1e-3
+
+_FEW_FADES = 5  # Sampled gains that are expected to fail.
 
 
 def _option(
@@ -145,7 +147,10 @@ class DesignOptions:
         if file is not None:
             if given or seed is not None:
                 option = _flag(next(iter(given), "seed"))
-                raise BadValueError(f"{option} designs a new link; give that or {file}, not both")
+                hint = ". --max-list-size caps its receiver's list" * (option == "--list-size")
+                raise BadValueError(
+                    f"{option} designs a new link; give that or {file}, not both{hint}"
+                )
             link = Link.load(file)
             return link if snr_db is None else link.at(snr_db=snr_db)
 
@@ -168,8 +173,16 @@ class DesignOptions:
             given["coefficients"] = parsing.integer_rows("--coefficients", self.coefficients)
         if self.interference is not None:
             given["interference"] = parsing.numbers("--interference", self.interference)
+        if self.scheme is not None:
+            given["scheme"] = self.scheme.lower()
         with busy_line("designing the link"):
-            return design(channel, snr_db=snr_db, seed=seed or 0, **given)
+            link = design(channel, snr_db=snr_db, seed=seed or 0, **given)
+        if self.sampled_gains is not None and (count := len(channel.h)) * link.fer < _FEW_FADES:
+            note(
+                f"warning: the error rate of {link.fer:.1e} holds for these {count} matrices, "
+                "which are too few to show the rare fades of the channel that they come from"
+            )
+        return link
 
     def _channel(self, rates: list[float] | None) -> Any:
         """The first argument of ``design``: a channel model, or gains."""
@@ -236,7 +249,8 @@ def _sampled_gains(path: Path) -> SampledGains:
         raise
     except Exception as error:  # NumPy's parser of the header raises many kinds.
         raise BadValueError(
-            f"{path} is not one whole array of numbers, as numpy.save writes it: {error}"
+            f"{path} is not one whole array of numbers, as numpy.save writes it ({error}). From "
+            "a .mat, .npz or text file, load the array in Python and save it so"
         ) from None
     try:
         return SampledGains(h)

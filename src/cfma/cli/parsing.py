@@ -9,14 +9,13 @@ import reprlib
 from decimal import Decimal
 from typing import NamedTuple
 
-from cfma._util import BadValueError, note
-
-MAX_VALUES = 10_000
+from cfma._util import MAX_POINTS, BadValueError, note
 
 # Papers, slides and word processors write a minus in all these ways.
 _MINUS = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-") | {"＋": "+"})
 _ROOT = re.compile(r"([+-]?)(?:√|sqrt)(?:\((.+)\)|(.+))")
-_COMPLEX = re.compile(r"(?:(.*[^eE(])(?=[+-]))?(.*?)\*?[ij]")
+_COMPLEX = re.compile(r"(?:(.*[^eE(])(?=[+-]))?(.*?)\*?[ijJ]")
+_UNIT_FIRST = re.compile(r"(?:^|(?<=[+-]))[ijJ]\*?([\d.]+(?:[eE][+-]?\d+)?)$")  # As in 1+j2.
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 _RANGE_FORM = "a range is START:END:STEP, such as 16:18:0.5"
 _SHOWN = reprlib.Repr()
@@ -62,19 +61,19 @@ def count(option: str, text: str) -> int:
 
 
 def gain(option: str, text: str) -> float | complex:
-    """Parse a real number, or a complex one such as ``1+2j``, ``-0.5i`` or ``(1-j)``."""
+    """Parse a real number, or a complex one such as ``1+2j``, ``1+j2``, ``-0.5i`` or ``(1-j)``."""
     plain = text.strip().translate(_MINUS)
     if plain.startswith("(") and plain.endswith(")"):
         plain = plain[1:-1]
-    parts = _COMPLEX.fullmatch(re.sub(r"\s*([+-])\s*", r"\1", plain))
-    if parts is None:
-        return number(option, text)
-    imaginary = parts[2] + "1" * (parts[2] in ("", "+", "-"))
+    parts = _COMPLEX.fullmatch(_UNIT_FIRST.sub(r"\1j", re.sub(r"\s*([+-])\s*", r"\1", plain)))
     try:
+        if parts is None:
+            return number(option, text)
+        imaginary = parts[2] + "1" * (parts[2] in ("", "+", "-"))
         return complex(number(option, parts[1] or "0"), number(option, imaginary))
     except BadValueError:
         raise BadValueError(
-            f"{option} has {_SHOWN.repr(text)} where a number such as 1.5 or 1+2j belongs"
+            f"{option} has {_SHOWN.repr(text)} where a finite number such as 1.5 or 1+2j belongs"
         ) from None
 
 
@@ -128,8 +127,8 @@ class _Range(NamedTuple):
 def sweep(option: str, text: str) -> list[float]:
     """Parse numbers and ranges, such as ``15,16:18:0.5``. A range includes its end."""
     ranges = [_range(option, item) for item in text.split(",")]
-    if sum(each.size for each in ranges) > MAX_VALUES:
-        raise _refuse(option, text, f"it may hold up to {MAX_VALUES} values in all")
+    if sum(each.size for each in ranges) > MAX_POINTS:
+        raise _refuse(option, text, f"it may hold up to {MAX_POINTS} values in all")
     return [float(each.start + i * each.step) for each in ranges for i in range(each.size)]
 
 

@@ -157,7 +157,11 @@ def simulate(
             f"{len(curve.points)} points"
         )
     if crossing is not None and math.isnan(crossing.snr_db):
-        raise JobFailedError(f"the error rate does not cross {find_fer:g} at the SNRs tried")
+        ends = (f"{p.fer:.2g} at {p.snr_db:g} dB" for p in curve.points[:1] + curve.points[-1:])
+        raise JobFailedError(
+            f"the error rate does not cross {find_fer:g} at the SNRs tried: it is "
+            + " and ".join(ends)
+        )
 
 
 def _timed_frames(link: "Link") -> int:

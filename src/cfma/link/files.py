@@ -107,7 +107,14 @@ def loads(text: str | bytes, source: str) -> Reception:
     try:
         return _parse(document)
     except (ValueError, TypeError, RecursionError) as error:
+        if type(error) is TypeError and _is_intact(document):
+            raise  # The fault is ours.
         raise BadValueError(f"{source} is a damaged link file: {error}") from None
+
+
+def _is_intact(document: dict[str, Any]) -> bool:
+    content = {name: value for name, value in document.items() if name != "checksum"}
+    return bool(document.get("checksum") == digest(content))
 
 
 def _parse(document: dict[str, Any]) -> Reception:
@@ -123,7 +130,8 @@ def _parse(document: dict[str, Any]) -> Reception:
             raise BadValueError("scales does not match the second moments of the shaping lattices")
     for user in range(reception.sent.users):
         code.encoder(user, reception.sent.seed, "portable", False)
-    if fields.text("checksum") != digest({k: v for k, v in document.items() if k != "checksum"}):
+    fields.text("checksum")
+    if not _is_intact(document):
         raise BadValueError(
             "its checksum does not match, so a value has changed since it was saved"
         )

@@ -99,7 +99,7 @@ def find_snr(
                 raise ConnectionError(f"the Dask cluster gave no counts in {rule.seconds:g} s")
             return point
 
-        snr_db = _search(measure, start, fer)
+        snr_db = _search(measure, start, fer, round(reach_db(link) * STEPS_PER_DB / 10))
     points = sorted(sweep.curve().points, key=lambda point: point.snr_db)
     above = [p.snr_db for p in points if p.interval[0] > fer and not p.snr_db > snr_db]
     below = [p.snr_db for p in points if p.interval[1] < fer and not p.snr_db < snr_db]
@@ -120,8 +120,11 @@ def _fitted(points: list[Point], fer: float, snr_db: float, interval: tuple[floa
     return float(np.clip(snr_db - offset / slope, *interval)) if slope < 0 else snr_db
 
 
-def _search(measure: Callable[[int], Point | None], start: int, fer: float) -> float:
-    """Bracket the crossing, halve the bracket, and go outward until the evidence is clear."""
+def _search(measure: Callable[[int], Point | None], start: int, fer: float, longest: int) -> float:
+    """Bracket the crossing, halve the bracket, and go outward until the evidence is clear.
+
+    No stride is over ``longest`` steps.
+    """
 
     def walk(step: int, direction: int, arrived: Callable[[Point], bool]) -> int | None:
         stride = 1
@@ -129,7 +132,7 @@ def _search(measure: Callable[[int], Point | None], start: int, fer: float) -> f
             if arrived(point):
                 return step
             step += direction * stride
-            stride = min(2 * stride, 2 * STEPS_PER_DB)
+            stride = min(2 * stride, longest)
         return None
 
     def rate(step: int) -> float:

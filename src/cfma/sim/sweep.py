@@ -12,7 +12,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cfma import _util
-from cfma._util import BadValueError, ShowProgress, StrPath
+from cfma._util import MAX_POINTS, BadValueError, ShowProgress, StrPath
 from cfma.link import Link
 from cfma.sim.fading import OutageBound
 from cfma.sim.grid import default_snrs
@@ -24,7 +24,6 @@ from cfma.sim.setup import Channel, Radio, Setup
 from cfma.sim.trial import Trial
 from cfma.sim.workers import Task, Workers, open_workers
 
-MAX_POINTS = 1000
 SAVE_SECONDS = 1.0
 
 
