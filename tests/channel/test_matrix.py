@@ -21,7 +21,7 @@ def test_rayleigh_gains_are_independent_with_each_users_power():
 
 def test_rician_gains_have_the_direct_path_and_the_k_factor():
     h = cfma.Rician(2, 3, k_factor_db=10 * np.log10(4)).sample(20_000, rng=0)
-    direct = 0.8**0.5 * np.array([[1, 1], [-1j, 1j], [-1, -1]])
+    direct = 0.8**0.5 * np.array([[1, 1], [-1j, 1j], [-1, -1]]) * [1, np.exp(2.4j)]
     np.testing.assert_allclose(h.mean(axis=0), direct, atol=0.01)
     assert stats.kstest(abs(h.ravel()), stats.rice(8**0.5, scale=0.1**0.5).cdf).pvalue > 0.01
 

@@ -1,41 +1,24 @@
 // The encoder and the receiver on polar lattices, against a scalar model and across back ends.
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <limits>
-#include <random>
 #include <stdexcept>
 
 #include "check.hpp"
 #include "codec/encoder.hpp"
 #include "codec/receiver.hpp"
+#include "inputs.hpp"
 #include "lattice/reduce.hpp"
 
 namespace {
 
 using namespace cfma;
-using Bytes = std::vector<std::uint8_t>;
-using Counts = std::vector<std::int16_t>;
+using namespace cfma::test;
 using Integers = std::vector<int>;
 
 constexpr std::size_t kFrames = 67;
 // Between them, these reach every layout of a block, full and padded.
 constexpr std::size_t kCallSizes[] = {1, 2, 3, 8, 15, 32, 61};
-
-template <class T>
-std::vector<T> random_values(std::size_t size, unsigned seed, unsigned mask = ~0U) {
-  std::mt19937 random(seed);
-  std::vector<T> values(size);
-  for (T& value : values) value = static_cast<T>(random() & mask);
-  return values;
-}
-
-// The Barnes-Wall profile, raised by `base`.
-Bytes barnes_wall(std::size_t n, int base) {
-  Bytes profile(n);
-  for (std::size_t i = 0; i < n; ++i) profile[i] = base + std::popcount(n - 1 - i) / 2;
-  return profile;
-}
 
 Integers cancel(const Integers& llr, const std::uint8_t* profile, int level) {
   if (llr.size() == 1) return {llr[0] < 0 && *profile <= level ? 1 : 0};
@@ -124,14 +107,6 @@ struct TestLink {
     return spec;
   }
 };
-
-Batch batch(std::size_t frames, std::size_t threads) {
-  Batch made;
-  made.frames = frames;
-  made.first_frame = 1ULL << 50;
-  made.threads = threads;
-  return made;
-}
 
 template <class Sample>
 std::vector<Bytes> decode(const TestLink& link, Backend backend, const std::vector<Sample>& y) {

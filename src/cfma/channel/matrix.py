@@ -114,7 +114,7 @@ class GaussianFading(MatrixChannel):
         self._path_gains_db: tuple[float, ...] = tuple((levels + 0.0).tolist())
         self._powers = np.broadcast_to(10 ** (levels / 10), (antennas, users))
         sines = (2 * np.arange(users) + 1) / users - 1
-        direct = np.exp(1j * np.pi * np.arange(antennas)[:, None] * sines)
+        direct = np.exp(1j * np.pi * np.arange(antennas)[:, None] * sines + 2.4j * np.arange(users))
         scattered = self._powers / (1 + k_factor)
         # Far below any gain, the rounding of the exponential would differ between machines.
         self._direct = (np.round(direct, 12) * np.sqrt(k_factor * scattered)).astype(np.complex64)
@@ -180,8 +180,9 @@ class Rician(GaussianFading):
     """Block Rician fading: a fixed direct path, and a Rayleigh part that is new in each frame.
 
     The antennas stand in a line, half a wavelength apart, and the users are spread evenly in the
-    sine of their angle: user k's direct path has the phase π·m·((2k + 1)/users − 1) at antenna m.
-    `SampledGains` takes any other geometry.
+    sine of their angle. User k's direct path has the phase π·m·((2k + 1)/users − 1) + 2.4·k at
+    antenna m; the last term keeps the users from arriving exactly in phase. `SampledGains` takes
+    any other geometry.
 
     Args:
         users: From 1 to 8.
