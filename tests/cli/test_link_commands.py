@@ -155,6 +155,19 @@ def test_bench_times_each_back_end(link_file):
     assert re.search(r"front end +[\d.]+%", out)
 
 
+def test_bench_shows_each_batch_size(link_file, tmp_path):
+    command = "bench", link_file, "--backend", "portable", "--frames", 40, "--seconds", 0.02
+    (speed,) = run_cfma(*command, "--json", "--plot", tmp_path / "s.svg").json()["backends"]
+    assert [batch["frames"] for batch in speed["batches"]] == [1, 4, 16, 40]
+    n = cfma.Link.load(link_file).n
+    for batch in speed["batches"]:
+        assert 0 < batch["median"] <= batch["p99"]
+        assert batch["samples_per_second"] * batch["median"] == pytest.approx(batch["frames"] * n)
+    assert "99th percentile" in (tmp_path / "s.svg").read_text(encoding="utf-8")
+    out = run_cfma(*command).out
+    assert re.search(r"99th percentile.*\nportable +1( +[\d.]+){4}\n", out)
+
+
 def test_bench_gives_a_list_s_worst_latency(tmp_path):
     small_link("list").save(tmp_path / "link.json")
     out = run_cfma("bench", tmp_path / "link.json", "--frames", 64, "--seconds", 0).out

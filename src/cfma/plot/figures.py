@@ -37,6 +37,13 @@ def detached_axes(projection: str = "rectilinear") -> "Axes":
     return made
 
 
+def detached_pair() -> "tuple[Axes, Axes]":
+    """Two such axes, side by side in one figure."""
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 4.6), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    return left, right
+
+
 def file_format(path: StrPath) -> str:
     """The picture format that the name of ``path`` asks for."""
     known = require("matplotlib.backend_bases", "plot").FigureCanvasBase.filetypes.keys() - {"pgf"}

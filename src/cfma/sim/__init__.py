@@ -8,10 +8,11 @@ this package, and pictures and tables above it.
 from cfma.sim.crossing import Crossing, find_snr
 from cfma.sim.result_format import read_curve
 from cfma.sim.results import Curve, Point
-from cfma.sim.speed import Speed, measure_speed
+from cfma.sim.speed import BatchSpeed, Speed, measure_speed
 from cfma.sim.sweep import SweepInterrupted, simulate
 
 __all__ = [
+    "BatchSpeed",
     "Crossing",
     "Curve",
     "Point",

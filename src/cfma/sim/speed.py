@@ -1,21 +1,45 @@
 """How fast a link's receiver runs on this machine."""
 
+import functools
+import itertools
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfma import _util
-from cfma._util import resolve_backend
-from cfma.link import Link
+from cfma._util import AnyArray, resolve_backend
+from cfma.link import Link, Receiver
 from cfma.sim.setup import Radio, Setup, frame_samples
 from cfma.sim.trial import Trial
 
 CALL_BATCHES = 8
 MAX_SAMPLES = 1 << 26
+_MAX_CALLS = 4096  # Different ones, of one size.
+_MAX_TIMES = 1 << 20
+
+
+@dataclass(frozen=True)
+class BatchSpeed:
+    """The receiver's calls of one size, which go round the frames. A front end does not count.
+
+    Attributes:
+        frames: Frames in each call.
+        calls: How many were timed. With fewer than 100, ``p99`` is the slowest.
+        median: Seconds for a call.
+        p99: Seconds within which 99% of the calls ended.
+        samples_per_second: At the median.
+    """
+
+    frames: int
+    calls: int
+    median: float
+    p99: float
+    samples_per_second: float
 
 
 @dataclass(frozen=True)
@@ -32,6 +56,7 @@ class Speed:
         latency: Seconds for a call with one frame.
         worst_latency: With a list, the same for a frame that fails every stage's check.
         steps: The share of the time that each step takes, on one thread.
+        batches: The speed for 1, 4, 16, ... frames a call, up to ``frames``.
 
     Examples:
         >>> import cfma
@@ -39,6 +64,8 @@ class Speed:
         >>> speed = cfma.sim.measure_speed(link, frames=64, seconds=0)
         >>> speed.frames, speed.worst_latency, round(sum(speed.steps.values()), 6)
         (64, None, 1.0)
+        >>> [batch.frames for batch in speed.batches]
+        [1, 4, 16, 64]
     """
 
     backend: str
@@ -50,6 +77,7 @@ class Speed:
     latency: float
     worst_latency: float | None
     steps: dict[str, float]
+    batches: tuple[BatchSpeed, ...] = ()
 
 
 def measure_speed(
@@ -121,8 +149,12 @@ def measure_speed(
     decoded = decoder.decode(y, packed=True, **state).bits
     sent = side.expected(batch.messages, packed=True)
     wrong = np.any([(a != b).any(axis=1) for a, b in zip(decoded, sent, strict=True)], axis=0)
-    whole = _median(lambda: decoder.decode(samples(), packed=True, **state), 0.6 * seconds)
-    latency = _median(lambda: single.decode(y[0], packed=True, **first), 0.1 * seconds)
+    sizes = sorted({count, *(4**power for power in range((count.bit_length() + 1) // 2))})
+    each = 0.8 * seconds / len(sizes)
+    batches = tuple(_batch_speed(decoder, y, batch.state_of, size, link.n, each) for size in sizes)
+    whole = batches[-1].median
+    if radio is not None:
+        whole = _median(lambda: decoder.decode(samples(), packed=True, **state), 0.3 * seconds)
     worst = None
     if link.list_size > 1:
         junk = batch.rng.integers(-32768, 32768, y.shape[1:], np.int16)
@@ -138,17 +170,44 @@ def measure_speed(
         frame_errors=int(np.sum(wrong)),
         samples_per_second=count * link.n / whole,
         bits_per_second=count * trial.empty_point().frame_bits / whole,
-        latency=latency,
+        latency=batches[0].median,
         worst_latency=worst,
         steps={name: spent / sum(steps.values()) for name, spent in steps.items()},
+        batches=batches,
     )
 
 
+def _batch_speed(
+    receiver: Receiver,
+    y: AnyArray,
+    state_of: Callable[[slice], dict[str, Any]],
+    size: int,
+    n: int,
+    seconds: float,
+) -> BatchSpeed:
+    def call(first: int) -> Callable[[], object]:
+        part = slice(first, first + size)
+        return functools.partial(receiver.decode, y[part], first, True, **state_of(part))
+
+    calls = [call(first) for first in range(0, len(y) - size + 1, size)[:_MAX_CALLS]]
+    times = _times(calls, seconds)
+    median, p99 = statistics.median(times), float(np.percentile(times, 99, method="higher"))
+    return BatchSpeed(size, len(times), median, p99, size * n / median)
+
+
 def _median(call: Callable[[], object], seconds: float) -> float:
+    return statistics.median(_times([call], seconds))
+
+
+def _times(calls: Sequence[Callable[[], object]], seconds: float) -> list[float]:
+    """Seconds for each of the calls in turn, again and again. The first one warms up."""
+    calls[0]()
     times: list[float] = []
     end = time.perf_counter() + seconds
-    while len(times) < 3 or time.perf_counter() < end:
+    for call in itertools.cycle(calls):
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)
-    return statistics.median(times)
+        if len(times) >= 3 and (start > end or len(times) >= _MAX_TIMES):
+            break
+    return times
