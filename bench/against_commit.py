@@ -74,7 +74,7 @@ def alone():
 
 @functools.lru_cache(maxsize=2)
 def prepared(case, links):
-    """The call to time, and a checksum of what it returns. The first side to ask designs the link."""
+    """The call to time, and a checksum of its result. The first side to ask designs the link."""
     import numpy as np
 
     import cfma
@@ -166,7 +166,10 @@ def main():
         "| Back end | Kind | n | Frames | Threads | Other, µs | This, µs | M samples/s | Gain "
         "| Other / yardstick | This / yardstick |\n" + "|---" * 11 + "|"
     )
-    with (side(python, links, alone(), options.best) as theirs, side(sys.executable, links, None, options.best) as ours):
+    with (
+        side(python, links, alone(), options.best) as theirs,
+        side(sys.executable, links, None, options.best) as ours,
+    ):
         for backend in options.backends:
             for case in (case for group in options.groups for case in GROUPS[group]):
                 old, new, gain, before, after = compare(

@@ -36,7 +36,11 @@ def link_of(size):
 def traffic(link, backend):
     """A receiver, its samples and their gains, after a check that they decode."""
     rng = np.random.default_rng(0)
-    frames = CODEWORDS // max(link.users, link.channel_model.antennas // 4) if link.is_complex else CODEWORDS
+    frames = (
+        CODEWORDS // max(link.users, link.channel_model.antennas // 4)
+        if link.is_complex
+        else CODEWORDS
+    )
     bits = [rng.integers(0, 2, (frames, size), np.uint8) for size in link.message_bits]
     x = [link.transmitter(k).encode(own) for k, own in enumerate(bits)]
     h = link.channel_model.sample(frames, rng) if link.is_complex else None

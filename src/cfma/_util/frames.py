@@ -3,7 +3,7 @@
 import math
 import reprlib
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -145,8 +145,14 @@ def is_direct(array: AnyArray, *dtypes: type) -> bool:
     return array.dtype in dtypes and array.flags.c_contiguous and array.flags.aligned
 
 
-def check_out(name: str, out: object, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-    """Refuse an array that a result of this shape and dtype cannot be written to."""
+def output(
+    name: str,
+    out: object,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    others: Mapping[str, AnyArray],
+) -> AnyArray:
+    """``out``, if a result of this shape and dtype can be written to it and spare the others."""
     if not isinstance(out, np.ndarray) or type(out) not in (np.ndarray, np.memmap):
         raise BadTypeError(f"{name} is {reprlib.repr(out)}; it must be a plain NumPy array")
     if out.shape != shape or out.dtype != dtype:
@@ -156,14 +162,10 @@ def check_out(name: str, out: object, shape: tuple[int, ...], dtype: np.dtype[An
         )
     if not out.flags.carray:
         raise BadValueError(f"{name} must be writeable, aligned and contiguous in C order")
-
-
-def check_apart(name: str, out: AnyArray, other_name: str, other: AnyArray) -> None:
-    """Refuse an output that lies in another array's memory."""
-    if (out is other or out.base is not None or other.base is not None) and np.may_share_memory(
-        out, other
-    ):
-        raise BadValueError(f"{name} shares memory with {other_name}; it must have its own")
+    for other_name, other in others.items():
+        if np.may_share_memory(out, other):
+            raise BadValueError(f"{name} shares memory with {other_name}; it must have its own")
+    return out
 
 
 def parts(frames: int, length: int, threads: int, whole: bool) -> Iterator[slice]:

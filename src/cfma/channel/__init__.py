@@ -3,7 +3,7 @@
 Nothing here knows a code. Internal: the complex channels are public as `cfma.Rayleigh` and so on.
 """
 
-from cfma.channel.frame_gains import FrameGains, faded_output, some_frames
+from cfma.channel.frame_gains import GAIN_LIMITS, FrameGains, faded_output, some_frames
 from cfma.channel.matrix import (
     MAX_ANTENNAS,
     FixedGains,
@@ -27,6 +27,7 @@ from cfma.channel.real import RealChannel
 from cfma.channel.tail import Tail
 
 __all__ = [
+    "GAIN_LIMITS",
     "MAX_ANTENNAS",
     "FixedGains",
     "FrameGains",

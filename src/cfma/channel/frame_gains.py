@@ -26,6 +26,7 @@ Shape = tuple[int, ...]
 
 _MAX_GAIN = 1e150  # So that no product leaves a double's range.
 _NOISE_RANGE = 1e-300, 1e300
+GAIN_LIMITS = _MAX_GAIN, *_NOISE_RANGE
 
 
 def some_frames(array: AnyArray, shape: Shape, part: slice) -> AnyArray:

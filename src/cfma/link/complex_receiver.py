@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._core import codec, fading
+from cfma._core import codec, fading, shortcut
 from cfma._util import (
     AnyArray,
     BadAttributeError,
@@ -20,9 +20,10 @@ from cfma._util import (
     real,
     wrong_dtype,
 )
-from cfma.channel import FrameGains, MatrixChannel, some_frames
+from cfma.channel import GAIN_LIMITS, FixedGains, FrameGains, MatrixChannel, some_frames
 from cfma.codes import PolarCode
 from cfma.link.fading_errors import frame_errors, plan_spec
+from cfma.link.outputs import Outputs
 from cfma.link.receiver import Receiver, ReceiverSettings, first_wrong
 from cfma.link.results import ComplexTrace, Counts, Decoded, FramePlans
 from cfma.link.transmission import Transmission
@@ -43,6 +44,12 @@ class ComplexReceiver(Receiver):
         self._transmission, self._channel = sent, channel
         self._silent = sum({1 << k for k in settings.silent})
         self._spec = plan_spec(sent, channel.antennas, self._silent)
+        self._fixed_gains = channel.h if isinstance(channel, FixedGains) else None
+        bits, has_flags = sent.message_bits, sent.code.list_size > 1
+        self._outputs = Outputs(bits, has_flags, shares_flags=False)
+        self._shortcut = shortcut.ComplexShortcut(
+            Decoded, bits, has_flags, settings.threads, settings.adc_step or 0.0, GAIN_LIMITS
+        )
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return ComplexReceiver, (self._transmission, self._channel, self._settings)
@@ -59,19 +66,28 @@ class ComplexReceiver(Receiver):
         *,
         h: ArrayLike | None = None,
         noise_var: ArrayLike = 1,
+        out: Decoded | None = None,
     ) -> Decoded:
-        samples, state = self._inputs(y, h, noise_var)
-        return self._run(samples, state, frames.first_frame(first_frame), bool(packed))
+        gains = self._fixed_gains if h is None else h
+        return self._shortcut.decode(y, first_frame, packed, gains, noise_var, out) or self._run(
+            *self._inputs(y, h, noise_var), frames.first_frame(first_frame), bool(packed), out
+        )
 
     def decode_estimates(
-        self, x_hat: ArrayLike, covariance: ArrayLike, first_frame: int = 0, packed: bool = False
+        self,
+        x_hat: ArrayLike,
+        covariance: ArrayLike,
+        first_frame: int = 0,
+        packed: bool = False,
+        *,
+        out: Decoded | None = None,
     ) -> Decoded:
         users, estimates = self._transmission.users, as_array("x_hat", x_hat)
         if estimates.dtype.kind != "c":
             raise wrong_dtype("x_hat", estimates.dtype, "complex")
         self._check_shape("x_hat", estimates, (users, self._transmission.code.n), "users, n")
         state = FrameGains.of_covariance(users, covariance, estimates.shape[:-2])
-        return self._run(estimates, state, frames.first_frame(first_frame), bool(packed))
+        return self._run(estimates, state, frames.first_frame(first_frame), bool(packed), out)
 
     def plan(self, h: ArrayLike | None = None, noise_var: ArrayLike = 1) -> FramePlans:
         state, users = FrameGains.of(self._channel, h, noise_var, None), self._transmission.users
@@ -175,7 +191,9 @@ class ComplexReceiver(Receiver):
 
     @functools.cached_property
     def _antenna_core(self) -> fading.ComplexReceiver:
-        return self._core(self._spec)
+        core = self._core(self._spec)
+        self._shortcut.take(core)
+        return core
 
     @functools.cached_property
     def _estimate_core(self) -> fading.ComplexReceiver:
@@ -221,6 +239,7 @@ class ComplexReceiver(Receiver):
         state: FrameGains,
         numbers: FrameNumbers,
         packed: bool,
+        out: Decoded | None = None,
         traced: tuple[Counts, Counts] | None = None,
         seconds: FloatArray | None = None,
     ) -> Decoded:
@@ -229,9 +248,9 @@ class ComplexReceiver(Receiver):
             name, core = "x_hat", self._estimate_core
         else:
             name, core = "y", self._antenna_core
-        sizes = [(size + 7) // 8 if packed else size for size in sent.message_bits]
-        bits = [np.empty((count, size), np.uint8) for size in sizes]
-        failed = np.empty(count, np.uint8)
+        given = {name: samples, state.name: state.matrices}
+        result = self._outputs.result(out, state.shape, packed, given)
+        bits = [own.reshape(count, own.shape[-1]) for own in result.bits]
         counts, trace = traced or (None, None)
         threads = self._settings.threads if seconds is None else 1
         inputs = state.matrices.shape[-2]
@@ -240,6 +259,7 @@ class ComplexReceiver(Receiver):
         for part in frames.parts(count, length, threads, traced is not None):
             piece = some_frames(samples, state.shape, part)
             matrices, variances = state.take(part)
+            failed = np.empty(len(piece), np.uint8)
             try:
                 core.decode(
                     _real_pairs(name, piece, direct).reshape(len(piece), inputs, -1),
@@ -250,7 +270,7 @@ class ComplexReceiver(Receiver):
                     threads,
                     [message[part] for message in bits],
                     packed,
-                    failed[part],
+                    failed,
                     counts,
                     trace,
                     seconds,
@@ -261,12 +281,12 @@ class ComplexReceiver(Receiver):
                 if "covariance" in str(error):
                     raise BadValueError(f"{error}; it must be E[(x̂ − x)·(x̂ − x)ᴴ]") from None
                 raise
-        messages = tuple(b.reshape(*state.shape, b.shape[1]) for b in bits)
-        if sent.code.list_size == 1:
-            return Decoded(messages)
-        flags = (failed & (255 ^ self._silent)).reshape(state.shape)
-        each = tuple(np.asarray(flags & 1 << k == 0) for k in range(sent.users))
-        return Decoded(messages, np.asarray(flags == 0), each)
+            if result.passed is not None and result.user_passed is not None:
+                failed &= 255 ^ self._silent
+                result.passed.reshape(count)[part] = failed == 0
+                for k, flags in enumerate(result.user_passed):
+                    flags.reshape(count)[part] = failed & 1 << k == 0
+        return result
 
 
 def _real_pairs(name: str, piece: AnyArray, direct: bool) -> AnyArray:

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._core import codec
+from cfma._core import codec, shortcut
 from cfma._util import (
     AnyArray,
     BadValueError,
@@ -19,6 +19,7 @@ from cfma._util import (
     real_array,
 )
 from cfma.codes import TAP_ONE
+from cfma.link.outputs import Outputs
 from cfma.link.plan import MAX_TAP, Plan, Taps
 from cfma.link.receiver import Receiver, ReceiverSettings, first_wrong
 from cfma.link.results import Counts, Decoded, Trace
@@ -48,6 +49,9 @@ class RealReceiver(Receiver):
         step = settings.adc_step
         self._adc_step = None if step is None else self._checked_step(step)
         self._readouts = sent.readouts(plan.coefficients)
+        bits, has_flags = [readout.bits for readout in self._readouts], sent.code.list_size > 1
+        self._outputs = Outputs(bits, has_flags, shares_flags=True)
+        self._shortcut = shortcut.RealShortcut(Decoded, bits, has_flags, settings.threads)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return RealReceiver, (self._transmission, self._plan, self._settings)
@@ -67,12 +71,22 @@ class RealReceiver(Receiver):
         *,
         h: ArrayLike | None = None,
         noise_var: ArrayLike = 1,
+        out: Decoded | None = None,
     ) -> Decoded:
-        refuse_frame_gains(h, noise_var)
-        return self._run(self._samples(y), frames.first_frame(first_frame), bool(packed))
+        if h is not None or noise_var is not _UNIT:
+            refuse_frame_gains(h, noise_var)
+        return self._shortcut.decode(y, first_frame, packed, out) or self._run(
+            self._samples(y), frames.first_frame(first_frame), bool(packed), out
+        )
 
     def decode_estimates(
-        self, x_hat: ArrayLike, covariance: ArrayLike, first_frame: int = 0, packed: bool = False
+        self,
+        x_hat: ArrayLike,
+        covariance: ArrayLike,
+        first_frame: int = 0,
+        packed: bool = False,
+        *,
+        out: Decoded | None = None,
     ) -> NoReturn:
         raise BadValueError("decode_estimates is for complex links, and this link is real")
 
@@ -156,11 +170,17 @@ class RealReceiver(Receiver):
 
     @functools.cached_property
     def _count_core(self) -> codec.Receiver:
-        return self._core(self.taps)
+        core = self._core(self.taps)
+        self._shortcut.take_counts(core)
+        return core
 
     @functools.cached_property
     def _amplitude_core(self) -> codec.Receiver:
-        return self._core(self._plan.taps if self._plan.wrap_gain is None else ((TAP_ONE,),))
+        if self._plan.wrap_gain is not None:
+            return self._core(((TAP_ONE,),))
+        core = self._core(self._plan.taps)
+        self._shortcut.take_amplitudes(core, 1 / self._plan.input_step)
+        return core
 
     def _samples(self, y: ArrayLike) -> AnyArray:
         samples = frames.framed("y", y, self._transmission.code.n, "samples", "if")
@@ -195,6 +215,7 @@ class RealReceiver(Receiver):
         samples: AnyArray,
         numbers: FrameNumbers,
         packed: bool,
+        out: Decoded | None = None,
         trace: Counts | None = None,
         seconds: FloatArray | None = None,
     ) -> Decoded:
@@ -205,9 +226,9 @@ class RealReceiver(Receiver):
         else:
             core, direct = self._amplitude_core, frames.is_direct(samples, np.float32, np.float64)
             direct &= self._plan.wrap_gain is None
-        sizes = [(readout.bits + 7) // 8 if packed else readout.bits for readout in self._readouts]
-        bits = [np.empty((count, size), np.uint8) for size in sizes]
-        passed = np.empty(count, np.bool_) if self._transmission.code.list_size > 1 else None
+        result = self._outputs.result(out, samples.shape[:-1], packed, {"y": samples})
+        bits = [own.reshape(count, own.shape[-1]) for own in result.bits]
+        passed = None if result.passed is None else result.passed.reshape(count)
         threads = self._settings.threads if seconds is None else 1
         for part in frames.parts(count, n, threads, direct or trace is not None):
             piece = frames.rows(samples, part)
@@ -227,9 +248,4 @@ class RealReceiver(Receiver):
                 for some in frames.parts(len(piece), n, 1, whole=False):
                     frames.check_finite("y", piece[some])
                 raise
-        shape = samples.shape[:-1]
-        messages = tuple(b.reshape(*shape, b.shape[1]) for b in bits)
-        if passed is None:
-            return Decoded(messages)
-        flags = passed.reshape(shape)
-        return Decoded(messages, flags, (flags,) * len(messages))
+        return result

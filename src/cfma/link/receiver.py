@@ -86,6 +86,7 @@ class Receiver(ABC):
         *,
         h: ArrayLike | None = None,
         noise_var: ArrayLike = 1,
+        out: Decoded | None = None,
     ) -> Decoded:
         """Decode frames. Samples beyond the full scale saturate.
 
@@ -99,6 +100,8 @@ class Receiver(ABC):
                 frames. Fixed gains may be left out. A column of zeros is an absent user.
             noise_var: On a complex link, the variance ``(...)`` of a complex sample's noise, on
                 the scale of ``y``. It broadcasts too.
+            out: An earlier result for as many frames, packed or not alike, to overwrite and return.
+                After an error it may be overwritten in part.
 
         Examples:
             >>> import numpy as np, cfma
@@ -113,7 +116,13 @@ class Receiver(ABC):
 
     @abstractmethod
     def decode_estimates(
-        self, x_hat: ArrayLike, covariance: ArrayLike, first_frame: int = 0, packed: bool = False
+        self,
+        x_hat: ArrayLike,
+        covariance: ArrayLike,
+        first_frame: int = 0,
+        packed: bool = False,
+        *,
+        out: Decoded | None = None,
     ) -> Decoded:
         """Decode a complex link's frames from any linear equaliser's output.
 
@@ -124,6 +133,7 @@ class Receiver(ABC):
                 broadcasts over the frames. The gain over a linear receiver lies off its diagonal.
             first_frame: The number of the first frame, as given to the transmitters.
             packed: Return bytes, laid out as by `numpy.packbits`.
+            out: As for `decode`.
 
         Examples:
             >>> import numpy as np, cfma

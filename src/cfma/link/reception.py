@@ -79,14 +79,6 @@ class RealReception:
             own = arguments.gains_of(gains, self.sent.users)
             believed = dataclasses.replace(plan.channel, gains=own)
             plan = integer_plan(self.sent, believed, plan.coefficients)
-        for user in settings.silent:
-            if self.sent.informed is not None and self.sent.informed[user]:
-                warnings.warn(
-                    f"user {user} is silent, so nothing cancels its interference: the other users "
-                    "will fail unless that is absent too. Design a link without this user",
-                    RuntimeWarning,
-                    stacklevel=3,
-                )
         return RealReceiver(self.sent, plan, settings)
 
     def output(

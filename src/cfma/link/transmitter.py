@@ -93,10 +93,8 @@ class Transmitter:
         if out is None:
             out = np.empty(shape, self._dtype)
         else:
-            frames.check_out("out", out, shape, self._dtype)
-            frames.check_apart("out", out, "bits", message)
-            if known is not None:
-                frames.check_apart("out", out, "interference", known)
+            inputs = {"bits": message} | ({} if known is None else {"interference": known})
+            frames.output("out", out, shape, self._dtype, inputs)
         samples = out.reshape(count, code.n).view(np.float32)
         direct = frames.is_direct(message, np.uint8)
         for part in frames.parts(count, code.n, self._threads, direct and known is None):
