@@ -234,6 +234,31 @@ def test_a_channel_that_differs_only_on_peaks_is_another_run(limit, snr_db, tmp_
     assert path.read_bytes() == before
 
 
+@pytest.mark.parametrize(
+    "hits",
+    [
+        lambda rng, p, shape: rng.random(shape) < p,
+        lambda rng, p, shape: rng.uniform(size=shape) > 1 - p,
+        lambda rng, p, shape: rng.random((shape[0], 1), np.float32) < 100 * p,
+        lambda rng, p, shape: rng.binomial(1, p, shape),
+        lambda rng, p, shape: rng.poisson(p, shape),
+        lambda rng, p, shape: rng.choice(2, shape, p=[1 - p, p]),
+    ],
+)
+def test_a_channel_that_differs_only_in_rare_events_is_another_run(hits, tmp_path):
+    link = small_link()
+
+    def run(p):
+        def channel(x, rng):
+            return link.channel(x, rng) + 100.0 * hits(rng, p, x[0].shape)
+
+        return simulate(link, 15, max_frames=10, channel=channel, output=tmp_path / "r.csv")
+
+    assert run(1e-9).points[0].frames == run(1e-9).points[0].frames == 10
+    with pytest.raises(ValueError, match="another channel function"):
+        run(3e-9)
+
+
 def test_version_2_resumes_in_spite_of_another_machine_s_rounding(tmp_path):
     path = stored("channel_v2.csv", tmp_path)
     (point,) = run(path, LOUD, 30, channel=clipper(1000, 1 + 1e-7)).points

@@ -1,9 +1,12 @@
 """Tells whether a result file's counts came from this channel function or from another."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cfma._util import FloatArray
 from cfma.channel import gaussian
 from cfma.sim.results import Point, snr_key
 from cfma.sim.setup import Setup, real_row
@@ -16,11 +19,44 @@ _TOLERANCE = 3e-6  # Of the output's norm: well above float32's rounding, on any
 _UNLIKELY = 1e-9
 
 
+class _Eventful(np.random.Generator):
+    """A generator under which rare events are common, and the more so the likelier they are."""
+
+    def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
+        """Spread over twelve decades, toward 0 and toward 1."""
+        small = np.ldexp(super().random(size), -super().integers(0, 40, size, np.int32))
+        values = np.where(super().random(size) < 0.5, small, 1 - small).astype(dtype)
+        return np.positive(values, out=out)
+
+    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
+        shape = np.broadcast(low, high).shape if size is None else size
+        return low + np.subtract(high, low) * self.random(shape)
+
+    def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
+        return super().binomial(n, _raised(p), size)
+
+    def poisson(self, lam: Any = 1.0, size: Any = None) -> Any:
+        return super().poisson(_raised(lam), size)
+
+    def choice(  # type: ignore[override]
+        self, a: Any, size: Any = None, replace: Any = True, p: Any = None, **more: Any
+    ) -> Any:
+        raised = None if p is None else _raised(p) / _raised(p).sum()
+        return super().choice(a, size, replace, raised, **more)
+
+
+def _raised(chance: ArrayLike) -> FloatArray:
+    """1e-8 becomes 1e-2. Square roots are the same on every machine."""
+    given = np.asarray(chance, np.float64)
+    return np.asarray(np.maximum(given, np.sqrt(np.sqrt(given))))
+
+
 class ChannelProbes:
     """A probe sums up what the channel does to the first batch of a point.
 
-    It holds the norm of the output and a few random projections of it, for the batch as it is sent
-    and at twice the amplitude. The second stands for the peaks that only a long run would meet.
+    It holds the norm of the output and a few random projections of it: for the batch as it is sent,
+    at twice the amplitude, and with a generator that favours rare events. The last two stand for
+    the peaks and the accidents that only a long run would meet.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -33,12 +69,13 @@ class ChannelProbes:
         key = snr_key(snr_db)
         if key not in self._probes:
             trial = Trial(self._setup, snr_db)
-            sums = [_sums(trial, 1.0)]
-            try:
-                with np.errstate(all="ignore"):
-                    sums.append(_sums(trial, 2.0))
-            except Exception:  # A channel need not take what it is never sent.
-                sums.append([0.0] * len(sums[0]))
+            sums = [_sums(trial)]
+            for unusual in ({"amplitude": 2.0}, {"generator": _Eventful}):
+                try:
+                    with np.errstate(all="ignore"):
+                        sums.append(_sums(trial, **unusual))
+                except Exception:  # A channel need not take what it is never sent.
+                    sums.append([0.0] * len(sums[0]))
             self._probes[key] = "p" + np.clip(sums, -1e38, 1e38).astype(">f4").tobytes().hex()
         return self._probes[key]
 
@@ -66,8 +103,8 @@ class ChannelProbes:
         return wrong <= point.frame_errors and bool(min(tails) > _UNLIKELY)
 
 
-def _sums(trial: Trial, amplitude: float) -> list[float]:
-    batch = trial.send(0, trial.batch, trial.transmitters(), amplitude=amplitude)
+def _sums(trial: Trial, **unusual: Any) -> list[float]:
+    batch = trial.send(0, trial.batch, trial.transmitters(), **unusual)
     gains = [batch.state["h"] * math.sqrt(trial.link.power * trial.link.n)] if batch.state else []
     y = np.nan_to_num(real_row(batch.heard + gains), posinf=0, neginf=0)
     rng = np.random.Generator(np.random.PCG64(0))

@@ -128,11 +128,12 @@ class Trial:
         transmitters: list[Transmitter],
         first_frame: int | None = None,
         amplitude: float = 1.0,
+        generator: type[np.random.Generator] = np.random.Generator,
     ) -> Batch:
         """Draw a batch's bits, and take them through the transmitters and the channel."""
         link = self.link
         words = np.array([self.setup.seed, self.key % 2**64, number], np.uint64).view(np.uint32)
-        rng = np.random.Generator(np.random.PCG64(np.random.SeedSequence(words)))
+        rng = generator(np.random.PCG64(np.random.SeedSequence(words)))
         if first_frame is None:  # Each seed and point gets a dither of its own.
             first_frame = rng.bit_generator.random_raw() >> 2
         messages = [random_bits(rng, frames, bits) for bits in link.message_bits]
