@@ -71,7 +71,9 @@ def test_wrong_recordings_are_refused(link, sent, run, tmp_path):
     "fault",
     [
         {"delay": -1},
-        {"delay": 0.5},
+        {"clock_offset_ppm": 2000},
+        {"user_delays": [[0, 1]]},
+        {"doppler": -1e-5},
         {"gain": 0},
         {"phase": np.nan},
         {"frequency_offset": 0.6},

@@ -2,13 +2,21 @@
 
 import dataclasses
 import json
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import cfma
-from cfma._util import BadValueError, check_distinct, note, on_terminal, progress_line
+from cfma._util import (
+    BadValueError,
+    check_distinct,
+    check_writable,
+    note,
+    on_terminal,
+    progress_line,
+)
 from cfma.cli import parsing
 from cfma.cli.common_options import Json, LinkFile
 from cfma.cli.printing import JobFailedError, print_json, print_table
@@ -29,6 +37,13 @@ Directory = Annotated[
 ]
 SnrDb = Annotated[float | None, typer.Option(help="The SNR in dB, if not the link's.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
+Sps = Annotated[
+    int | None,
+    typer.Option(
+        help="Samples a symbol on a complex link, from 2 to 16.",
+        show_default="as the recording states, or 2",
+    ),
+]
 
 
 def transmit(
@@ -39,14 +54,32 @@ def transmit(
     sample_rate: Annotated[
         float | None, typer.Option(help="Complex samples a second, for the metadata.")
     ] = None,
+    sps: Annotated[
+        int | None,
+        typer.Option(help="Samples a symbol on a complex link, from 2 to 16.", show_default="2"),
+    ] = None,
+    timing_advance: Annotated[
+        float, typer.Option(help="Send so many symbols early, as `receive` advises.")
+    ] = 0.0,
+    frequency_shift: Annotated[
+        float, typer.Option(help="Raise the carrier by so many cycles a symbol, likewise.")
+    ] = 0.0,
     as_json: Json = False,
 ) -> None:
     """Turn a file into one user's SigMF recording."""
     check_distinct(cfma.radio.output_files(output), [link_file])
     link = cfma.Link.load(link_file)
-    _print_written(
-        cfma.radio.transmit(link, file, output, user=user, sample_rate=sample_rate), as_json
+    path = cfma.radio.transmit(
+        link,
+        file,
+        output,
+        user=user,
+        sample_rate=sample_rate,
+        sps=sps,
+        timing_advance=timing_advance,
+        frequency_shift=frequency_shift,
     )
+    _print_written(path, as_json)
 
 
 def channel(
@@ -57,9 +90,13 @@ def channel(
     output: Recording,
     snr_db: SnrDb = None,
     gains: Annotated[
-        str | None, typer.Option(metavar="H,H", help="The users' gains, if not the link's.")
+        str | None,
+        typer.Option(
+            metavar="H,H",
+            help="In place of the link's gains or a draw. Each antenna has a row: `1,1j;2,-1`.",
+        ),
     ] = None,
-    delay: Annotated[int, typer.Option(help="Complex samples of noise before the signal.")] = 0,
+    delay: Annotated[float, typer.Option(help="Complex samples of noise before the signal.")] = 0,
     gain: Annotated[float, typer.Option(help="An overall factor.")] = 1.0,
     phase: Annotated[float, typer.Option(help="The carrier's phase, in radians.")] = 0.0,
     frequency_offset: Annotated[float, typer.Option(help="In cycles a complex sample.")] = 0.0,
@@ -70,6 +107,19 @@ def channel(
     full_scale: Annotated[
         float | None, typer.Option(help="The ADC's limit, in rms of its input.", show_default="8")
     ] = None,
+    sps: Sps = None,
+    clock_offset_ppm: Annotated[
+        float, typer.Option(help="How much faster the recorder's clock runs.")
+    ] = 0.0,
+    user_delays: Annotated[
+        str | None, typer.Option(metavar="T,T", help="Each user's own delay, in symbols.")
+    ] = None,
+    user_frequency_offsets: Annotated[
+        str | None, typer.Option(metavar="F,F", help="Each user's own, in cycles a symbol.")
+    ] = None,
+    doppler: Annotated[
+        float, typer.Option(help="Fade with this largest shift, in cycles a symbol.")
+    ] = 0.0,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -77,24 +127,39 @@ def channel(
     dc = parsing.numbers("--dc-offset", dc_offset)
     if len(dc) > 2:
         raise BadValueError(f"--dc-offset is {dc_offset!r}; it must be I or I,Q, such as 0.1,-0.05")
-    faults = cfma.radio.Impairments(delay, gain, phase, frequency_offset, complex(*dc), adc_bits)
+    faults = cfma.radio.Impairments(
+        delay,
+        gain,
+        phase,
+        frequency_offset,
+        complex(*dc),
+        adc_bits,
+        clock_offset_ppm=clock_offset_ppm,
+        user_delays=_numbers("--user-delays", user_delays),
+        user_frequency_offsets=_numbers("--user-frequency-offsets", user_frequency_offsets),
+        doppler=doppler,
+    )
     if full_scale is not None:
         if adc_bits is None:
             raise BadValueError("--full-scale is the ADC's limit, so it needs --adc-bits")
         faults = dataclasses.replace(faults, full_scale=full_scale)
-    h = None if gains is None else parsing.numbers("--gains", gains)
+    h = _gains("--gains", gains)
     check_distinct(cfma.radio.output_files(output), [link_file])
     link = cfma.Link.load(link_file)
-    path = cfma.radio.channel(link, recordings, output, faults, snr_db=snr_db, gains=h, seed=seed)
+    path = cfma.radio.channel(
+        link, recordings, output, faults, snr_db=snr_db, gains=h, seed=seed, sps=sps
+    )
     _print_written(path, as_json)
 
 
 def receive(
     link_file: LinkFile,
-    recording: Annotated[
-        str,
+    recordings: Annotated[
+        list[str],
         typer.Argument(
-            metavar="RECORDING", help="SigMF, WAV, `.npy` or raw I/Q; `-` is standard input."
+            metavar="RECORDING...",
+            help="SigMF, WAV, `.npy` or raw I/Q, of all antennas or of each; `-` is "
+            "standard input.",
         ),
     ],
     output: Directory,
@@ -102,23 +167,38 @@ def receive(
         str | None,
         typer.Option(help="The SigMF datatype of raw I/Q: `cf32_le`, `ci16_le`, `cu8`…"),
     ] = None,
+    sps: Sps = None,
     believed_gains: Annotated[
         str | None, typer.Option(metavar="H,H", help="The users' gains, if not the link's.")
     ] = None,
     threads: Annotated[int, typer.Option(help="The threads that decode.")] = 1,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.png", help="Draw the spectrum, gains, offsets and failed frames."
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Decode a recording into DIR/user0.bin, DIR/user1.bin… The status is 1 if any byte is bad."""
     link = cfma.Link.load(link_file)
-    h = None if believed_gains is None else parsing.numbers("--believed-gains", believed_gains)
+    h = _gains("--believed-gains", believed_gains)
     check_distinct(cfma.radio.user_files(output), [link_file])
+    if plot is not None:
+        cfma.plot.file_format(plot)
+        if plot.parent.resolve() != output.resolve() or output.exists():
+            check_writable(plot)
+        check_distinct(
+            [plot, *cfma.radio.user_files(output)], [link_file, *cfma.radio.input_files(recordings)]
+        )
     with progress_line(on_terminal()) as show:
         try:
             report = cfma.radio.receive(
                 link,
-                recording,
+                recordings,
                 output,
                 datatype=datatype,
+                sps=sps,
                 gains=h,
                 threads=threads,
                 progress=lambda share: show("receiving", share, ""),
@@ -131,6 +211,8 @@ def receive(
         _print_report(report, output, link.snr_db)
     for remark in report.notes:
         note(f"warning: {remark}")
+    if plot is not None:
+        cfma.plot.save(cfma.plot.reception(report, cfma.plot.detached_figure()).axes[0], plot)
     if not report.ok:
         raise JobFailedError(_failure(report))
 
@@ -166,13 +248,27 @@ def vectors(
         print_table(("file", "holds", "bits", "shape"), rows, left=2)
 
 
+def _numbers(option: str, text: str | None) -> list[float] | None:
+    return None if text is None else parsing.numbers(option, text)
+
+
+def _gains(option: str, text: str | None) -> Sequence[Any] | None:
+    if text is None:
+        return None
+    rows = parsing.gain_rows(option, text)
+    return rows if len(rows) > 1 else rows[0]
+
+
 def _print_written(path: Path, as_json: bool) -> None:
     with cfma.radio.open_recording(path) as recording:
         samples, datatype = recording.samples, recording.fields["core:datatype"]
+        channels = recording.channels
     if as_json:
-        print_json({"recording": str(path), "samples": samples, "datatype": datatype})
+        print_json(
+            {"recording": str(path), "samples": samples, "datatype": datatype, "channels": channels}
+        )
     else:
-        print(f"{path}: {samples} samples, {datatype}")
+        print(f"{path}: {samples} samples, {datatype}" + f", {channels} channels" * (channels > 1))
 
 
 def _report_object(report: "Report", directory: Path, burst: int = 0) -> dict[str, object]:
@@ -199,7 +295,10 @@ def _print_report(report: "Report", directory: Path, designed_snr_db: float) -> 
         print(f"clipped fraction  {burst.clipped_fraction:.3g}")
         print(f"start             sample {burst.start}")
         print(f"gain              {burst.gain:.4g}")
-        print(f"frequency offset  {burst.frequency_offset:.3g} cycles a sample\n")
+        print(f"frequency offset  {burst.frequency_offset:.3g} cycles a sample")
+        if burst.clock_offset_ppm is not None:
+            print(f"clock offset      {burst.clock_offset_ppm:.2f} ppm")
+        print()
         rows = [
             (
                 cfma.radio.user_file(directory, k, number),
@@ -211,6 +310,19 @@ def _print_report(report: "Report", directory: Path, designed_snr_db: float) -> 
             if user.size is not None
         ]
         print_table(("file", "bytes", "frames", "failed"), rows, left=1)
+        offsets = [
+            (
+                k,
+                "" if u.snr_db is None else f"{u.snr_db:.2f}",
+                f"{u.timing_advance:.3f}",
+                f"{u.frequency_shift:.5g}",
+            )
+            for k, u in enumerate(burst.users)
+            if u.timing_advance is not None
+        ]
+        if offsets:
+            print()
+            print_table(("user", "SNR, dB", "timing advance", "frequency shift"), offsets)
         for k, user in enumerate(burst.users):
             for frames, data in zip(user.failed_frames, user.bad_bytes, strict=True):
                 first, last = frames[0], frames[-1]

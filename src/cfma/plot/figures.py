@@ -10,6 +10,7 @@ from cfma._util import BadTypeError, BadValueError, StrPath, atomic_write, requi
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _FIGURE = {"figsize": (6.0, 5.4), "layout": "constrained"}
 # Neither a font nor an SVG file can hold these. The surrogates are bytes that were not UTF-8.
@@ -30,18 +31,22 @@ def axes(ax: "Axes | None", projection: str = "rectilinear") -> "Axes":
     return ax
 
 
-def detached_axes(projection: str = "rectilinear") -> "Axes":
-    """New axes in a figure that pyplot does not know: it needs no display, and no closing."""
-    figure = require("matplotlib.figure", "plot").Figure(**_FIGURE)
-    made: Axes = figure.add_subplot(projection=projection)
+def detached_figure() -> "Figure":
+    """A new figure that pyplot does not know: it needs no display, and no closing."""
+    made: Figure = require("matplotlib.figure", "plot").Figure(**_FIGURE)
     return made
 
 
 def detached_pair() -> "tuple[Axes, Axes]":
-    """Two such axes, side by side in one figure."""
+    """Two axes, side by side in such a figure."""
     figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 4.6), layout="constrained")
     left, right = figure.subplots(1, 2)
     return left, right
+
+
+def detached_axes(projection: str = "rectilinear") -> "Axes":
+    """New axes in a `detached_figure`."""
+    return detached_figure().add_subplot(projection=projection)
 
 
 def file_format(path: StrPath) -> str:

@@ -13,6 +13,7 @@ from cfma.radio.loop import Loop
 from cfma.radio.receiving import receive
 from cfma.radio.receiving import user_file as user_file
 from cfma.radio.receiving import user_files as user_files
+from cfma.radio.recordings import input_files as input_files
 from cfma.radio.recordings import open_recording as open_recording
 from cfma.radio.recordings import output_files as output_files
 from cfma.radio.recordings import read_recording

@@ -82,7 +82,8 @@ class Acquisition(search.Search[Lock]):
     def _triggers(self, held: Samples, place: int, end: int) -> Iterator[int]:
         for first in range(place, end, _STRIDE):
             stop = min(first + _STRIDE, end + core.BLOCK) + search.REPEAT_REACH
-            blocks = np.flatnonzero(search.repeats(held[first:stop], self._backend)[0])
+            likeness = np.abs(search.repeats(held[first:stop], self._backend))
+            blocks = np.flatnonzero(likeness > search.REPEAT_THRESHOLD)
             yield from (first + core.BLOCK * blocks).tolist()
 
     def _examine(self, held: Samples, block: int) -> Lock | None:

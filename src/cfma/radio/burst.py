@@ -69,6 +69,7 @@ class Burst(ABC):
         self.sizes, self.foreign = tuple(sizes), foreign
         self._format, self._mirrored, self._backend = layout, mirrored, backend
         self._counts = [layout.frames(user, size or 0) for user, size in enumerate(sizes)]
+        self._total = max(self._counts)
         self._frame = 0
         self._good = 0  # The frames up to the last in which any user passed.
         self._failed: list[list[range]] = [[] for _ in sizes]
@@ -78,11 +79,11 @@ class Burst(ABC):
     @property
     def done(self) -> bool:
         """Whether further samples would be ignored."""
-        return self._frame >= (max(self._counts) if self.foreign is None else self._proof)
+        return self._frame >= (self._total if self.foreign is None else self._proof)
 
     @property
     def _proof(self) -> int:
-        return min(max(self._counts), _PROOF_FRAMES)
+        return min(self._total, _PROOF_FRAMES)
 
     @property
     def doubtful(self) -> tuple[int, int | None]:
@@ -98,19 +99,21 @@ class Burst(ABC):
 
     def report(self, end: int | None) -> Report:
         """Give up the frames that are left. ``end`` is the next burst's start, if there is one."""
-        total = max(self._counts)
+        total, truncated = self._total, self._frame < self._total
         overtaken = end is not None and self._good < total and end < self._place(total - 1)
+        self._give_up()
+        far = max(total, _PROOF_FRAMES)
+        self._history.first_sample = self._place(0)
+        self._history.frame_length = (self._place(far) - self._place(0)) / far
         users = []
         for user, (size, frames) in enumerate(zip(self.sizes, self._counts, strict=True)):
-            if self._frame < frames:
-                self._fail(user, self._frame, frames)
             failed, payload = tuple(self._failed[user]), self._format.payloads[user]
             bad = tuple(range(r.start * payload, min(r.stop * payload, size or 0)) for r in failed)
             users.append(UserReport(size, frames, failed, bad, **self._user_estimates(user)))
         estimates = self._estimates()
         return Report(
             tuple(users),
-            truncated=overtaken or self._frame < total,
+            truncated=overtaken or truncated,
             notes=(*[_MIRRORED] * self._mirrored, *estimates.pop("notes", ())),
             mirrored=self._mirrored,
             _history=self._history,
@@ -119,7 +122,7 @@ class Burst(ABC):
 
     def _stretches(self, frames: int, ends: Sequence[int]) -> Iterator[tuple[int, tuple[int, ...]]]:
         """Cut the next frames where a user ends. Give each stretch's length and silent users."""
-        stop = min(self._frame + frames, max(self._counts))
+        stop = min(self._frame + frames, self._total)
         while self._frame < stop and not self.done:
             end = min([stop, *(end for end in ends if end > self._frame)])
             yield end - self._frame, tuple(k for k, e in enumerate(ends) if e <= self._frame)
@@ -147,6 +150,13 @@ class Burst(ABC):
                 else:
                     self._fail(user, first + start, first + stop)
         self._frame += len(bits[0])
+
+    def _give_up(self) -> None:
+        """Fail the frames that are left."""
+        for user, frames in enumerate(self._counts):
+            if self._frame < frames:
+                self._fail(user, self._frame, frames)
+        self._frame = max(self._frame, self._total)
 
     def _fail(self, user: int, start: int, stop: int) -> None:
         runs = self._failed[user]

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfma._util import BadValueError, FloatArray, real_array
 from cfma.channel import RealChannel
-from cfma.link import Link, Receiver, channels_of
+from cfma.link import Link, channels_of
 from cfma.radio.acquisition import Acquisition, Lock, from_start, make_tracker
 from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
+from cfma.radio.chain import Chain
 from cfma.radio.framing import BODY_VALUES, PILOTS, SEGMENT, BurstFormat
 from cfma.radio.recordings import Samples
 from cfma.radio.search import padded
@@ -87,19 +88,16 @@ class FrontEnd:
         self._taken, self._filled = 0, len(kept)
 
 
-class RealChain:
+class RealChain(Chain):
     """What the bursts of a real link's recording share.
 
     Attributes:
-        batch: The samples to work on at a time.
         step: The amplitude of one count of the corrected samples.
     """
 
-    antennas = 1
-
     def __init__(self, link: Link, gains: ArrayLike | None, threads: int, backend: str) -> None:
         self.layout = layout = BurstFormat.for_files(link)
-        self.backend, self.step = backend, link.input_step
+        self.step = link.input_step
         if gains is not None:
             link.receiver(gains=gains)  # This checks them.
             layout.gains = tuple(real_array("gains", gains).tolist())
@@ -110,24 +108,15 @@ class RealChain:
                 )
             believed = RealChannel(layout.gains).received_power(link.power)
             self.step *= math.sqrt(believed / channels_of(link)[0].received_power(link.power))
-        self._receivers: dict[tuple[int, ...], Receiver] = {}
-        self._make = functools.partial(link.receiver, threads, self.step, gains, backend=backend)
-        self.receiver(())  # Checks the arguments that go to it.
+        make = functools.partial(link.receiver, threads, self.step, gains, backend=backend)
+        super().__init__(make, backend)
         block = -(-BLOCK_FRAMES * link.n // BODY_VALUES)
         self.batch = SEGMENT * max(block, _BATCH_SEGMENTS) * min(int(threads), 8)
 
-    def receiver(self, silent: tuple[int, ...]) -> Receiver:
-        """The receiver for the frames in which some users send nothing."""
-        if silent not in self._receivers:
-            self._receivers[silent] = self._make(silent=silent)
-        return self._receivers[silent]
-
     def search(self) -> Acquisition:
-        """Begin to search for preambles."""
         return Acquisition(self.layout, self.backend)
 
     def burst(self, lock: Lock, held: Samples, origin: int) -> tuple[Burst, Samples]:
-        """Begin a burst. Of the samples from the index ``origin`` on, give those that it needs."""
         return _RealBurst(self, lock, held), from_start(held, lock.start - origin)
 
 
@@ -158,12 +147,12 @@ class _RealBurst(Burst):
         layout = self._chain.layout
         bodies = self._history.bodies + np.arange(len(log))
         frames = bodies * BODY_VALUES / layout.link.n
-        rows = np.zeros((len(log), 2 + 3 * len(self.sizes)))
-        rows[:, 0], rows[:, 1] = frames, self._place(0) + SEGMENT * bodies
+        rows = np.zeros((len(log), 1 + 3 * len(self.sizes)))
+        rows[:, 0] = self._place(0) + SEGMENT * bodies
         for user, (gain, count) in enumerate(zip(layout.gains, self._counts, strict=True)):
-            rows[:, 2 + 3 * user] = 20 * np.log10(np.maximum(log[:, 0] * abs(gain), 1e-300))
-            rows[:, 4 + 3 * user] = log[:, 1]
-            rows[frames >= count, 2 + 3 * user : 5 + 3 * user] = np.nan
+            rows[:, 1 + 3 * user] = 20 * np.log10(np.maximum(log[:, 0] * abs(gain), 1e-300))
+            rows[:, 3 + 3 * user] = log[:, 1]
+            rows[frames >= count, 1 + 3 * user : 4 + 3 * user] = np.nan
         self._history.add(rows)
 
     def _place(self, frame: int) -> int:

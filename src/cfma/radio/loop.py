@@ -15,7 +15,7 @@ from cfma.radio import framing as fmt
 from cfma.radio.acquisition import Acquisition, from_start
 from cfma.radio.front_end import FrontEnd
 from cfma.radio.impairments import Impairments, impair, keep_checked, quantize
-from cfma.radio.payload import check_clean, is_complex
+from cfma.radio.payload import check_clean
 from cfma.radio.recordings import to_samples
 
 _MAX_DELAY = 1000
@@ -68,7 +68,7 @@ class Loop:
 
     def check(self, link: Link) -> None:
         """Raise ValueError for a link that cannot be simulated this way."""
-        if is_complex(link):
+        if link.is_complex:
             raise BadValueError(
                 "the link is complex, and a radio in the loop needs a real one: a sweep draws new "
                 "gains for every frame, which no pilots can follow. Use cfma transmit, channel "
@@ -122,8 +122,9 @@ class Loop:
         self, layout: fmt.BurstFormat, y: NDArray[Any], rms: float, rng: np.random.Generator
     ) -> NDArray[Any]:
         gain = 10 ** (rng.uniform(_LEAST_GAIN_DB, 0) / 20)
+        delay = int(rng.integers(_MAX_DELAY + 1))
         faults = Impairments(
-            delay=int(rng.integers(_MAX_DELAY + 1)),
+            delay=delay,
             gain=gain,
             phase=rng.uniform(0, 2 * math.pi),
             frequency_offset=rng.uniform(-1, 1) * self.frequency_offset,
@@ -132,9 +133,9 @@ class Loop:
             full_scale=self.full_scale / gain,
         )
 
-        head = iq_noise(rng, faults.delay + layout.preamble_segments * fmt.SEGMENT)
+        head = iq_noise(rng, delay + layout.preamble_segments * fmt.SEGMENT)
         for user, h in enumerate(layout.link.gains):
-            head[faults.delay :] += np.float32(h) * layout.preamble(user, len(y))
+            head[delay:] += np.float32(h) * layout.preamble(user, len(y))
         amplitude = sum(map(layout.received_amplitude, range(layout.link.users)))
         data = fmt.segments(y.reshape(-1), amplitude).reshape(-1, fmt.SEGMENT)
         data[:, : fmt.PILOTS] += iq_noise(rng, len(data) * fmt.PILOTS).reshape(-1, fmt.PILOTS)

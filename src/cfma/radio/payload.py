@@ -18,11 +18,6 @@ MIN_RATE = 0.25  # Bits in a real dimension.
 _BATCH_SAMPLES = 1 << 19
 
 
-def is_complex(link: Link) -> bool:
-    """Whether a link's recordings have version 2 of the signal."""
-    return bool(getattr(link, "is_complex", False))
-
-
 def check_clean(link: Link) -> None:
     """Refuse a link whose pilots would be drowned."""
     check_link(link)
@@ -38,7 +33,7 @@ def payload_sizes(link: Link) -> tuple[int, ...]:
     check_clean(link)
     if link.is_relay:
         raise BadValueError("the link is a relay, which decodes sums, so it cannot deliver files")
-    least = MIN_RATE * (1 + is_complex(link))
+    least = MIN_RATE * (1 + link.is_complex)
     for user, bits in enumerate(link.message_bits):
         if bits // 8 <= CRC_BYTES:
             raise BadValueError(

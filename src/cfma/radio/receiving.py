@@ -2,6 +2,7 @@
 
 import dataclasses
 import errno
+import functools
 import re
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -26,6 +27,7 @@ from cfma.radio.chunks import wrong_channels
 from cfma.radio.recordings import ENDLESS, Samples, Source, open_recording, to_complex
 from cfma.radio.report import Report
 from cfma.radio.stream import StreamReceiver
+from cfma.radio.uplink import samples_a_symbol
 
 _USER_FILE = re.compile(r"user\d+(\.burst\d+)?\.bin", re.IGNORECASE)
 _BINS = 256
@@ -50,6 +52,7 @@ def receive(
     directory: StrPath,
     *,
     datatype: str | None = None,
+    sps: int | None = None,
     gains: ArrayLike | None = None,
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
@@ -62,9 +65,12 @@ def receive(
 
     Args:
         link: The link that the recording was made with.
-        recording: SigMF, WAV, ``.npy`` or raw I/Q; a pipe, or ``"-"`` for standard input.
+        recording: SigMF, WAV, ``.npy`` or raw I/Q; a pipe, or ``"-"`` for standard input. It has
+            a channel for each antenna, or is a list with a recording for each.
         directory: It is made if need be.
-        datatype: The SigMF datatype of raw I/Q.
+        datatype: The SigMF datatype of raw I/Q, in which the antennas are interleaved.
+        sps: The samples a symbol on a complex link, from 2 to 16. By default it is what the
+            metadata of `transmit` and `channel` states, or else 2.
         gains: What the receiver believes the users' gains to be, if not a real link's own.
         threads: The threads that decode.
         progress: Is called now and then with the share of the recording that has been read.
@@ -81,8 +87,8 @@ def receive(
         >>> cfma.radio.receive(link, sent, "out").ok, pathlib.Path("out/user0.bin").read_bytes()
         (True, b'hello')
     """
-    stream = StreamReceiver(link, gains=gains, threads=threads, every_burst=True)
-    antennas = stream._chain.antennas
+    start = functools.partial(StreamReceiver, link, gains=gains, threads=threads, every_burst=True)
+    stream, antennas = start(sps=sps), link.antennas
     if progress is not None and not callable(progress):
         raise BadTypeError(f"progress is {progress!r}; it must be a function of the share, or None")
     folder = file_path("directory", directory)
@@ -93,7 +99,10 @@ def receive(
         check_distinct(earlier, source.files)
         if source.channels != antennas:
             raise wrong_channels(source.name, source.channels, antennas)
-        stream._doubt = source.doubt
+        stated = samples_a_symbol(link, sps, source.fields.get("cfma:sps"))
+        if stated != samples_a_symbol(link, sps):
+            stream = start(sps=stated)
+        stream._doubt, stream._is_raw = source.doubt, source.is_raw
         read, total = 0, source.samples
         spectrum = np.zeros((antennas, _BINS))
         for chunk in source.chunks(stream.chunk_size):

@@ -47,12 +47,17 @@ class UserReport:
 class History:
     """A burst's estimates over time, thinned out so that their memory stays flat. Internal.
 
-    A row is a body's first frame and first sample, and then for each user its gain in dB, its
+    A row is a body's first sample, and then for each user its gain in dB, its
     timing in symbols and its carrier in cycles a symbol. A user that is silent has NaN.
+
+    Attributes:
+        first_sample: Where the first frame starts.
+        frame_length: The mean of the samples from one frame to the next.
     """
 
     def __init__(self, users: int) -> None:
-        self.rows: FloatArray = np.empty((0, 2 + 3 * users))
+        self.rows: FloatArray = np.empty((0, 1 + 3 * users))
+        self.first_sample = self.frame_length = 0.0
         self.bodies = 0
         self._stride = 1
 

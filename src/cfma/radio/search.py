@@ -23,7 +23,7 @@ LAG = 256
 LAG_BLOCKS = LAG // core.BLOCK
 _SUMMED = LAG_BLOCKS - 1
 REPEAT_REACH = 2 * LAG + (_SUMMED - 1) * core.BLOCK
-_REPEAT_THRESHOLD = 0.25  # Noise passes it once in e^12 blocks; a preamble at 0 dB gives 0.5.
+REPEAT_THRESHOLD = 0.25  # Noise passes it once in e^12 blocks; a preamble at 0 dB gives 0.5.
 _MAX_SKIPPED = 10
 
 
@@ -68,22 +68,17 @@ def padded(samples: Samples, before: int, length: int) -> Samples:
     return out
 
 
-def repeats(
-    samples: Samples, backend: str
-) -> tuple[NDArray[np.bool_], NDArray[np.complex128], NDArray[np.float64]]:
-    """Compare one channel with itself a lag later, which is blind to gain, phase and frequency.
+def repeats(samples: Samples, backend: str) -> NDArray[np.complex128]:
+    """Give each block's correlation, up to 1, with the samples a lag later, for one channel.
 
-    Returns:
-        For each block, whether it repeats, the correlation, and the energy. The energy goes on
-        for a lag more.
+    Its size is blind to gain, phase and frequency.
     """
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         sums = core.correlate_blocks(samples, backend).astype(np.float64)
         count = max(len(sums) - _SUMMED + 1, 0)
         energy, re, im = np.sum([sums[i : i + count] for i in range(_SUMMED)], 0).T
-        product = (re + 1j * im)[:-LAG_BLOCKS]
-        limit = _REPEAT_THRESHOLD**2 * energy[:-LAG_BLOCKS] * energy[LAG_BLOCKS:]
-        return (re**2 + im**2)[:-LAG_BLOCKS] > limit, product, energy
+        product = (re + 1j * im)[:-LAG_BLOCKS] / np.sqrt(energy[:-LAG_BLOCKS] * energy[LAG_BLOCKS:])
+        return np.where(np.isfinite(product), product, 0)
 
 
 class Search(ABC, Generic[Found]):
@@ -96,7 +91,8 @@ class Search(ABC, Generic[Found]):
 
     def __init__(self, block: int, behind: int, ahead: int, hop: int, preamble: int) -> None:
         """A block is examined with what lies ``behind`` and ``ahead``, and then none for a hop."""
-        self._block, self._behind, self._ahead, self._hop = block, behind, ahead, hop
+        self._block, self._ahead, self._hop = block, ahead, hop
+        self._behind = -(-behind // block) * block  # So the held samples start with a block.
         self._preamble = preamble
         self._held: Samples | None = None
         self._origin = 0  # The index in the stream of the first held sample.

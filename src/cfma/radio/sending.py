@@ -9,8 +9,9 @@ from pathlib import Path
 
 from cfma import _util
 from cfma._util import BadValueError, StrPath, check_distinct
-from cfma.link import Link
+from cfma.link import Link, check_link
 from cfma.radio import framing as fmt
+from cfma.radio import uplink
 from cfma.radio.payload import MAX_SIZE
 from cfma.radio.recordings import (
     ENDLESS,
@@ -21,20 +22,32 @@ from cfma.radio.recordings import (
     write_recording,
 )
 
+_MAX_SHIFT = 0.25
+
 
 def code_hash(link: Link) -> str:
-    """A hash of what a real link's transmitters do, which all its receivers share."""
+    """A hash of what a link's transmitters do, which all its receivers share."""
     document = json.loads(link.to_json())
     sent = [document.get(key) for key in ("code", "seed", "scales", "cancellation")]
+    sent += [document["phases"]] if link.is_complex else []
     return hashlib.sha256(json.dumps(sent, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def transmit(
-    link: Link, file: StrPath, output: StrPath, *, user: int, sample_rate: float | None = None
+    link: Link,
+    file: StrPath,
+    output: StrPath,
+    *,
+    user: int,
+    sample_rate: float | None = None,
+    sps: int | None = None,
+    timing_advance: float = 0.0,
+    frequency_shift: float = 0.0,
 ) -> Path:
     """Write a user's ``cf32_le`` SigMF recording of a file, and return the name to open it by.
 
-    The samples are in the link's units: I and Q each have the power P.
+    The samples are in the link's units. On a complex link their power is P. On a real one, I and Q
+    each have that power, and the last three arguments do not apply.
 
     Args:
         link: A link with one receiver that decodes every user, on a clean channel.
@@ -42,8 +55,26 @@ def transmit(
         output: ``NAME.sigmf-meta`` for a pair of files, or ``NAME.sigmf`` for an archive.
         user: Which user sends it, from 0.
         sample_rate: Complex samples a second, for the metadata only.
+        sps: The samples a symbol, from 2 to 16; 2 by default.
+        timing_advance: Send so many symbols early, within ±512.
+        frequency_shift: Raise the carrier by so many cycles a symbol, within ±0.25.
+
+    Examples:
+        >>> import cfma, pathlib
+        >>> link = cfma.design([1], [1], snr_db=20, n=64)
+        >>> _ = pathlib.Path("file").write_bytes(b"hello")
+        >>> cfma.radio.transmit(link, "file", "x.sigmf-meta", user=0).name
+        'x.sigmf-meta'
     """
-    layout = fmt.BurstFormat.for_files(link)
+    check_link(link)
+    sps = uplink.samples_a_symbol(link, sps)
+    layout = uplink.UplinkFormat(link, sps) if link.is_complex else fmt.BurstFormat.for_files(link)
+    advance = _util.real("timing_advance", timing_advance, -uplink.REACH, uplink.REACH)
+    shift = _util.real("frequency_shift", frequency_shift, -_MAX_SHIFT, _MAX_SHIFT)
+    if (advance or shift) and not link.is_complex:
+        raise BadValueError(
+            "timing_advance and frequency_shift need a complex link, whose receiver measures them"
+        )
     user = _util.integer("user", user, 0, link.users - 1)
     if sample_rate is not None:
         sample_rate = _util.real("sample_rate", sample_rate, 1e-3, MAX_SAMPLE_RATE)
@@ -69,6 +100,10 @@ def transmit(
             "cfma:user": user,
             "cfma:power": link.power,
         }
+        if isinstance(layout, uplink.UplinkFormat):
+            count, fields["cfma:sps"] = layout.sample_count(user, size, advance), sps
+            signal = layout.modulate(user, source, size, advance, shift)
+            return write_recording(output, signal, count, "cf32_le", fields, uplink.VERSION)
         count = layout.segment_count(user, size) * fmt.SEGMENT
         signal = layout.modulate(user, source, size)
         return write_recording(output, signal, count, "cf32_le", fields, fmt.VERSION)

@@ -8,13 +8,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cfma._util import BadTypeError, BadValueError, resolve_backend
-from cfma.link import Link
+from cfma.link import Link, check_link
 from cfma.radio.burst import Burst, Piece
+from cfma.radio.chain import Chain
 from cfma.radio.chunks import Chunk, ChunkReader
 from cfma.radio.front_end import RealChain
 from cfma.radio.recordings import Samples
 from cfma.radio.report import Report
 from cfma.radio.search import Search, SyncError
+from cfma.radio.uplink import UplinkChain, samples_a_symbol
 
 
 class StreamReceiver:
@@ -23,6 +25,7 @@ class StreamReceiver:
     Args:
         link: The link that the recording was made with.
         datatype: The SigMF datatype of chunks that come as bytes.
+        sps: The samples a symbol on a complex link, from 2 to 16; 2 by default.
         gains: What the receiver believes the users' gains to be, if not a real link's own.
         threads: The threads that decode.
         backend: The SIMD back end, if not the one in use.
@@ -45,6 +48,7 @@ class StreamReceiver:
         link: Link,
         datatype: str | None = None,
         *,
+        sps: int | None = None,
         gains: ArrayLike | None = None,
         threads: int = 1,
         backend: str | None = None,
@@ -52,9 +56,16 @@ class StreamReceiver:
     ) -> None:
         if not isinstance(every_burst, bool):
             raise BadTypeError(f"every_burst is {every_burst!r}; it must be True or False")
-        self._chain = RealChain(link, gains, threads, resolve_backend(backend))
+        check_link(link)
+        sps, backend = samples_a_symbol(link, sps), resolve_backend(backend)
+        self._chain: Chain = (
+            UplinkChain(link, sps, gains, threads, backend)
+            if link.is_complex
+            else RealChain(link, gains, threads, backend)
+        )
         self._reader = ChunkReader(datatype, self._chain.antennas)
         self._doubt: Callable[[], str | None] = self._reader.doubt
+        self._is_raw = datatype is not None
         self._search: Search[Any] = self._chain.search()
         self._every_burst = every_burst
         self._guard = threading.Lock()
@@ -93,7 +104,8 @@ class StreamReceiver:
 
         Args:
             chunk: ``(samples,)`` complex numbers, ``(samples, 2)`` of I and Q, or bytes of the
-                ``datatype``, which may end inside a sample.
+                ``datatype``, which may end inside a sample. Several antennas are an axis of an
+                array, before or after that of time, and are interleaved in bytes.
 
         Raises:
             ValueError: The recording was made with another link. With ``every_burst``, such a
@@ -124,9 +136,10 @@ class StreamReceiver:
             pieces = self._push(self._reader.nothing, last=True, flush=True)
             self._close(None)
             if not self._reports:
-                raise self._explained(self._search.failure(self._count))
+                cause = None if self._search.skipped else self._chain.doubt(self._is_raw)
+                raise self._explained(self._search.failure(self._count), cause)
             first, *later = self._reports
-            notes = [*first.notes, *self._reader.notes]
+            notes = [*first.notes, *self._reader.notes, *self._chain.notes]
             notes += [f"burst {i}: {n}" for i, r in enumerate(later, 1) for n in r.notes]
             notes += [f"a burst was passed over: {reason}" for reason in self._search.skipped]
             lost = self._search.lost if self._every_burst else 0
@@ -162,6 +175,8 @@ class StreamReceiver:
                 if not isinstance(reason, SyncError):
                     raise self._explained(reason)
             if found is None:
+                if burst is None:
+                    self._chain.passed_over(samples, last)
                 return pieces
             lock, samples = found
             following, fresh = self._chain.burst(lock, samples, self._count - len(samples))
@@ -176,6 +191,6 @@ class StreamReceiver:
         else:
             self._reports.append(self._burst.report(end))
 
-    def _explained(self, error: BadValueError) -> BadValueError:
-        doubt = self._doubt()
+    def _explained(self, error: BadValueError, cause: str | None = None) -> BadValueError:
+        doubt = cause or self._doubt()
         return error if doubt is None else type(error)(f"{error}. Likely cause: {doubt}")

@@ -5,6 +5,8 @@
 
 #include "bindings/bindings.hpp"
 #include "radio/crc.hpp"
+#include "radio/demodulator.hpp"
+#include "radio/filters.hpp"
 #include "radio/front_end.hpp"
 
 namespace cfma::bindings {
@@ -12,11 +14,13 @@ namespace {
 
 using radio::FrontEnd;
 using radio::SampleType;
+using radio::uplink::Demodulator;
+using ComplexFloats = Array<std::complex<float>>;
 
-SampleType type_of(const py::array& samples) {
+SampleType type_of(const py::array& samples, std::size_t antennas = 1) {
   const bool integers = py::isinstance<Array<std::int16_t>>(samples);
   if (!(integers || py::isinstance<Array<float>>(samples)) || samples.ndim() != 2 ||
-      samples.shape(1) != 2) {
+      static_cast<std::size_t>(samples.shape(1)) != 2 * antennas) {
     throw py::value_error("samples must be contiguous rows of I and Q, as int16 or float32");
   }
   return integers ? SampleType::int16 : SampleType::float32;
@@ -66,7 +70,112 @@ std::size_t push(FrontEnd& front, const py::array& samples, bool last, Array<std
   return 2 * radio::kBody * front.push(from, count, last, to);
 }
 
+ComplexFloats resample_signal(const ComplexFloats& signal, const Array<float>& table, double start,
+                              double step, std::size_t count, const std::string& backend) {
+  if (signal.ndim() != 1 || table.ndim() != 2 || table.shape(0) < 2 ||
+      table.shape(1) % radio::kGroup != 0 ||
+      static_cast<std::size_t>(table.shape(1)) > 2 * radio::kMaxTaps) {
+    throw py::value_error("signal must be a vector, and table a PulseTable's rows");
+  }
+  const auto kernel = CFMA_KERNEL(backend_from_name(backend), resample);
+  const radio::PulseTable pulse{table.data(), static_cast<std::size_t>(table.shape(0) - 1),
+                                static_cast<std::size_t>(table.shape(1) / 2)};
+  ComplexFloats out(static_cast<py::ssize_t>(count));
+  kernel(reinterpret_cast<const float*>(signal.data()), signal.size(), pulse, start, step, count,
+         reinterpret_cast<float*>(out.mutable_data()));
+  return out;
+}
+
+ComplexFloats symbol_sums(const py::array& samples, std::size_t antennas, std::size_t sps,
+                          const std::string& backend) {
+  const SampleType type = type_of(samples, antennas);
+  if (sps == 0) throw py::value_error("sps must be positive");
+  const std::size_t symbols = samples.shape(0) / sps;
+  ComplexFloats out({antennas, symbols});
+  CFMA_KERNEL(backend_from_name(backend), sum_symbols)
+  (type, samples.data(), antennas, sps, symbols, reinterpret_cast<float*>(out.mutable_data()));
+  return out;
+}
+
+Demodulator make_demodulator(
+    const py::array& like, std::size_t sps, std::size_t frame, double amplitude, double needed_sinr,
+    const std::array<double, 3>& clock,
+    const std::vector<std::tuple<std::uint64_t, double, double, double>>& users,
+    const Array<radio::Complex>& pilots, std::vector<radio::Complex> dc, const Array<float>& taps,
+    const std::string& backend) {
+  std::vector<radio::uplink::Sender> senders;
+  senders.reserve(users.size());
+  for (const auto& [bodies, time, deviation, frequency] : users) {
+    senders.push_back({bodies, time, deviation, frequency});
+  }
+  const SampleType type = type_of(like, dc.size());
+  return Demodulator({backend_from_name(backend),
+                      type,
+                      sps,
+                      frame,
+                      amplitude,
+                      needed_sinr,
+                      {clock[0], clock[1], clock[2]},
+                      std::move(senders),
+                      std::vector(pilots.data(), pilots.data() + pilots.size()),
+                      std::move(dc),
+                      std::vector(taps.data(), taps.data() + taps.size())});
+}
+
+Array<double> demodulate(Demodulator& self, const py::array& samples, bool last,
+                         ComplexFloats symbols, Array<radio::Complex> covariances,
+                         std::uint64_t first_frame) {
+  const radio::uplink::BurstSetup& setup = self.setup();
+  if (type_of(samples, setup.dc.size()) != setup.type) {
+    throw py::value_error("samples changed their type");
+  }
+  const std::size_t users = setup.senders.size();
+  const std::size_t frames =
+      std::min(symbols.size() / (users * setup.frame), covariances.size() / (users * users));
+  const radio::uplink::Estimates out{symbols.mutable_data(), covariances.mutable_data(),
+                                     first_frame, frames};
+  const void* from = samples.data();
+  const auto count = static_cast<std::size_t>(samples.shape(0));
+  {
+    const py::gil_scoped_release release;
+    self.push(from, count, last, out);
+  }
+  const std::size_t width = 1 + 3 * users;
+  return Array<double>({self.log().size() / width, width}, self.log().data());
+}
+
+py::tuple user_sums(const Demodulator& self, std::size_t user) {
+  const radio::uplink::UserSums& sums = self.sums().at(user);
+  return py::make_tuple(sums.bodies, sums.snr, sums.power, sums.frequency, sums.paired,
+                        sums.delay_difference, sums.frequency_difference);
+}
+
+void bind_uplink(py::module_& module) {
+  namespace uplink = radio::uplink;
+  module.attr("UPLINK") =
+      py::dict(py::arg("chirp") = uplink::kChirp, py::arg("guard") = uplink::kGuard,
+               py::arg("body") = uplink::kBody, py::arg("span") = radio::kSpan,
+               py::arg("max_sps") = radio::kMaxSps, py::arg("max_antennas") = uplink::kMaxAntennas);
+  module.attr("ROLL_OFF") = uplink::kRollOff;
+  module.def("resample", &resample_signal);
+  module.def("symbol_sums", &symbol_sums);
+  py::class_<Demodulator>(module, "Demodulator")
+      .def(py::init(&make_demodulator))
+      .def("push", &demodulate, py::arg("samples"), py::arg("last"), py::arg("symbols").noconvert(),
+           py::arg("covariances").noconvert(), py::arg("first_frame"))
+      .def("most_bodies", &Demodulator::most_bodies)
+      .def("bodies", &Demodulator::bodies)
+      .def("time", &Demodulator::time)
+      .def("drift", &Demodulator::drift)
+      .def("sums", &user_sums)
+      .def("extremes", [](const Demodulator& self) {
+        return py::make_tuple(self.extremes().at_bottom, self.extremes().at_top,
+                              self.values_seen());
+      });
+}
+
 void bind(py::module_& module) {
+  bind_uplink(module);
   module.attr("PILOTS") = radio::kPilots;
   module.attr("BODY") = radio::kBody;
   module.attr("BLOCK") = radio::kBlock;

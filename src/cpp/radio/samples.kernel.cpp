@@ -1,40 +1,14 @@
-// Data layout: I and Q are split into one float vector each as they are loaded, so that a complex
-// product needs no shuffles. A group of kGroup samples takes kParts such pairs.
 #include "radio/samples.hpp"
 
 #include <limits>
 
-#include "simd/vec.hpp"
+#include "radio/iq.hpp"
 
 namespace cfma::CFMA_ISA {
+namespace iq {
 namespace {
 
-using radio::kGroup;
-
-constexpr std::size_t kFloatLanes = kLanesOf<F32>;
-constexpr std::size_t kParts = kGroup / kFloatLanes;
 constexpr std::size_t kAhead = 10 * radio::kSegment;
-
-struct Iq {
-  F32 re;
-  F32 im;
-};
-
-CFMA_INLINE Iq operator+(Iq a, Iq b) { return {a.re + b.re, a.im + b.im}; }
-CFMA_INLINE Iq operator-(Iq a, Iq b) { return {a.re - b.re, a.im - b.im}; }
-CFMA_INLINE Iq operator*(Iq a, Iq b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-CFMA_INLINE Iq repeat(float re, float im) { return {splat<F32>(re), splat<F32>(im)}; }
-
-template <int kFirst, std::size_t... kI>
-CFMA_INLINE F32 every_other(F32 a, F32 b, std::index_sequence<kI...> /*lanes*/) {
-#if defined(__clang__)
-  return __builtin_shufflevector(a, b, (2 * kI + kFirst)...);
-#else
-  return __builtin_shuffle(a, b, I32{(2 * kI + kFirst)...});
-#endif
-}
 
 CFMA_INLINE Iq load_iq(const float* samples, std::size_t i) {
   const F32 a = load<F32>(samples + 2 * i);
@@ -43,11 +17,8 @@ CFMA_INLINE Iq load_iq(const float* samples, std::size_t i) {
   return {every_other<0>(a, b, lanes), every_other<1>(a, b, lanes)};
 }
 
-// A 32-bit lane holds a whole sample, with I in its low half.
 CFMA_INLINE Iq load_iq(const std::int16_t* samples, std::size_t i) {
-  const U32 pairs = load<U32>(samples + 2 * i);
-  return {__builtin_convertvector(as<I32>(pairs << 16) >> 16, F32),
-          __builtin_convertvector(as<I32>(pairs) >> 16, F32)};
+  return from_pairs(load<U32>(samples + 2 * i));
 }
 
 // Adding 1.5·2^23 rounds to an integer and leaves it in the low bits of the mantissa. The sum's
@@ -176,19 +147,20 @@ CFMA_INLINE void with_type(radio::SampleType type, const void* samples, Call cal
 }
 
 }  // namespace
+}  // namespace iq
 
 void correct_body(radio::SampleType type, const void* body, const radio::Correction& correction,
                   const radio::Spin& spin, std::int16_t* out) {
-  with_type(type, body, [&](const auto* in, auto) { correct(in, correction, spin, out); });
+  iq::with_type(type, body, [&](const auto* in, auto) { iq::correct(in, correction, spin, out); });
 }
 
 void note_extremes(radio::SampleType type, const void* segment, radio::Extremes& extremes) {
-  with_type(type, segment, [&]<class V>(const auto* in, V) { note<V>(in, extremes); });
+  iq::with_type(type, segment, [&]<class V>(const auto* in, V) { iq::note<V>(in, extremes); });
 }
 
 void correlate_blocks(radio::SampleType type, const void* samples, std::size_t blocks, float* out) {
-  with_type(type, samples, [&](const auto* in, auto) {
-    for (std::size_t b = 0; b < blocks; ++b) correlate(in + 2 * radio::kBlock * b, out + 3 * b);
+  iq::with_type(type, samples, [&](const auto* in, auto) {
+    for (std::size_t b = 0; b < blocks; ++b) iq::correlate(in + 2 * radio::kBlock * b, out + 3 * b);
   });
 }
 

@@ -2,12 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 namespace cfma::radio {
 namespace {
 
-constexpr double kCycle = 2 * std::numbers::pi;
 constexpr double kPilotCentre = (kPilots - 1) / 2.0;
 // The window's place of the block that precedes the body.
 constexpr std::size_t kOwn = Tracker::kReach - 1;
@@ -17,12 +15,6 @@ constexpr double kDisagreement = 12;
 constexpr double kDamage = 6;
 constexpr std::uint64_t kSegmentsPerFrequency = 4;
 constexpr int kFewestPairs = 3;
-
-// The standard product and norm take slow paths for the sake of infinities.
-Complex times(Complex a, Complex b) {
-  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
-}
-double power(Complex a) { return a.real() * a.real() + a.imag() * a.imag(); }
 
 float narrow(double value) { return static_cast<float>(std::clamp(value, -1e38, 1e38)); }
 

@@ -9,15 +9,14 @@
 #pragma once
 
 #include <array>
-#include <complex>
 #include <cstddef>
 #include <cstdint>
 
+#include "radio/algebra.hpp"
 #include "radio/samples.hpp"
 
 namespace cfma::radio {
 
-using Complex = std::complex<double>;
 using Pilots = std::array<Complex, kPilots>;
 
 class Tracker {

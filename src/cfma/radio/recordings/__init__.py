@@ -11,7 +11,13 @@ from cfma.radio.recordings.datatypes import (
     to_samples,
 )
 from cfma.radio.recordings.likeness import DatatypeCheck
-from cfma.radio.recordings.reader import Source, open_input, open_recording, read_recording
+from cfma.radio.recordings.reader import (
+    Source,
+    input_files,
+    open_input,
+    open_recording,
+    read_recording,
+)
 from cfma.radio.recordings.tracks import ENDLESS, Recording, bytes_left
 from cfma.radio.recordings.writer import MAX_SAMPLE_RATE, output_files, write_recording
 
@@ -25,6 +31,7 @@ __all__ = [
     "Source",
     "bytes_left",
     "component_type",
+    "input_files",
     "mirror",
     "open_input",
     "open_recording",

@@ -59,6 +59,17 @@ def open_recording(
         yield _joined([_open(name, datatype, each, stack) for name in names])
 
 
+def input_files(names: Sequence[str]) -> Iterator[StrPath | int]:
+    """Name all that `open_recording` would read, without taking a byte from any pipe."""
+    for name in names:
+        path = file_path("recording", name)
+        yield 0 if name == "-" else path
+        meta = path if path.name.lower().endswith(_COLLECTION) else _metadata_file(path, True)
+        if name != "-" and meta is not None and meta.is_file():
+            with open_recording(name) as recording:
+                yield from recording.files
+
+
 def read_recording(
     path: Source, datatype: str | None = None, *, channels: int | None = None
 ) -> NDArray[np.complex64]:

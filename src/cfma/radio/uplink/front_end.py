@@ -1,0 +1,214 @@
+"""The receiver of version 2: from the antennas' samples to a complex link's bytes."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfma._core import radio as core
+from cfma._util import FloatArray
+from cfma.link import Link
+from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
+from cfma.radio.chain import Chain
+from cfma.radio.recordings import Samples
+from cfma.radio.uplink.acquisition import Acquisition, Lock
+from cfma.radio.uplink.diagnosis import Diagnosis
+from cfma.radio.uplink.layout import BODY, CHIRP, PILOTS, SEGMENT, UplinkFormat
+from cfma.radio.uplink.propagation import gain_matrix, mean_gains
+from cfma.radio.uplink.pulses import demodulator_taps
+
+_BATCH_VALUES = 1 << 22  # Of I and Q, at all the antennas.
+_MOST_ESTIMATES = 1 << 20
+_TOGETHER = 2.0  # The symbols that the pilots' guard allows between a user and the strongest one.
+# Up to these, users lose next to nothing: symbols, and cycles in a frame.
+_ALIGNED_DELAY = 0.12
+_ALIGNED_TURN = 0.035
+
+
+class _Sums(NamedTuple):
+    """The core's `UserSums`."""
+
+    bodies: float
+    snr: float
+    power: float
+    frequency: float
+    paired: float
+    delay_difference: float
+    frequency_difference: float
+
+
+class UplinkChain(Chain):
+    """What the bursts of a complex link's recording share."""
+
+    def __init__(
+        self, link: Link, sps: int, gains: ArrayLike | None, threads: int, backend: str
+    ) -> None:
+        self.layout = UplinkFormat(link, sps)
+        super().__init__(functools.partial(link.receiver, threads, backend=backend), backend)
+        self.antennas = link.antennas
+        if gains is not None:
+            gain_matrix(link, gains)
+            self.notes = ("the given gains were not needed: a complex link's pilots measure them",)
+        bodies = min(_BATCH_VALUES // (2 * self.antennas * sps), _MOST_ESTIMATES // link.users)
+        self.batch = sps * SEGMENT * (bodies // BODY) * min(int(threads), 2)
+        self._diagnosis = Diagnosis(self.layout, backend)
+
+    def search(self) -> Acquisition:
+        return Acquisition(self.layout, self.backend)
+
+    def burst(self, lock: Lock, held: Samples, origin: int) -> tuple[Burst, Samples]:
+        first = math.floor(min(s.time for s in lock.senders.values())) - CHIRP * self.layout.sps
+        return _UplinkBurst(self, lock, held, first), held[first - origin :]
+
+    def passed_over(self, samples: Samples, last: bool) -> None:
+        self._diagnosis.see(samples, last)
+
+    def doubt(self, raw: bool) -> str | None:
+        return self._diagnosis.doubt(raw)
+
+
+class _UplinkBurst(Burst):
+    """Users that are too far from the strongest are left to count as noise."""
+
+    def __init__(self, chain: UplinkChain, lock: Lock, like: Samples, origin: int) -> None:
+        layout, link = chain.layout, chain.layout.link
+        senders = [lock.senders.get(user) for user in range(link.users)]
+        sizes = [None if sender is None else sender.size for sender in senders]
+        super().__init__(layout, sizes, lock.mirrored, lock.foreign, chain.backend)
+        self._chain, self._lock, self._origin = chain, lock, origin
+        self._total = max(self._total, 1)  # Empty files get their estimates too.
+        self._lead = lead = max(lock.senders.values(), key=lambda s: (s.size is not None, s.power))
+        rows = [
+            (layout.bodies(k, s.size), s.time - origin, s.deviation, s.frequency)
+            if s and s.size is not None and abs(s.time - lead.time) <= _TOGETHER * layout.sps
+            else (0, lead.time - origin, lead.deviation, lead.frequency)
+            for k, s in enumerate(senders)
+        ]
+        self._bodies = [row[0] for row in rows]
+        self._ends = [bodies * BODY // link.n for bodies in self._bodies]
+        crowding = max(link.users / link.antennas, 1)
+        self._core = core.Demodulator(
+            like,
+            layout.sps,
+            link.n,
+            math.sqrt(link.power),
+            8 * 2 ** (max(link.rates) * crowding),
+            (lock.measured_at, *lock.drift),
+            rows,
+            layout.pilots,
+            lock.dc.tolist(),
+            demodulator_taps(layout.sps),
+            chain.backend,
+        )
+        # The frames from number `_first` on.
+        self._symbols = np.empty((0, link.users, link.n), np.complex64)
+        self._covariances = np.empty((0, link.users, link.users), np.complex128)
+        self._first = 0
+        self._count = 0
+        self._good_place = 0, lead.time
+
+    @property
+    def start(self) -> int:
+        return self._lock.start
+
+    def _take(self, samples: Samples, last: bool, flush: bool) -> None:
+        self._make_room(self._core.most_bodies(len(samples)))
+        self._count += len(samples)
+        self._record(self._core.push(samples, last, self._symbols, self._covariances, self._first))
+        over = self._core.bodies() == max(self._bodies)
+        ready = self._core.bodies() * BODY // self._chain.layout.link.n - self._frame
+        ready -= 0 if flush or over else ready % (BLOCK_FRAMES // 2)
+        for count, silent in self._stretches(ready, self._ends):
+            part = slice(self._frame - self._first, self._frame - self._first + count)
+            decode = self._chain.receiver(silent).decode_estimates
+            self._check(
+                decode(self._symbols[part], self._covariances[part], self._frame, True).bits
+            )
+        if self._good != self._good_place[0]:
+            self._good_place = self._good, self._time(self._good)
+        if over and self._end_time() < self._origin + self._count:
+            self._give_up()
+
+    def _make_room(self, bodies: int) -> None:
+        """Move the frames that are yet to be decoded to the front."""
+        n, done = self._chain.layout.link.n, self._core.bodies()
+        kept = slice(self._frame - self._first, -(-done * BODY // n) - self._first)
+        needed = -(-(done + bodies) * BODY // n) - self._frame
+        symbols, covariances = self._symbols[kept], self._covariances[kept]
+        if needed > len(self._symbols):
+            self._symbols = np.empty((needed + BLOCK_FRAMES // 2, *symbols.shape[1:]), np.complex64)
+            self._covariances = np.empty((len(self._symbols), *covariances.shape[1:]), complex)
+        self._symbols[: len(symbols)], self._covariances[: len(symbols)] = symbols, covariances
+        self._first = self._frame
+
+    def _record(self, log: FloatArray) -> None:
+        log[:, 0] += self._origin
+        log[:, 1::3] = 10 * np.log10(np.maximum(log[:, 1::3], 1e-3))
+        self._history.add(log)
+
+    def _time(self, frame: int) -> float:
+        bodies = frame * self._chain.layout.link.n // BODY
+        return self._origin + self._core.time(bodies * SEGMENT)
+
+    def _end_time(self) -> float:
+        return self._origin + self._core.time(max(self._bodies) * SEGMENT - PILOTS)
+
+    def _place(self, frame: int) -> int:
+        # The clock wanders once the signal is gone, so the last good frame's place is kept.
+        return math.floor(
+            self._good_place[1] if frame == self._good_place[0] else self._time(frame)
+        )
+
+    def _offsets(self, user: int) -> tuple[float, float]:
+        """A user's delay and carrier against the first one's, in symbols and cycles a symbol."""
+        number, first = next(iter(self._lock.senders.items()))
+        sums, sps = _Sums(*self._core.sums(user)), self._chain.layout.sps
+        if sums.paired and self._bodies[number]:
+            return sums.delay_difference / sums.paired, sums.frequency_difference / sums.paired
+        own = self._lock.senders[user]
+        return (own.time - first.time) / sps, (own.frequency - first.frequency) * sps
+
+    def _user_estimates(self, user: int) -> dict[str, Any]:
+        if user not in self._lock.senders:
+            return {}
+        sums, (delay, frequency) = _Sums(*self._core.sums(user)), self._offsets(user)
+        return {
+            "snr_db": _decibels(sums.snr / sums.bodies) if sums.bodies else None,
+            "timing_advance": delay,
+            "frequency_shift": 0 - frequency,
+        }
+
+    def _estimates(self) -> dict[str, Any]:
+        link, sps = self._chain.layout.link, self._chain.layout.sps
+        each = np.array([self._core.sums(user) for user in range(link.users)])
+        sums = _Sums(*each.sum(axis=0).tolist())
+        expected = float(each[:, 0] @ mean_gains(link).mean(axis=0)) or math.nan
+        *extremes, values = self._core.extremes()
+        frequency = sums.frequency / sums.bodies / sps if sums.bodies else self._lead.frequency
+        return {
+            "start": self.start,
+            "snr_db": _decibels(sums.snr / expected),
+            "gain": math.sqrt(sums.power / (expected * link.antennas * link.power)),
+            "clipped_fraction": clipped_fraction(extremes, values),
+            "frequency_offset": frequency,
+            "clock_offset_ppm": 1e6 * self._core.drift(),
+            "notes": [note for user in self._lock.senders if (note := self._advice(user))],
+        }
+
+    def _advice(self, user: int) -> str | None:
+        if self.sizes[user] is None:
+            return f"user {user} was heard, but too faintly to read its file's length"
+        delay, frequency = self._offsets(user)
+        turn = abs(frequency) * self._chain.layout.link.n
+        if not any(self._failed) or (abs(delay) <= _ALIGNED_DELAY and turn <= _ALIGNED_TURN):
+            return None
+        return (
+            f"user {user} is out of step with user {min(self._lock.senders)}, which costs frames: "
+            f"add {delay:.3f} to its timing advance, and {0 - frequency:.4g} to its frequency shift"
+        )
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio) if ratio else -math.inf

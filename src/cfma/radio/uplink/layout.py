@@ -1,0 +1,157 @@
+"""The signal's format, version 2: each user's preamble, pilots and bodies. Lengths count symbols.
+
+``docs/radio.md`` specifies it. Recordings are stored data, so any change needs a new version.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfma._core import radio as core
+from cfma._util import BadValueError, ComplexArray, integer, resolve_backend
+from cfma.link import Link
+from cfma.radio.framing import Signal, chips, word
+from cfma.radio.impairments import carrier
+from cfma.radio.payload import SIZE_BYTES, FrameFormat, payload_sizes
+from cfma.radio.search import LAG
+from cfma.radio.uplink import pulses
+
+VERSION = 2
+SPS_RANGE = range(2, core.UPLINK["max_sps"] + 1)
+MAX_ANTENNAS = core.UPLINK["max_antennas"]
+
+CHIRP = core.UPLINK["chirp"]
+PILOTS = CHIRP + 2 * core.UPLINK["guard"]
+BODY = core.UPLINK["body"]
+SEGMENT = PILOTS + BODY
+
+REACH = 512  # The largest timing advance.
+LEAD = REACH + pulses.PULSE_REACH
+SYNC = 2 * LAG
+TONES = 64  # A header's digit is one of so many tones, and lasts as many symbols.
+HEADER = 16 * TONES
+SLOT = SYNC + HEADER + 32
+RANGING = 128
+RANGING_SLOT = RANGING + 16
+
+_DIGIT_BITS = 6
+_IDENTITY_BYTES = 4
+_SHORTEST_FRAME = 64
+_CHUNK = 1 << 17
+
+
+class Words(NamedTuple):
+    """A user's known symbols, of unit power."""
+
+    sync: Signal
+    scrambler: Signal
+    ranging: Signal
+
+
+@functools.cache
+def words(user: int) -> Words:
+    """Give a user's words, which are the same on every link."""
+    signs = chips(b"cfma uplink" + bytes([user]), 2 * (LAG + HEADER + RANGING))
+    half, scrambler, ranging = np.split(signs.view(np.complex64) / 2**0.5, [LAG, LAG + HEADER])
+    return Words(np.tile(half, 2), scrambler, ranging)
+
+
+def samples_a_symbol(link: Link, sps: object, stated: object = None) -> int:
+    """Check an ``sps`` argument. For None it is what a recording states, or the least."""
+    if not link.is_complex:
+        if sps is not None and (number := integer("sps", sps, 1, SPS_RANGE[-1])) != 1:
+            raise BadValueError(
+                f"sps is {number}, but the link is real, and its recordings have one sample a "
+                "symbol; pulses need a complex link"
+            )
+        return 1
+    if sps is None:
+        return stated if type(stated) is int and stated in SPS_RANGE else SPS_RANGE[0]
+    return integer("sps", sps, SPS_RANGE[0], SPS_RANGE[-1])
+
+
+def read_header(user: int, digits: NDArray[np.intp]) -> tuple[bytes, int] | None:
+    """Give the link's identity and the file's length, if the header's check holds."""
+    data = np.packbits(np.unpackbits(digits.astype(np.uint8)[:, None], 1)[:, -_DIGIT_BITS:])
+    field = data[: _IDENTITY_BYTES + SIZE_BYTES].tobytes()
+    if word(field, bytes([VERSION, user])) != data.tobytes():
+        return None
+    return field[:_IDENTITY_BYTES], int.from_bytes(field[_IDENTITY_BYTES:], "little")
+
+
+class UplinkFormat(FrameFormat):
+    """Where a complex link puts things in a recording.
+
+    Attributes:
+        preamble: The symbols before the first pilot.
+        pilots: Each user's block, of unit power.
+    """
+
+    def __init__(self, link: Link, sps: int) -> None:
+        super().__init__(link, payload_sizes(link))
+        if link.n < _SHORTEST_FRAME or link.antennas > MAX_ANTENNAS:
+            raise BadValueError(
+                f"the link has n = {link.n} and {link.antennas} antennas; a recording needs an n "
+                f"of at least {_SHORTEST_FRAME}, and at most {MAX_ANTENNAS} antennas"
+            )
+        self.sps = sps
+        self.identity = bytes.fromhex(link.fingerprint)[:_IDENTITY_BYTES]
+        self.preamble = self.ranging_start(link.users)
+        shifts = CHIRP // link.users * np.arange(link.users)[:, None]
+        places = np.arange(PILOTS) - core.UPLINK["guard"] - shifts
+        self.pilots: ComplexArray = np.exp(1j * np.pi * places**2 / CHIRP)
+
+    def sync_start(self, user: int) -> int:
+        """Give the first symbol of a user's sync word."""
+        return LEAD + SLOT * user
+
+    def ranging_start(self, user: int) -> int:
+        """Give the first symbol of a user's ranging word."""
+        return self.sync_start(self.link.users) + RANGING_SLOT * user
+
+    def bodies(self, user: int, size: int) -> int:
+        """Count the bodies of a file of ``size`` bytes. An empty one takes a frame."""
+        return -(-self.frames(user, max(size, 1)) * self.link.n // BODY)
+
+    def sample_count(self, user: int, size: int, advance: float = 0) -> int:
+        """Count the samples of a user's recording."""
+        symbols = self.preamble + self.bodies(user, size) * SEGMENT + PILOTS + pulses.PULSE_REACH
+        return math.ceil(self.sps * (symbols - advance))
+
+    def modulate(
+        self, user: int, source: IO[bytes], size: int, advance: float = 0, shift: float = 0
+    ) -> Iterator[Signal]:
+        """Make a user's samples for the next ``size`` bytes of ``source``.
+
+        They come ``advance`` symbols early, and ``shift`` cycles a symbol higher.
+        """
+        table, count = pulses.shaping_table(self.sps), self.sample_count(user, size, advance)
+        symbols = self._symbols(user, source, size)
+        shaper = pulses.Resampler(symbols, table, advance, 1 / self.sps, resolve_backend(None))
+        for first in range(0, count, _CHUNK):
+            samples = shaper.take(min(_CHUNK, count - first))
+            yield samples * carrier(shift / self.sps, 0, first, len(samples)) if shift else samples
+
+    def _symbols(self, user: int, source: IO[bytes], size: int) -> Iterator[Signal]:
+        pilots = (math.sqrt(self.link.power) * self.pilots[user]).astype(np.complex64)
+        yield self._preamble(user, size)
+        yield pilots
+        # Frames of zeros fill the last body, so that a user is there in all of it.
+        for batch in self.encode(user, source, size, self.bodies(user, size) * BODY // self.link.n):
+            segments = np.empty((len(batch) // BODY, SEGMENT), np.complex64)
+            segments[:, :BODY], segments[:, BODY:] = batch.reshape(-1, BODY), pilots
+            yield segments.reshape(-1)
+
+    def _preamble(self, user: int, size: int) -> Signal:
+        header = word(self.identity + size.to_bytes(SIZE_BYTES, "little"), bytes([VERSION, user]))
+        bits = np.unpackbits(np.frombuffer(header, np.uint8)).reshape(-1, _DIGIT_BITS)
+        digits = bits @ (1 << np.arange(_DIGIT_BITS)[::-1])
+        tones = np.exp(2j * np.pi * np.outer(digits, np.arange(TONES)) / TONES).reshape(-1)
+        own, out = words(user), np.zeros(self.preamble, np.complex64)
+        out[self.sync_start(user) :][: SYNC + HEADER] = np.append(own.sync, tones * own.scrambler)
+        out[self.ranging_start(user) :][:RANGING] = own.ranging
+        return out * np.float32(math.sqrt(2 * self.link.power))

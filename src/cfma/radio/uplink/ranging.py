@@ -1,0 +1,185 @@
+"""Finds one user's known words in some samples, and measures when and at what frequency they come.
+
+The antennas are whitened first. That makes their scales count for nothing, and suppresses a user
+who is in another's slot.
+"""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfma._core import radio as core
+from cfma._util import ComplexArray, FloatArray
+from cfma.radio import search
+from cfma.radio.framing import Signal
+from cfma.radio.impairments import carrier
+from cfma.radio.recordings import Samples, to_complex
+from cfma.radio.uplink.layout import HEADER, SYNC, TONES, words
+from cfma.radio.uplink.pulses import matching_table
+
+SWEEP = 1536  # The symbols over which a sync word's start is sought at once.
+MARGIN = 8  # The symbols that are read on either side of a word.
+
+_STRIDE = 1 << 14
+_LOADING = 0.01  # Of the antennas' covariance, so that a gain that moves cannot null its own user.
+# A match is about 1 an antenna for noise, and the word's length for a strong user.
+_PRESENCE = 40
+_QUARTERS = 6  # A word is timed within so many quarters of a symbol, either way.
+_TIMING_ENERGY = 4.6  # One over the variance of a time, in symbols, from unit SNR and length.
+_TIMING_FLOOR = 0.003
+
+
+class Sighting(NamedTuple):
+    """A sync word: the sample at which it starts, to half a symbol, and its cycles a sample."""
+
+    user: int
+    time: float
+    frequency: float
+    mirrored: bool
+
+
+class Arrival(NamedTuple):
+    """The sample at which a word starts, with its variance in symbols², and how to hear it."""
+
+    time: float
+    variance: float
+    beam: ComplexArray
+    power: float
+
+
+def repeating_blocks(samples: Samples, sps: int, end: int, backend: str) -> Iterator[int]:
+    """Give the blocks before the sample ``end`` where one antenna repeats, or all do together."""
+    antennas, block = samples.shape[1] // 2, core.BLOCK * sps
+    for first in range(0, end, _STRIDE * sps):
+        stop = min(first + _STRIDE * sps, end + block) + search.REPEAT_REACH * sps
+        sums = core.symbol_sums(samples[first:stop], antennas, sps, backend)
+        each = np.array([search.repeats(a.view(np.float32).reshape(-1, 2), backend) for a in sums])
+        most = np.maximum(np.abs(each).max(axis=0), np.abs(each.sum(axis=0)) / math.sqrt(antennas))
+        yield from (first + block * np.flatnonzero(most > search.REPEAT_THRESHOLD)).tolist()
+
+
+class Window:
+    """The samples from index ``first`` to ``stop``, less their mean. Those outside are zeros.
+
+    Times are indices of ``samples``.
+    """
+
+    def __init__(self, samples: Samples, first: int, stop: int, sps: int, backend: str) -> None:
+        self._first, self._sps, self._backend = max(first, 0), sps, backend
+        values = np.array(to_complex(samples[self._first : stop]).T, order="C")
+        if samples.dtype.kind == "f":
+            values[~np.isfinite(values)] = 0
+        self.dc: ComplexArray = values.mean(axis=1, dtype=np.complex128)
+        values -= self.dc.astype(np.complex64)[:, None]
+        self._values = values
+
+    def mirror(self) -> None:
+        """Swap I and Q."""
+        self._values, self.dc = 1j * self._values.conj(), 1j * self.dc.conj()
+
+    def find(self, users: Sequence[int], first: float, either_way: bool) -> Sighting | None:
+        """Find the best of some users' sync words that starts within a SWEEP after ``first``.
+
+        The steps in phase from symbol to symbol are correlated, which a frequency offset only
+        turns. The best place is then tested at every frequency.
+        """
+        halves = self._filtered(first, 2 * (SWEEP + SYNC), 2, 0)
+        phasors = halves / np.maximum(np.abs(halves), 1e-300)
+        steps = np.fft.fft((phasors[:, 2:] * phasors[:, :-2].conj()).sum(axis=0), halves.shape[1])
+        guesses = [(user, way) for user in users for way in (False, True)[: 1 + either_way]]
+        matches = np.abs(np.fft.ifft(steps * [_step_spectrum(*guess) for guess in guesses]))
+        best, place = divmod(int(matches[:, : 2 * SWEEP].argmax()), 2 * SWEEP)
+        user, mirrored = guesses[best]
+        symbols = halves[:, place : place + 2 * SYNC : 2]
+        cycles = _tone((symbols.conj() if mirrored else symbols) * words(user).sync.conj())
+        if cycles is None:
+            return None
+        return Sighting(user, first + place * self._sps / 2, cycles / self._sps, mirrored)
+
+    def time(self, word: Signal, near: float, frequency: float) -> Arrival:
+        """Time a word that starts within about a symbol of the sample ``near``."""
+        length, quarter = len(word), self._sps / 4
+        count = 4 * length + 2 * _QUARTERS
+        quarters = self._filtered(near - _QUARTERS * quarter, count, 4, frequency)
+        shifted = np.lib.stride_tricks.sliding_window_view(quarters, 2 * _QUARTERS + 1, axis=1)
+        gains = word.conj() @ shifted[:, ::4] / length
+        whitener = _whitener(quarters[:, ::2])
+        heights = np.linalg.norm(whitener @ gains, axis=0)
+        peak = 1 + int(heights[1:-1].argmax())
+        place, share = peak + _vertex(heights[peak - 1 : peak + 2]), min(heights[peak] ** 2, 0.99)
+        # The best of some places gives noise alone a few times its mean.
+        evidence = max(length * share / (1 - share) - 2 * len(gains) - 6, 1e-3)
+        return Arrival(
+            near + (place - _QUARTERS) * quarter,
+            1 / (_TIMING_ENERGY * evidence) + _TIMING_FLOOR**2,
+            (whitener @ gains[:, peak]).conj() @ whitener,
+            float(np.linalg.norm(gains[:, peak]) ** 2),
+        )
+
+    def header(self, user: int, sync: Arrival, frequency: float) -> tuple[NDArray[np.intp], float]:
+        """Read the digits after a sync word, which need no phase. They refine the frequency."""
+        symbols = sync.beam @ self._filtered(sync.time, SYNC + HEADER, 1, frequency)
+        known = np.concatenate([words(user).sync, words(user).scrambler])
+        tones = np.fft.fft((symbols * known.conj()).reshape(-1, TONES))
+        digits = np.abs(tones).argmax(axis=1)
+        digits[: SYNC // TONES] = 0
+        cycles, _ = _peak(tones[None, np.arange(len(tones)), digits])
+        return digits[SYNC // TONES :], frequency + cycles / (TONES * self._sps)
+
+    def _filtered(self, time: float, count: int, rate: int, frequency: float) -> ComplexArray:
+        """Each antenna's matched filter from a time on, with ``rate`` outputs a symbol."""
+        start, step, margin = time - self._first, self._sps / rate, MARGIN * self._sps
+        low = max(math.floor(start) - margin, 0)
+        piece = self._values[:, low : max(math.ceil(start + count * step) + margin, 0)]
+        if frequency:
+            piece = piece * carrier(-frequency, 0, 0, piece.shape[1])
+        table = matching_table(self._sps)
+        rows = [core.resample(a, table, start - low, step, count, self._backend) for a in piece]
+        out = np.array(rows, np.complex128)
+        return out if np.isfinite(out).all() else np.zeros_like(out)
+
+
+@functools.cache
+def _step_spectrum(user: int, mirrored: bool) -> ComplexArray:
+    sync = words(user).sync.conj() if mirrored else words(user).sync
+    steps = np.zeros(2 * (SWEEP + SYNC), complex)
+    steps[: 2 * SYNC - 2 : 2] = sync[1:] * sync[:-1].conj()
+    return np.fft.fft(steps).conj()
+
+
+def _whitener(symbols: ComplexArray) -> ComplexArray:
+    covariance = symbols @ symbols.conj().T / symbols.shape[1]
+    loading = np.diag(_LOADING * covariance.diagonal().real + 1e-150)
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance + loading)))
+
+
+def _vertex(heights: FloatArray) -> float:
+    """Where the parabola through three heights peaks, from the middle one."""
+    left, middle, right = heights.tolist()
+    bend = 2 * middle - left - right
+    return min(max((right - left) / (2 * bend), -1.0), 1.0) if bend > 0 else 0.0
+
+
+def _peak(rows: ComplexArray) -> tuple[float, float]:
+    """The cycles a value of the strongest tone in some rows, and its power over that of one."""
+    bins = 8 * rows.shape[1]
+    heights = np.linalg.norm(np.fft.fft(rows, bins), axis=0)
+    peak = int(heights.argmax())
+    place = peak + _vertex(heights[[peak - 1, peak, (peak + 1) % bins]])
+    return (place / bins + 0.5) % 1 - 0.5, float(heights[peak]) ** 2 / rows.shape[1]
+
+
+def _tone(values: ComplexArray) -> float | None:
+    """The cycles a symbol of a tone that lasts through a sync word, if there is one."""
+    white, antennas = _whitener(values) @ values, len(values)
+    cycles, match = _peak(white)
+    if not match > _PRESENCE + 2 * antennas:
+        return None
+    # A place that is half a word off matches in one half alone.
+    halves = (white * carrier(-cycles, 0, 0, SYNC)).reshape(antennas, 2, -1).sum(axis=2)
+    weaker = np.linalg.norm(halves, axis=0).min() ** 2 / (SYNC / 2)
+    return cycles if weaker > _PRESENCE / 4 + antennas else None

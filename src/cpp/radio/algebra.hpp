@@ -1,0 +1,72 @@
+// Complex numbers and small matrices, in doubles, for the work that is done once a segment.
+#pragma once
+
+#include <algorithm>
+#include <complex>
+#include <cstddef>
+#include <numbers>
+#include <vector>
+
+namespace cfma::radio {
+
+using Complex = std::complex<double>;
+
+inline constexpr double kCycle = 2 * std::numbers::pi;
+
+// The standard product and norm take slow paths for the sake of infinities.
+inline Complex times(Complex a, Complex b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+inline Complex times_conj(Complex a, Complex b) { return times(a, std::conj(b)); }
+inline double power(Complex a) { return a.real() * a.real() + a.imag() * a.imag(); }
+inline Complex turn(double cycles) { return std::polar(1.0, kCycle * cycles); }
+
+class Matrix {
+ public:
+  Matrix() = default;
+  Matrix(std::size_t rows, std::size_t columns) : columns_(columns), values_(rows * columns) {}
+
+  Complex* operator[](std::size_t row) { return values_.data() + row * columns_; }
+  const Complex* operator[](std::size_t row) const { return values_.data() + row * columns_; }
+  void clear() { std::fill(values_.begin(), values_.end(), Complex{}); }
+
+ private:
+  std::size_t columns_ = 0;
+  std::vector<Complex> values_;
+};
+
+// Σ conj(a)·b.
+inline Complex inner(const Complex* a, const Complex* b, std::size_t size) {
+  Complex sum;
+  for (std::size_t i = 0; i < size; ++i) sum += times_conj(b[i], a[i]);
+  return sum;
+}
+
+// out = m·v, for the leading `size` rows and columns.
+inline void multiply(const Matrix& m, const Complex* v, std::size_t size, Complex* out) {
+  for (std::size_t i = 0; i < size; ++i) {
+    out[i] = 0;
+    for (std::size_t j = 0; j < size; ++j) out[i] += times(m[i][j], v[j]);
+  }
+}
+
+// Inverts the leading part of a Hermitian matrix in place. False unless it is positive definite,
+// which is also why no rows need swapping.
+inline bool invert(Matrix& m, std::size_t size) {
+  for (std::size_t p = 0; p < size; ++p) {
+    const double pivot = m[p][p].real();
+    if (!(pivot > 1e-200 && pivot < 1e200)) return false;
+    const double scale = 1 / pivot;
+    m[p][p] = 1;
+    for (std::size_t j = 0; j < size; ++j) m[p][j] *= scale;
+    for (std::size_t i = 0; i < size; ++i) {
+      if (i == p) continue;
+      const Complex factor = m[i][p];
+      m[i][p] = 0;
+      for (std::size_t j = 0; j < size; ++j) m[i][j] -= times(factor, m[p][j]);
+    }
+  }
+  return true;
+}
+
+}  // namespace cfma::radio

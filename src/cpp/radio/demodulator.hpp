@@ -1,0 +1,149 @@
+// Turns a burst of version 2 into each user's MMSE estimates and the covariance of their errors,
+// whatever the size of its chunks.
+//
+// The antennas are combined for each user before the matched filter. Each user then gets its own
+// carrier and its own sampling instants, which is the exact MMSE equaliser for users that differ in
+// delay and frequency, at the cost of one matched filter each.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "radio/algebra.hpp"
+#include "radio/filters.hpp"
+#include "radio/gain_tracker.hpp"
+#include "radio/pilot_fit.hpp"
+#include "radio/symbol_clock.hpp"
+#include "radio/uplink.hpp"
+
+namespace cfma::radio::uplink {
+
+// What the preamble says of a user.
+struct Sender {
+  std::uint64_t bodies;  // 0 leaves it out.
+  double time;           // The sample at which its first pilot would peak, without any drift.
+  double deviation;      // That of `time`, in symbols.
+  double frequency;      // Cycles a sample.
+};
+
+struct BurstSetup {
+  Backend backend;
+  SampleType type;
+  std::size_t sps;
+  std::size_t frame;   // Symbols: a power of two, 64 or more.
+  double amplitude;    // The root of the symbols' power.
+  double needed_sinr;  // The drift within a job stays far below one over this.
+  ClockStart clock;
+  std::vector<Sender> senders;
+  std::vector<Complex> pilots;  // kPilots for each sender.
+  std::vector<Complex> dc;      // For each antenna.
+  std::vector<float> taps;      // kSpan·sps for each fraction of a sample, from 0 to 1.
+};
+
+// Frames from number `first` on: (frames, users, frame) and (frames, users, users).
+struct Estimates {
+  std::complex<float>* symbols;
+  Complex* covariances;
+  std::uint64_t first;
+  std::size_t frames;
+};
+
+// Sums over the bodies in which a user was heard. `paired` counts those shared with the first
+// sender, against which the last two are measured.
+struct UserSums {
+  double bodies = 0;
+  double snr = 0;
+  double power = 0;
+  double frequency = 0;
+  double paired = 0;
+  double delay_difference = 0;
+  double frequency_difference = 0;
+};
+
+class Demodulator {
+ public:
+  // Throws std::invalid_argument for sizes that do not fit together.
+  explicit Demodulator(BurstSetup setup);
+
+  // Takes `count` samples, and writes the bodies that they complete. A body waits for
+  // GainTracker::kReach more blocks of pilots, unless the burst is over or `last` says that no more
+  // will come. Throws std::length_error if `out` lacks a frame: see most_bodies.
+  void push(const void* samples, std::size_t count, bool last, const Estimates& out);
+
+  std::size_t most_bodies(std::size_t count) const {
+    return count / (kBody * setup_.sps) + GainTracker::kReach + 2;
+  }
+  const BurstSetup& setup() const { return setup_; }
+  std::uint64_t bodies() const { return body_; }
+  // The sample at which a symbol peaks, counted from the first pilot, for the latest users.
+  double time(double symbol) const;
+  double drift() const { return clock_.drift(); }
+  const PerUser<UserSums>& sums() const { return sums_; }
+  const Extremes& extremes() const { return extremes_; }
+  std::uint64_t values_seen() const { return values_seen_; }
+  // For each body of the last push: its first sample, and for each sender its SNR, its delay after
+  // the first sender in symbols, and its frequency in cycles a symbol; NaN if it is not heard.
+  const std::vector<double>& log() const { return log_; }
+
+ private:
+  struct Instant {
+    std::int64_t first;  // The sample under the first tap.
+    const float* taps;
+  };
+
+  UserSet senders_until(std::uint64_t bodies) const;
+  Instant instant(double time) const;
+  std::int64_t held_end() const;
+  const std::byte* window(std::int64_t first, std::size_t count);
+  void set_beam(std::size_t beam, const Complex* weights, Complex start, Complex step);
+  void filter(std::int64_t first, std::size_t outputs, std::size_t beams, float limit);
+  void fit_block();
+  void write_body(const Estimates& out);
+  std::size_t job_length() const;
+  bool solve(const UserSet& users, double position, double noise_factor);
+  void equalize(const UserSet& users, double centre, const Estimates& out);
+  void record(const UserSet& users, bool heard, double symbol);
+
+  BurstSetup setup_;
+  std::size_t users_;
+  std::size_t antennas_;
+  std::size_t sample_bytes_;
+  std::uint64_t total_ = 0;  // Bodies.
+  std::size_t first_sender_ = 0;
+  UserSet latest_;
+
+  PilotFit fit_;
+  SymbolClock clock_;
+  GainTracker tracker_;
+  BodyChannel channel_;
+  std::uint64_t block_ = 0;
+  std::uint64_t body_ = 0;
+
+  // The samples from `held_first_` on are the held ones and then the rest of the push's own.
+  std::vector<std::byte> held_;
+  std::int64_t held_first_ = 0;
+  const std::byte* fresh_ = nullptr;
+  std::int64_t fresh_first_ = 0;
+  std::int64_t end_ = 0;
+  std::vector<std::byte> edge_;
+
+  Matrix received_;
+  Matrix gains_;
+  Matrix whitened_;
+  Matrix errors_;
+  Matrix combiner_;
+  Matrix overlap_;
+  std::vector<float> dc_;
+  std::vector<float> weights_;
+  std::vector<Beam> beams_;
+  std::vector<float> pilot_symbols_;
+  std::vector<float> scratch_;
+
+  PerUser<UserSums> sums_{};
+  Extremes extremes_;
+  std::uint64_t values_seen_ = 0;
+  std::vector<double> log_;
+};
+
+}  // namespace cfma::radio::uplink

@@ -1,0 +1,199 @@
+#include "radio/gain_tracker.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace cfma::radio::uplink {
+namespace {
+
+// A block is damaged if its noise is this many times the window's median, and not tiny.
+constexpr double kDamagedNoise = 4;
+constexpr double kTinyNoise = 1e-4;
+// What the filters leave of a signal as noise.
+constexpr double kNoiseFloor = 1e-6;
+// In noise variances: a carrier is followed only as far as its evidence outweighs this.
+constexpr double kCarrierInertia = 2;
+
+}  // namespace
+
+GainTracker::GainTracker(std::size_t users, std::size_t antennas,
+                         const PerUser<double>& frequencies)
+    : antennas_(antennas),
+      // Noise alone gives `antennas` on average, and passes this about once in 20 times.
+      threshold_(static_cast<double>(antennas) + 2 * std::sqrt(antennas)),
+      frequencies_(frequencies),
+      ring_(kWindow, PilotBlock(users, antennas)),
+      steady_(kWindow, antennas) {}
+
+double GainTracker::strength(const Complex* gains, const Matrix& precision) const {
+  double sum = 0;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    sum += precision[a][a].real() * power(gains[a]);
+    for (std::size_t b = 0; b < a; ++b) {
+      sum += 2 * times(precision[a][b], times_conj(gains[b], gains[a])).real();
+    }
+  }
+  return sum;
+}
+
+std::size_t GainTracker::choose_blocks(std::uint64_t body, std::uint64_t blocks) {
+  std::array<double, kWindow> levels{};
+  std::size_t count = 0;
+  for (std::size_t i = 0; i < kWindow; ++i) {
+    const std::uint64_t number = body + i - (kReach - 1);  // It wraps before the first.
+    window_[i] = number < blocks && block(number).measured ? &block(number) : nullptr;
+    if (window_[i] == nullptr) continue;
+    levels[count++] = window_[i]->noise_power + kTinyNoise * window_[i]->signal_power;
+  }
+  if (count == 0) return 0;
+  double* const median = levels.data() + (count - 1) / 2;
+  std::nth_element(levels.data(), median, levels.data() + count);
+  for (const PilotBlock*& each : window_) {
+    if (each == nullptr || each->noise_power <= kDamagedNoise * *median) continue;
+    each = nullptr;
+    --count;
+  }
+  return count;
+}
+
+// The noise may differ between antennas, and an interferer correlates it. The correlations are
+// kept only as far as they exceed what chance gives.
+bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
+  Matrix& noise = out.precision;
+  noise.clear();
+  out.dc.clear();
+  const double share = 1 / static_cast<double>(count);
+  double signal = 0;
+  double freedom = 0;
+  std::array<double, kMaxAntennas> heard{};
+  for (const PilotBlock* each : window_) {
+    if (each == nullptr) continue;
+    signal += share * each->signal_power;
+    freedom += kChirp - 1;
+    for (std::size_t a = 0; a < antennas_; ++a) {
+      out.dc[0][a] += share * each->dc[0][a];
+      for (std::size_t b = 0; b < antennas_; ++b) noise[a][b] += share * each->noise[a][b];
+    }
+    for (std::size_t k = 0; k < kMaxUsers; ++k) {
+      if (!each->sent[k]) continue;
+      freedom -= 2;
+      for (std::size_t a = 0; a < antennas_; ++a) heard[a] += share * power(each->gains[k][a]);
+    }
+  }
+  double seen = 0;
+  double chance = 0;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    noise_[a] = noise[a][a].real() + kNoiseFloor * (heard[a] + kNoiseFloor * signal);
+    noise[a][a] = noise_[a];
+    for (std::size_t b = 0; b < a; ++b) {
+      seen += power(noise[a][b]) / noise_[a] / noise_[b];
+      chance += 1 / freedom;
+    }
+  }
+  // This falls to nothing at twice the chance level, and leaves a true correlation whole.
+  const double kept = seen > 2 * chance ? 1 - 4 * chance * chance / (seen * seen) : 0;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    for (std::size_t b = 0; b < antennas_; ++b) noise[a][b] *= a == b ? 1 : kept;
+  }
+  return invert(noise, antennas_);
+}
+
+// Corrects a user's frequency by the mean turn between neighbours, and fills `steady_`.
+void GainTracker::follow_carrier(std::size_t user, double centre, const Matrix& precision) {
+  const auto has = [&](std::size_t i) { return window_[i] != nullptr && window_[i]->sent[user]; };
+  Complex sum = kCarrierInertia;
+  double spacing = 0;
+  for (std::size_t i = 0; i < kWindow; ++i) {
+    if (!has(i)) continue;
+    const Complex back = turn(frequencies_[user] * (centre - window_[i]->time));
+    for (std::size_t a = 0; a < antennas_; ++a) {
+      steady_[i][a] = times(window_[i]->gains[user][a], back);
+    }
+    if (i == 0 || !has(i - 1)) continue;
+    Gains whitened;
+    multiply(precision, steady_[i], antennas_, whitened.data());
+    sum += inner(steady_[i - 1], whitened.data(), antennas_);
+    spacing = window_[i]->time - window_[i - 1]->time;
+  }
+  if (spacing <= 0) return;
+  const double angle = std::arg(sum);
+  frequencies_[user] += angle / (kCycle * spacing);
+  const Complex step = std::polar(1.0, -angle);
+  Complex back = std::polar(1.0, angle * (kReach - 0.5));
+  for (std::size_t i = 0; i < kWindow; ++i, back = times(back, step)) {
+    for (std::size_t a = 0; a < antennas_ && has(i); ++a)
+      steady_[i][a] = times(steady_[i][a], back);
+  }
+}
+
+// A slope that noise could explain is dropped.
+bool GainTracker::fit_line(std::size_t user, std::size_t reach, const Matrix& precision,
+                           Line& line) const {
+  std::fill_n(line.mean.begin(), antennas_, Complex{});
+  std::fill_n(line.slope.begin(), antennas_, Complex{});
+  double count = 0;
+  double middle = 0;
+  double spread = 0;
+  for (std::size_t i = kReach - reach; i < kReach + reach; ++i) {
+    if (window_[i] == nullptr || !window_[i]->sent[user]) continue;
+    const double t = static_cast<double>(i) - (kReach - 0.5);
+    ++count;
+    middle += t;
+    spread += t * t;
+    for (std::size_t a = 0; a < antennas_; ++a) {
+      line.mean[a] += steady_[i][a];
+      line.slope[a] += t * steady_[i][a];
+    }
+  }
+  if (count == 0) return false;
+  middle /= count;
+  spread -= count * middle * middle;
+  const double scale = count > 1 ? 1 / spread : 0;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    line.slope[a] = (line.slope[a] - middle * line.mean[a]) * scale;
+    line.mean[a] /= count;
+  }
+  const bool moves = kChirp * spread * strength(line.slope.data(), precision) > threshold_;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    line.slope[a] *= moves ? 1 : 0;
+    line.mean[a] -= middle * line.slope[a];
+  }
+  line.slope_variance = moves ? scale : 0;
+  line.mean_variance = 1 / count + middle * middle * line.slope_variance;
+  return true;
+}
+
+bool GainTracker::estimate(std::uint64_t body, std::uint64_t blocks, double centre,
+                           const UserSet& users, BodyChannel& out) {
+  const std::size_t count = choose_blocks(body, blocks);
+  if (count == 0 || !estimate_noise(count, out)) return false;
+  out.uncertainty = out.motion = 0;
+  for (const std::size_t k : users) {
+    follow_carrier(k, centre, out.precision);
+    Line lines[2];
+    const Line* best = nullptr;
+    for (std::size_t reach = 1, i = 0; reach <= kReach; reach *= 2, ++i) {
+      Line& line = lines[i % 2];
+      if (!fit_line(k, reach, out.precision, line)) continue;
+      if (best != nullptr) {
+        Gains change;
+        for (std::size_t a = 0; a < antennas_; ++a) change[a] = line.mean[a] - best->mean[a];
+        const double chance = std::max(best->mean_variance - line.mean_variance, 0.1);
+        if (kChirp * strength(change.data(), out.precision) > threshold_ * chance) break;
+      }
+      best = &line;
+    }
+    out.snr[k] = 0;
+    for (std::size_t a = 0; a < antennas_; ++a) {
+      out.gains[k][a] = best != nullptr ? best->mean[a] : 0;
+      out.slopes[k][a] = best != nullptr ? best->slope[a] : 0;
+      out.snr[k] += power(out.gains[k][a]) / (noise_[a] * static_cast<double>(antennas_));
+    }
+    if (best == nullptr) continue;
+    out.uncertainty += (best->mean_variance + best->slope_variance / 12) / kChirp;
+    out.motion += strength(out.slopes[k], out.precision) / static_cast<double>(antennas_);
+  }
+  return true;
+}
+
+}  // namespace cfma::radio::uplink

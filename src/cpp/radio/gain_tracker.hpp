@@ -1,0 +1,78 @@
+// Estimates the channel of each body from the blocks of pilots around it.
+//
+// Each user's own carrier is taken out first. What is left of its gains is fitted by a line over
+// 2, 4 or 8 blocks: the most whose fit still agrees with the shorter one. So a still channel is
+// known well, a moving one without lag, and a step spoils only the body that it hits.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "radio/algebra.hpp"
+#include "radio/pilot_fit.hpp"
+#include "radio/uplink.hpp"
+
+namespace cfma::radio::uplink {
+
+// At the sample t, user k has the gains (gains + slopes·(t − centre)/segment)·turn(f·(t − centre)).
+struct BodyChannel {
+  BodyChannel(std::size_t users, std::size_t antennas)
+      : gains(users, antennas),
+        slopes(users, antennas),
+        precision(antennas, antennas),
+        dc(1, antennas) {}
+
+  Matrix gains;
+  Matrix slopes;
+  Matrix precision;  // The inverse of the noise's covariance.
+  Matrix dc;
+  PerUser<double> snr{};   // The mean over the antennas.
+  double uncertainty = 0;  // What the gains' errors add to the noise, as a share of it.
+  double motion = 0;       // Likewise the power of the slopes.
+};
+
+class GainTracker {
+ public:
+  static constexpr std::size_t kReach = 4;
+
+  // `frequencies` are in cycles a sample, and right to a small part of a cycle in a segment.
+  GainTracker(std::size_t users, std::size_t antennas, const PerUser<double>& frequencies);
+
+  // The place for block `number`, which the body of that number follows.
+  PilotBlock& block(std::uint64_t number) { return ring_[number % kWindow]; }
+  double frequency(std::size_t user) const { return frequencies_[user]; }
+
+  // Fills `out` for a body, once `blocks` have been fitted: at most kReach after it. If no block
+  // near it is sound, it returns false.
+  bool estimate(std::uint64_t body, std::uint64_t blocks, double centre, const UserSet& users,
+                BodyChannel& out);
+
+ private:
+  static constexpr std::size_t kWindow = 2 * kReach;
+  using Gains = std::array<Complex, kMaxAntennas>;
+
+  struct Line {
+    Gains mean;
+    Gains slope;
+    double mean_variance;  // In those of one block's gains.
+    double slope_variance;
+  };
+
+  std::size_t choose_blocks(std::uint64_t body, std::uint64_t blocks);
+  bool estimate_noise(std::size_t count, BodyChannel& out);
+  void follow_carrier(std::size_t user, double centre, const Matrix& precision);
+  bool fit_line(std::size_t user, std::size_t reach, const Matrix& precision, Line& line) const;
+  double strength(const Complex* gains, const Matrix& precision) const;
+
+  std::size_t antennas_;
+  double threshold_;
+  PerUser<double> frequencies_;
+  std::vector<PilotBlock> ring_;
+  std::array<const PilotBlock*, kWindow> window_{};  // Null where damaged or missing.
+  std::array<double, kMaxAntennas> noise_{};
+  Matrix steady_;  // One user's gains in the window, without its carrier.
+};
+
+}  // namespace cfma::radio::uplink

@@ -1,0 +1,129 @@
+#include "radio/pilot_fit.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace cfma::radio::uplink {
+namespace {
+
+// The model is built again once it is this far off. The derivative takes up a delay's first order.
+constexpr double kDelaySlack = 0.01;
+constexpr double kFrequencySlack = 4e-5;
+// Σ p'(m)² of the raised cosine: what a pilot's energy says about its delay.
+constexpr double kSlopeEnergy = 2.3;
+constexpr double kLeastDelayVariance = 1e-6;
+
+}  // namespace
+
+PilotFit::PilotFit(Matrix pilots, std::size_t users, std::size_t antennas)
+    : pilots_(std::move(pilots)),
+      antennas_(antennas),
+      basis_(2 * users + 1, kChirp),
+      inverse_(2 * users + 1, 2 * users + 1),
+      projections_(antennas, 2 * users + 1),
+      coefficients_(antennas, 2 * users + 1) {}
+
+bool PilotFit::is_near(const PilotModel& model) const {
+  const auto near = [&](std::size_t k) {
+    return std::abs(model.delays[k] - model_.delays[k]) < kDelaySlack &&
+           std::abs(model.frequencies[k] - model_.frequencies[k]) < kFrequencySlack;
+  };
+  return model.users == model_.users && std::all_of(model.users.begin(), model.users.end(), near) &&
+         std::abs(model.dc_frequency - model_.dc_frequency) < kFrequencySlack;
+}
+
+void PilotFit::rebuild(const PilotModel& model) {
+  constexpr double kHalfStep = 1e-4;
+  constexpr double kMiddle = (kChirp - 1) / 2.0;
+  model_ = model;
+  terms_ = 0;
+  for (const std::size_t k : model.users) {
+    double pulse[2 * kPilots];
+    double slope[2 * kPilots];
+    for (std::size_t i = 0; i < 2 * kPilots; ++i) {
+      const double t = static_cast<double>(i) - kPilots - model.delays[k];
+      const double early = raised_cosine(t - kHalfStep);
+      const double late = raised_cosine(t + kHalfStep);
+      pulse[i] = (early + late) / 2;
+      slope[i] = (late - early) / (2 * kHalfStep);
+    }
+    for (std::size_t m = 0; m < kChirp; ++m) {
+      Complex value;
+      Complex derivative;
+      for (std::size_t j = 0; j < kPilots; ++j) {
+        value += pilots_[k][j] * pulse[kPilots + kGuard + m - j];
+        derivative += pilots_[k][j] * slope[kPilots + kGuard + m - j];
+      }
+      const Complex carrier = turn(model.frequencies[k] * (static_cast<double>(m) - kMiddle));
+      basis_[terms_][m] = times(value, carrier);
+      basis_[terms_ + 1][m] = times(derivative, carrier);
+    }
+    terms_ += 2;
+  }
+  for (std::size_t m = 0; m < kChirp; ++m) {
+    basis_[terms_][m] = turn(model.dc_frequency * (static_cast<double>(m) - kMiddle));
+  }
+  ++terms_;
+  for (std::size_t i = 0; i < terms_; ++i) {
+    for (std::size_t j = 0; j < terms_; ++j) inverse_[i][j] = inner(basis_[i], basis_[j], kChirp);
+  }
+  solvable_ = invert(inverse_, terms_);
+}
+
+void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& block) {
+  if (terms_ == 0 || !is_near(model)) rebuild(model);
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    for (std::size_t i = 0; i < terms_; ++i) {
+      projections_[a][i] = inner(basis_[i], received[a], kChirp);
+    }
+    multiply(inverse_, projections_[a], terms_, coefficients_[a]);
+  }
+  block.sent = {};
+  block.delay_weights = {};
+  block.noise_power = block.signal_power = 0;
+  const double freedom = static_cast<double>(kChirp - terms_);
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    for (std::size_t b = 0; b <= a; ++b) {
+      const Complex rest = inner(received[b], received[a], kChirp) -
+                           inner(projections_[b], coefficients_[a], terms_);
+      block.noise[a][b] = rest / freedom;
+      block.noise[b][a] = std::conj(rest) / freedom;
+    }
+    block.noise[a][a] = std::max(block.noise[a][a].real(), 0.0);
+    block.noise_power += block.noise[a][a].real();
+    block.dc[0][a] = coefficients_[a][terms_ - 1];
+    for (std::size_t i = 0; i < model.users.size; ++i) {
+      const std::size_t k = model.users.users[i];
+      block.sent[k] = true;
+      block.gains[k][a] = coefficients_[a][2 * i];
+      block.signal_power += power(block.gains[k][a]);
+    }
+  }
+  // A gap that was filled with zeros leaves only the DC that was subtracted, and rounding.
+  const double dc_power = inner(block.dc[0], block.dc[0], antennas_).real();
+  const double heard = block.signal_power + block.noise_power;
+  block.measured = solvable_ && heard > 1e-4 * dc_power && heard < 1e70;
+  if (block.measured) find_delays(block);
+}
+
+// Pilots that come d late are the model's, less d times their derivative.
+void PilotFit::find_delays(PilotBlock& block) const {
+  for (std::size_t i = 0; i < model_.users.size; ++i) {
+    const std::size_t k = model_.users.users[i];
+    double snr = 0;
+    double pull = 0;
+    for (std::size_t a = 0; a < antennas_; ++a) {
+      const double weight = 1 / (block.noise[a][a].real() + 1e-9 * block.signal_power);
+      snr += weight * power(block.gains[k][a]);
+      pull -= weight * times_conj(coefficients_[a][2 * i + 1], block.gains[k][a]).real();
+    }
+    // Noise alone gives each antenna about 1.
+    const double evidence = kChirp * snr - 2 * static_cast<double>(antennas_) - 4;
+    if (!(evidence > 0)) continue;
+    block.delays[k] = model_.delays[k] + std::clamp(pull / snr, -0.5, 0.5);
+    block.delay_weights[k] = 1 / (1 / (2 * kSlopeEnergy * evidence) + kLeastDelayVariance);
+  }
+}
+
+}  // namespace cfma::radio::uplink

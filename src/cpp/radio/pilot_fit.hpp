@@ -1,0 +1,62 @@
+// Fits one block of pilots by least squares: every user's gains and timing, DC and the noise.
+//
+// The model has each user's pilots as they arrive, with its own delay and frequency, their
+// derivative in time, and the tone that DC becomes. It changes seldom, so its inverse is kept.
+#pragma once
+
+#include <cstddef>
+
+#include "radio/algebra.hpp"
+#include "radio/uplink.hpp"
+
+namespace cfma::radio::uplink {
+
+// Delays and frequencies are relative to those with which the block was filtered.
+struct PilotModel {
+  UserSet users;
+  PerUser<double> delays{};       // Symbols.
+  PerUser<double> frequencies{};  // Cycles a symbol.
+  double dc_frequency = 0;
+};
+
+struct PilotBlock {
+  PilotBlock(std::size_t users, std::size_t antennas)
+      : gains(users, antennas), noise(antennas, antennas), dc(1, antennas) {}
+
+  bool measured = false;  // It is not silence, NaN or overflow.
+  double time = 0;        // The sample at which the gains hold.
+  PerUser<bool> sent{};
+  Matrix gains;  // A row for each user, for symbols of unit power.
+  Matrix noise;  // Its covariance between the antennas.
+  Matrix dc;
+  double noise_power = 0;  // Both over all the antennas.
+  double signal_power = 0;
+  PerUser<double> delays{};
+  PerUser<double> delay_weights{};  // One over the variance; 0 for a user that is not heard.
+};
+
+class PilotFit {
+ public:
+  // `pilots` has a row of kPilots for each user.
+  PilotFit(Matrix pilots, std::size_t users, std::size_t antennas);
+
+  // `received` has a row of kChirp for each antenna. Fills all of `block` but its time.
+  void fit(const Matrix& received, const PilotModel& model, PilotBlock& block);
+
+ private:
+  bool is_near(const PilotModel& model) const;
+  void rebuild(const PilotModel& model);
+  void find_delays(PilotBlock& block) const;
+
+  Matrix pilots_;
+  std::size_t antennas_;
+  PilotModel model_;
+  std::size_t terms_ = 0;
+  bool solvable_ = false;
+  Matrix basis_;    // For each user its pilots and their derivative, and then the tone.
+  Matrix inverse_;  // Of the basis's Gram matrix.
+  Matrix projections_;
+  Matrix coefficients_;
+};
+
+}  // namespace cfma::radio::uplink
