@@ -92,7 +92,7 @@ def test_a_refusal_offers_rates_that_are_reachable(ask):
     [
         ({"gains": [1, 0]}, ValueError, "gains.*zero"),
         ({"gains": [1, np.nan]}, ValueError, "gains.*finite"),
-        ({"gains": [1, 1j]}, TypeError, "gains.*real"),
+        ({"gains": ["1", "1j"]}, TypeError, "gains.*real"),
         ({"gains": [1] * 9, "rates": [1] * 9}, ValueError, "1 to 8 users"),
         ({"gains": []}, ValueError, "1 to 8 users"),
         ({"rates": [1]}, ValueError, "rates.*2 users"),

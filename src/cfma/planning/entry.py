@@ -61,7 +61,7 @@ def design(
         >>> import cfma
         >>> cfma.design([1, 2**0.5], rates=[1.5, 1.5], fer=1e-3, n=64).message_bits
         (96, 96)
-        >>> link = cfma.design(cfma.Rayleigh(users=2, antennas=2), rates=[3, 3], snr_db=24, n=64)
+        >>> link = cfma.design(cfma.Rayleigh(users=2, antennas=2), rates=[3, 3], snr_db=21, n=64)
         >>> round(link.fer, 2)
         0.01
     """

@@ -175,7 +175,7 @@ class ComplexPlanner:
         request = self._request
         fer = _USUAL_FER if request.fer is None else request.fer
         snr_db = math.floor(self._top_db) if request.snr_db is None else request.snr_db
-        where = "at any power" if request.snr_db is None else f"at snr_db {snr_db:g}"
+        where = f"{'at any power up to' if request.snr_db is None else 'at'} snr_db {snr_db:g}"
         asked, link = "any rates", None
         if request.rates is not None:
             asked = f"rates ({listed(request.rates)})"
