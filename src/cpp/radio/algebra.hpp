@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <complex>
 #include <cstddef>
 #include <numbers>
@@ -67,6 +68,38 @@ inline bool invert(Matrix& m, std::size_t size) {
     }
   }
   return true;
+}
+
+// Replaces the lower triangle of a Hermitian matrix by L, where L·Lᴴ is that matrix, with one over
+// L's diagonal. Gives the `size`-th root of the determinant, or 0 unless it is positive definite.
+inline double factor(Matrix& m, std::size_t size) {
+  double logarithm = 0;
+  for (std::size_t j = 0; j < size; ++j) {
+    const double pivot = m[j][j].real() - inner(m[j], m[j], j).real();
+    if (!(pivot > 1e-200 && pivot < 1e200)) return 0;
+    logarithm += std::log(pivot);
+    const double scale = 1 / std::sqrt(pivot);
+    m[j][j] = scale;
+    for (std::size_t i = j + 1; i < size; ++i) m[i][j] = (m[i][j] - inner(m[j], m[i], j)) * scale;
+  }
+  return std::exp(logarithm / static_cast<double>(size));
+}
+
+// v = L⁻¹·v, for what `factor` left.
+inline void solve_lower(const Matrix& m, std::size_t size, Complex* v) {
+  for (std::size_t i = 0; i < size; ++i) {
+    Complex sum = v[i];
+    for (std::size_t j = 0; j < i; ++j) sum -= times(m[i][j], v[j]);
+    v[i] = sum * m[i][i].real();
+  }
+}
+
+// v = L⁻ᴴ·v.
+inline void solve_upper(const Matrix& m, std::size_t size, Complex* v) {
+  for (std::size_t i = size; i-- > 0;) {
+    v[i] *= m[i][i].real();
+    for (std::size_t j = 0; j < i; ++j) v[j] -= times_conj(v[i], m[i][j]);
+  }
 }
 
 }  // namespace cfma::radio

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <cstring>
 #include <limits>
 #include <memory>
 #include <stdexcept>
@@ -15,10 +14,11 @@ namespace {
 // A job has one set of weights and one sampling phase. The longest still fits the L1 cache.
 constexpr std::size_t kShortestJob = 64;
 constexpr std::size_t kLongestJob = 256;
+constexpr std::size_t kMostOutputs = kLongestJob + kShortestJob;
+// A joint filter serves carriers up to so many cycles a symbol from the first.
+constexpr double kOneCarrier = 2e-4;
 // What changes within a job may add this share to the noise.
 constexpr double kTolerance = 0.01;
-// The power of the error that a delay of d symbols causes is about this times d².
-constexpr double kDelayCost = 3.4;
 // The samples of so many symbols before a body are kept, since its timing may yet move.
 constexpr double kMargin = 32;
 constexpr float kLargestEstimate = 8;  // In amplitudes.
@@ -58,6 +58,12 @@ PerUser<double> of_each(const BurstSetup& setup, double Sender::* field, double 
 
 float single(double value) { return static_cast<float>(std::clamp(value, -3e38, 3e38)); }
 
+float* put(Complex value, float* out) {
+  out[0] = single(value.real());
+  out[1] = single(value.imag());
+  return out + 2;
+}
+
 // Undoes a frequency offset, symbol by symbol.
 Spin spin_back(double cycles_a_symbol) {
   Complex powers[kGroup + 1] = {1, turn(-cycles_a_symbol)};
@@ -85,16 +91,15 @@ Demodulator::Demodulator(BurstSetup setup)
              of_each(setup_, &Sender::deviation, 1), users_, setup_.clock),
       tracker_(users_, antennas_, of_each(setup_, &Sender::frequency, 1)),
       channel_(users_, antennas_),
+      samples_(sample_bytes_),
+      combiner_(users_, antennas_, setup_.needed_sinr),
       received_(antennas_, kChirp),
-      gains_(users_, antennas_),
-      whitened_(users_, antennas_),
-      errors_(users_, users_),
-      combiner_(users_, antennas_),
-      overlap_(users_, users_),
       weights_(2 * std::max(users_, antennas_) * setup_.sps * antennas_),
       beams_(std::max(users_, antennas_)),
-      pilot_symbols_(2 * antennas_ * kShortestJob),
-      scratch_(filter_scratch(antennas_, setup_.sps, kLongestJob) + kCacheLine / sizeof(float)) {
+      outputs_(2 * beams_.size() * kMostOutputs),
+      joint_taps_(2 * users_ * users_ * kJointTaps),
+      scratch_(filter_scratch(beams_.size(), setup_.sps, kMostOutputs) +
+               kCacheLine / sizeof(float)) {
   if (latest_.size == 0) throw std::invalid_argument("no sender has a body");
   first_sender_ = latest_.users[0];
   for (const Sender& sender : setup_.senders) total_ = std::max(total_, sender.bodies);
@@ -125,28 +130,10 @@ Demodulator::Instant Demodulator::instant(double time) const {
           setup_.taps.data() + phase * row};
 }
 
-std::int64_t Demodulator::held_end() const {
-  return held_first_ + static_cast<std::int64_t>(held_.size() / sample_bytes_);
-}
-
-// Some samples in one piece, where they lie if that can be. Those that the stream lacks are zeros.
-const std::byte* Demodulator::window(std::int64_t first, std::size_t count) {
-  const auto bytes = [&](std::int64_t samples) {
-    return static_cast<std::size_t>(samples) * sample_bytes_;
-  };
-  const std::int64_t end = first + static_cast<std::int64_t>(count);
-  if (first >= fresh_first_ && end <= end_) return fresh_ + bytes(first - fresh_first_);
-  if (first >= held_first_ && end <= held_end()) return held_.data() + bytes(first - held_first_);
-  edge_.assign(count * sample_bytes_, std::byte{});
-  const auto copy = [&](const std::byte* from, std::int64_t begin, std::int64_t stop) {
-    const std::int64_t low = std::max(first, begin);
-    const std::int64_t high = std::min(end, stop);
-    if (low < high)
-      std::memcpy(&edge_[bytes(low - first)], from + bytes(low - begin), bytes(high - low));
-  };
-  copy(held_.data(), held_first_, held_end());
-  copy(fresh_, fresh_first_, end_);
-  return edge_.data();
+float* Demodulator::scratch() {
+  void* first = scratch_.data();
+  std::size_t room = scratch_.size() * sizeof(float);
+  return static_cast<float*>(std::align(kCacheLine, room - kCacheLine, first, room));
 }
 
 // The carrier's turn within a symbol goes into the weights: `start`, and `step` for each sample.
@@ -154,22 +141,15 @@ void Demodulator::set_beam(std::size_t beam, const Complex* weights, Complex sta
   float* out = weights_.data() + 2 * beam * setup_.sps * antennas_;
   beams_[beam].weights = out;
   for (std::size_t p = 0; p < setup_.sps; ++p, start = times(start, step)) {
-    for (std::size_t a = 0; a < antennas_; ++a) {
-      const Complex weight = times(weights[a], start);
-      *out++ = single(weight.real());
-      *out++ = single(weight.imag());
-    }
+    for (std::size_t a = 0; a < antennas_; ++a) out = put(times_conj(start, weights[a]), out);
   }
 }
 
 void Demodulator::filter(std::int64_t first, std::size_t outputs, std::size_t beams, float limit) {
-  void* scratch = scratch_.data();
-  std::size_t room = scratch_.size() * sizeof(float);
-  std::align(kCacheLine, room - kCacheLine, scratch, room);
   const std::size_t sps = setup_.sps;
   CFMA_KERNEL(setup_.backend, run_filters)
-  ({setup_.type, window(first, (outputs + kHalo) * sps), antennas_, sps, outputs, dc_.data(),
-    beams_.data(), beams, limit, kSegment * sps * sample_bytes_, static_cast<float*>(scratch)});
+  ({setup_.type, samples_.window(first, (outputs + kHalo) * sps), antennas_, sps, outputs,
+    dc_.data(), beams_.data(), beams, limit, kSegment * sps * sample_bytes_, scratch()});
 }
 
 // Filters each antenna at the users' mean timing and frequency.
@@ -198,7 +178,7 @@ void Demodulator::fit_block() {
   for (std::size_t a = 0; a < antennas_; ++a) {
     std::array<Complex, kMaxAntennas> only{};
     only[a] = 1;
-    beams_[a] = {nullptr, &spin, 0, at.taps, &pilot_symbols_[2 * a * kShortestJob]};
+    beams_[a] = {nullptr, &spin, 0, at.taps, &outputs_[2 * a * kShortestJob]};
     set_beam(a, only.data(), start, step);
   }
   filter(at.first, kShortestJob, antennas_, std::numeric_limits<float>::max());
@@ -218,7 +198,7 @@ void Demodulator::fit_block() {
 // The longest job in which neither the gains nor the timing move too far.
 std::size_t Demodulator::job_length() const {
   const double slip = clock_.drift() * kSegment;
-  const double cost = (channel_.motion + kDelayCost * slip * slip * setup_.needed_sinr) / 12;
+  const double cost = (channel_.motion + kSlopeEnergy * slip * slip * setup_.needed_sinr) / 12;
   std::size_t length = std::min(kLongestJob, setup_.frame);
   while (length > kShortestJob &&
          cost * static_cast<double>(length * length) > kTolerance * kSegment * kSegment) {
@@ -227,99 +207,100 @@ std::size_t Demodulator::job_length() const {
   return length;
 }
 
-// For symbols of unit power: errors = (I + Hᴴ·R⁻¹·H)⁻¹ and combiner = errors·Hᴴ·R⁻¹.
-bool Demodulator::solve(const UserSet& users, double position, double noise_factor) {
-  for (std::size_t i = 0; i < users.size; ++i) {
-    const std::size_t k = users.users[i];
-    for (std::size_t a = 0; a < antennas_; ++a) {
-      gains_[i][a] = channel_.gains[k][a] + position * channel_.slopes[k][a];
-    }
-    multiply(channel_.precision, gains_[i], antennas_, whitened_[i]);
-    for (std::size_t a = 0; a < antennas_; ++a) whitened_[i][a] /= noise_factor;
-    for (std::size_t j = 0; j <= i; ++j) {
-      errors_[j][i] = inner(gains_[j], whitened_[i], antennas_);
-      errors_[i][j] = std::conj(errors_[j][i]);
-    }
-    errors_[i][i] = errors_[i][i].real() + 1;
-  }
-  if (!invert(errors_, users.size)) return false;
-  for (std::size_t i = 0; i < users.size; ++i) {
-    for (std::size_t a = 0; a < antennas_; ++a) {
-      Complex sum;
-      for (std::size_t j = 0; j < users.size; ++j)
-        sum += times_conj(errors_[i][j], whitened_[j][a]);
-      combiner_[i][a] = sum * setup_.amplitude;
-    }
-  }
-  return true;
-}
-
 void Demodulator::equalize(const UserSet& users, double centre, const Estimates& out) {
-  const std::size_t length = job_length();
   const auto sps = static_cast<double>(setup_.sps);
-  const auto symbols = static_cast<double>(length);
-  const double part = symbols / kSegment;
-  const double noise_factor = 1 + channel_.uncertainty + channel_.motion * part * part / 12;
-  const double power = setup_.amplitude * setup_.amplitude;
-  const double share = power * symbols / static_cast<double>(setup_.frame);
-  const auto first_symbol = static_cast<double>(body_ * kSegment + kPilots);
-
-  // Two users' errors lose their correlation as far as their timing and their carriers differ.
-  PerUser<Spin> spins;
-  PerUser<Complex> steps;
+  Job job;
+  job.length = job_length();
+  job.centre = centre;
+  PerUser<double> delays{};
+  bool one_carrier = true;
   for (std::size_t i = 0; i < users.size; ++i) {
-    const std::size_t k = users.users[i];
-    spins[i] = spin_back(tracker_.frequency(k) * sps);
-    steps[i] = turn(-tracker_.frequency(k));
-    for (std::size_t j = 0; j < i; ++j) {
-      const std::size_t l = users.users[j];
-      overlap_[i][j] = raised_cosine(clock_.delay(k, 0) - clock_.delay(l, 0)) *
-                       sinc((tracker_.frequency(k) - tracker_.frequency(l)) * sps * symbols);
-    }
+    delays[i] = clock_.delay(users.users[i], 0);
+    job.frequencies[i] = tracker_.frequency(users.users[i]);
+    job.spins[i] = spin_back(job.frequencies[i] * sps);
+    job.steps[i] = turn(-job.frequencies[i]);
+    one_carrier &= std::abs(job.frequencies[i] - job.frequencies[0]) * sps < kOneCarrier;
   }
+  combiner_.align(users, delays, one_carrier);
 
-  bool solved = false;
-  for (std::size_t done = 0; done < kBody; done += length) {
-    const double symbol = first_symbol + static_cast<double>(done);
-    const double middle = symbol + (symbols - 1) / 2;
+  const double part = static_cast<double>(job.length) / kSegment;
+  const double noise_factor = 1 + channel_.uncertainty + channel_.motion * part * part / 12;
+  const auto first_symbol = static_cast<double>(body_ * kSegment + kPilots);
+  for (std::size_t done = 0; done < kBody; done += job.length) {
+    job.symbol = first_symbol + static_cast<double>(done);
     if (done == 0 || channel_.motion > 0) {
-      solved = solve(users, (middle - first_symbol - (kBody - 1) / 2.0) / kSegment, noise_factor);
-    }
-    if (!solved) {
-      combiner_.clear();
-      errors_.clear();
-      for (std::size_t i = 0; i < users.size; ++i) errors_[i][i] = 1;
+      const double position = (job.middle() - first_symbol - (kBody - 1) / 2.0) / kSegment;
+      combiner_.solve(channel_, position, noise_factor);
     }
     const std::size_t frame = (body_ * kBody + done) / setup_.frame - out.first;
     const std::size_t place = (body_ * kBody + done) % setup_.frame;
-    PerUser<Instant> at;
-    std::int64_t first = std::numeric_limits<std::int64_t>::max();
+    PerUser<float*> estimates{};
     for (std::size_t i = 0; i < users.size; ++i) {
-      at[i] = instant(sps * (symbol + clock_.delay(users.users[i], middle)));
-      first = std::min(first, at[i].first);
+      auto* const own = out.symbols + (frame * users_ + users.users[i]) * setup_.frame;
+      estimates[i] = reinterpret_cast<float*>(own + place);
     }
-    Complex* const covariance = out.covariances + frame * users_ * users_;
-    PerUser<Complex> turns;
-    for (std::size_t i = 0; i < users.size; ++i) {
-      const std::size_t k = users.users[i];
-      const std::size_t offset =
-          std::min(static_cast<std::size_t>(at[i].first - first), (kHalo - kSpan) * setup_.sps);
-      auto* estimates = out.symbols + (frame * users_ + k) * setup_.frame + place;
-      beams_[i] = {nullptr, &spins[i], offset, at[i].taps, reinterpret_cast<float*>(estimates)};
-      const double frequency = tracker_.frequency(k);
-      set_beam(i, combiner_[i], turn(frequency * (centre - static_cast<double>(first))), steps[i]);
+    run_job(users, job, estimates);
+    add_covariance(users, job, out.covariances + frame * users_ * users_);
+  }
+}
 
-      const double lag = frequency - tracker_.frequency(users.users[0]);
-      turns[i] = i == 0 ? 1 : turn(lag * (centre - time(middle)));
-      covariance[k * users_ + k] += share * errors_[i][i].real();
-      for (std::size_t j = 0; j < i; ++j) {
-        const std::size_t l = users.users[j];
-        const Complex turned = times(errors_[i][j], times_conj(turns[i], turns[j]));
-        covariance[k * users_ + l] += share * overlap_[i][j].real() * turned;
-        covariance[l * users_ + k] = std::conj(covariance[k * users_ + l]);
-      }
+// Before a joint filter every beam has the first user's carrier, and the others' come off after it.
+void Demodulator::run_job(const UserSet& users, const Job& job, const PerUser<float*>& out) {
+  const auto sps = static_cast<double>(setup_.sps);
+  const bool joint = combiner_.is_joint();
+  const double symbol = job.symbol - (joint ? (kJointTaps - 1) / 2.0 : 0);
+  PerUser<Instant> at;
+  std::int64_t first = std::numeric_limits<std::int64_t>::max();
+  for (std::size_t i = 0; i < users.size; ++i) {
+    at[i] = instant(sps * (symbol + clock_.delay(users.users[i], job.middle())));
+    first = std::min(first, at[i].first);
+  }
+  for (std::size_t i = 0; i < users.size; ++i) {
+    const std::size_t own = joint ? 0 : i;
+    const std::size_t offset =
+        std::min(static_cast<std::size_t>(at[i].first - first), (kHalo - kSpan) * setup_.sps);
+    float* const to = joint ? &outputs_[2 * i * kMostOutputs] : out[i];
+    beams_[i] = {nullptr, &job.spins[own], offset, at[i].taps, to};
+    const Complex start = turn(job.frequencies[own] * (job.centre - static_cast<double>(first)));
+    set_beam(i, combiner_.weights(i), setup_.amplitude * start, job.steps[own]);
+  }
+  const float limit = kLargestEstimate * single(setup_.amplitude);
+  if (!joint) return filter(first, job.length, users.size, limit);
+
+  filter(first, job.length + kShortestJob, users.size, std::numeric_limits<float>::max());
+  PerUser<const float*> in{};
+  PerUser<Spin> spins;
+  float* tap = joint_taps_.data();
+  for (std::size_t i = 0; i < users.size; ++i) {
+    const double above = job.frequencies[i] - job.frequencies[0];
+    const Complex start = turn(above * (job.centre - time(job.symbol)));
+    in[i] = beams_[i].out;
+    spins[i] = spin_back(above * sps);
+    for (std::size_t t = 0; t < users.size * kJointTaps; ++t) {
+      tap = put(times_conj(start, combiner_.joint_taps(i)[t]), tap);
     }
-    filter(first, length, users.size, kLargestEstimate * single(setup_.amplitude));
+  }
+  CFMA_KERNEL(setup_.backend, run_joint_filter)
+  ({in.data(), users.size, job.length, joint_taps_.data(), spins.data(), out.data(), limit,
+    scratch()});
+}
+
+// Two users' errors turn against each other as their carriers do.
+void Demodulator::add_covariance(const UserSet& users, const Job& job, Complex* covariance) const {
+  const auto symbols = static_cast<double>(job.length);
+  const double share =
+      setup_.amplitude * setup_.amplitude * symbols / static_cast<double>(setup_.frame);
+  const double before = job.centre - time(job.middle());
+  for (std::size_t i = 0; i < users.size; ++i) {
+    const std::size_t k = users.users[i];
+    covariance[k * users_ + k] += share * combiner_.errors()[i][i].real();
+    for (std::size_t j = 0; j < i; ++j) {
+      const std::size_t l = users.users[j];
+      const double above = job.frequencies[i] - job.frequencies[j];
+      const double kept = share * sinc(above * static_cast<double>(setup_.sps) * symbols);
+      covariance[k * users_ + l] += kept * times(combiner_.errors()[i][j], turn(above * before));
+      covariance[l * users_ + k] = std::conj(covariance[k * users_ + l]);
+    }
   }
 }
 
@@ -350,10 +331,7 @@ void Demodulator::write_body(const Estimates& out) {
     }
   }
   if (heard) {
-    for (std::size_t a = 0; a < antennas_; ++a) {
-      dc_[2 * a] = single(channel_.dc[0][a].real());
-      dc_[2 * a + 1] = single(channel_.dc[0][a].imag());
-    }
+    for (std::size_t a = 0; a < antennas_; ++a) put(channel_.dc[0][a], &dc_[2 * a]);
     equalize(users, centre, out);
   }
   record(users, heard, symbol);
@@ -387,7 +365,7 @@ void Demodulator::record(const UserSet& users, bool heard, double symbol) {
   // The kernel takes as many values at a time as a segment of version 1 has.
   const std::size_t count = kBody * setup_.sps;
   const std::size_t stride = 2 * radio::kSegment * sample_bytes_ / (2 * antennas_);
-  const std::byte* const samples = window(instant(log_[row]).first, count);
+  const std::byte* const samples = samples_.window(instant(log_[row]).first, count);
   for (std::size_t i = 0; i + stride <= count * sample_bytes_; i += stride) {
     CFMA_KERNEL(setup_.backend, note_extremes)(setup_.type, samples + i, extremes_);
     values_seen_ += 2 * radio::kSegment;
@@ -396,11 +374,9 @@ void Demodulator::record(const UserSet& users, bool heard, double symbol) {
 
 void Demodulator::push(const void* samples, std::size_t count, bool last, const Estimates& out) {
   log_.clear();
-  fresh_ = static_cast<const std::byte*>(samples);
-  fresh_first_ = end_;
-  end_ += static_cast<std::int64_t>(count);
+  samples_.lend(samples, count);
   const auto arrived = [&](std::uint64_t symbol) {
-    return time(static_cast<double>(symbol)) < static_cast<double>(end_);
+    return time(static_cast<double>(symbol)) < static_cast<double>(samples_.end());
   };
   const std::size_t reach = last ? kPilots : kGuard + kShortestJob + kHalo + kSpan;
   while (block_ <= total_ && arrived(block_ * kSegment + reach)) {
@@ -413,15 +389,7 @@ void Demodulator::push(const void* samples, std::size_t count, bool last, const 
   }
 
   const double needed = time(static_cast<double>(body_ * kSegment) - kMargin);
-  const std::int64_t keep =
-      over ? end_ : std::clamp(static_cast<std::int64_t>(needed), held_first_, end_);
-  const auto bytes = [&](std::int64_t number) {
-    return number * static_cast<std::int64_t>(sample_bytes_);
-  };
-  held_.erase(held_.begin(), held_.begin() + bytes(std::min(keep, fresh_first_) - held_first_));
-  held_.insert(held_.end(), fresh_ + bytes(std::max(keep, fresh_first_) - fresh_first_),
-               fresh_ + bytes(end_ - fresh_first_));
-  held_first_ = keep;
+  samples_.keep_from(over ? samples_.end() : static_cast<std::int64_t>(needed));
 }
 
 }  // namespace cfma::radio::uplink

@@ -2,8 +2,7 @@
 // whatever the size of its chunks.
 //
 // The antennas are combined for each user before the matched filter. Each user then gets its own
-// carrier and its own sampling instants, which is the exact MMSE equaliser for users that differ in
-// delay and frequency, at the cost of one matched filter each.
+// carrier and its own sampling instants, at the cost of one matched filter each.
 #pragma once
 
 #include <cstddef>
@@ -11,9 +10,11 @@
 #include <vector>
 
 #include "radio/algebra.hpp"
+#include "radio/combiner.hpp"
 #include "radio/filters.hpp"
 #include "radio/gain_tracker.hpp"
 #include "radio/pilot_fit.hpp"
+#include "radio/sample_store.hpp"
 #include "radio/symbol_clock.hpp"
 #include "radio/uplink.hpp"
 
@@ -92,17 +93,29 @@ class Demodulator {
     const float* taps;
   };
 
+  // A run of symbols with one set of weights. The users' arrays count those of its set.
+  struct Job {
+    double symbol;
+    std::size_t length;
+    double centre;                // The sample at which the gains' phases hold.
+    PerUser<double> frequencies;  // Cycles a sample.
+    PerUser<Spin> spins;
+    PerUser<Complex> steps;
+
+    double middle() const { return symbol + (static_cast<double>(length) - 1) / 2; }
+  };
+
   UserSet senders_until(std::uint64_t bodies) const;
   Instant instant(double time) const;
-  std::int64_t held_end() const;
-  const std::byte* window(std::int64_t first, std::size_t count);
+  float* scratch();
   void set_beam(std::size_t beam, const Complex* weights, Complex start, Complex step);
   void filter(std::int64_t first, std::size_t outputs, std::size_t beams, float limit);
   void fit_block();
   void write_body(const Estimates& out);
   std::size_t job_length() const;
-  bool solve(const UserSet& users, double position, double noise_factor);
   void equalize(const UserSet& users, double centre, const Estimates& out);
+  void run_job(const UserSet& users, const Job& job, const PerUser<float*>& out);
+  void add_covariance(const UserSet& users, const Job& job, Complex* covariance) const;
   void record(const UserSet& users, bool heard, double symbol);
 
   BurstSetup setup_;
@@ -120,24 +133,14 @@ class Demodulator {
   std::uint64_t block_ = 0;
   std::uint64_t body_ = 0;
 
-  // The samples from `held_first_` on are the held ones and then the rest of the push's own.
-  std::vector<std::byte> held_;
-  std::int64_t held_first_ = 0;
-  const std::byte* fresh_ = nullptr;
-  std::int64_t fresh_first_ = 0;
-  std::int64_t end_ = 0;
-  std::vector<std::byte> edge_;
-
+  SampleStore samples_;
+  Combiner combiner_;
   Matrix received_;
-  Matrix gains_;
-  Matrix whitened_;
-  Matrix errors_;
-  Matrix combiner_;
-  Matrix overlap_;
   std::vector<float> dc_;
   std::vector<float> weights_;
   std::vector<Beam> beams_;
-  std::vector<float> pilot_symbols_;
+  std::vector<float> outputs_;  // Of the beams that are not estimates yet.
+  std::vector<float> joint_taps_;
   std::vector<float> scratch_;
 
   PerUser<UserSums> sums_{};

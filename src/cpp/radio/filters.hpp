@@ -42,6 +42,20 @@ constexpr std::size_t filter_scratch(std::size_t antennas, std::size_t sps, std:
   return 2 * (sps * (antennas + 1) + 1) * (outputs + kHalo);
 }
 
+// A filter over several beams' outputs, which gives as many. Output m lies under its middle tap.
+inline constexpr std::size_t kJointTaps = 9;
+
+struct JointJob {
+  const float* const* in;  // For each beam, outputs + kHalo complex values.
+  std::size_t count;
+  std::size_t outputs;  // A multiple of 64.
+  const float* taps;    // Complex: for each output, kJointTaps for each beam.
+  const Spin* spins;    // Each output's turn from symbol to symbol.
+  float* const* out;
+  float limit;
+  float* scratch;  // As for a FilterJob of `count` antennas.
+};
+
 // A pulse, for `phases` + 1 fractions of a sample from 0 to 1. Each tap is there twice, for I and
 // for Q. Tap j of the fraction 0 meets the sample that lies j + 1 − taps/2 after the output.
 struct PulseTable {
@@ -55,6 +69,7 @@ struct PulseTable {
 namespace cfma {
 
 CFMA_DECLARE_KERNEL(void run_filters(const radio::FilterJob& job))
+CFMA_DECLARE_KERNEL(void run_joint_filter(const radio::JointJob& job))
 
 // Writes the filtered complex signal at the positions start + i·step. It is zero outside `in`.
 CFMA_DECLARE_KERNEL(void resample(const float* in, std::size_t size, const radio::PulseTable& pulse,

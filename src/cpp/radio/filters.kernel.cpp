@@ -13,6 +13,7 @@ using radio::Beam;
 using radio::FilterJob;
 
 constexpr auto kEachLane = std::make_index_sequence<kFloatLanes>{};
+constexpr std::size_t kWide = kBytes == 64 ? 4 : 2;  // The sums that a filter keeps in registers.
 
 template <std::size_t kHalf, std::size_t... kI>
 CFMA_INLINE F32 interleaved(F32 a, F32 b, std::index_sequence<kI...> /*lanes*/) {
@@ -31,6 +32,13 @@ CFMA_INLINE Iq load_planes(const float* re, std::size_t rows) {
 CFMA_INLINE void store_planes(float* re, std::size_t rows, Iq v) {
   store(re, v.re);
   store(re + rows, v.im);
+}
+
+CFMA_INLINE void store_limited(float* out, Iq v, F32 limit) {
+  const F32 re = max(min(v.re, limit), -limit);
+  const F32 im = max(min(v.im, limit), -limit);
+  store(out, interleaved<0>(re, im, kEachLane));
+  store(out + kFloatLanes, interleaved<1>(re, im, kEachLane));
 }
 
 // A symbol is kWords words of 32 bits, so the split is a transpose: log2(kWords) unshuffles.
@@ -114,7 +122,6 @@ void combine(const FilterJob& job, const Beam& beam, std::size_t rows,
 }
 
 void match(const FilterJob& job, std::size_t index, std::size_t rows, const float* mixed) {
-  constexpr std::size_t kWide = kBytes == 64 ? 4 : 2;
   const Beam& beam = job.beams[index];
   const std::size_t sps = job.sps;
   const float* starts[radio::kMaxSps];
@@ -145,11 +152,31 @@ void match(const FilterJob& job, std::size_t index, std::size_t rows, const floa
     }
 #pragma GCC unroll 4
     for (std::size_t w = 0; w < kWide; ++w) {
-      const F32 re = max(min(sum[w].re, high), -high);
-      const F32 im = max(min(sum[w].im, high), -high);
-      float* out = beam.out + 2 * (m + w * kFloatLanes);
-      store(out, interleaved<0>(re, im, kEachLane));
-      store(out + kFloatLanes, interleaved<1>(re, im, kEachLane));
+      store_limited(beam.out + 2 * (m + w * kFloatLanes), sum[w], high);
+    }
+  }
+}
+
+void filter_jointly(const radio::JointJob& job, std::size_t index, std::size_t rows,
+                    const float* planes, const float* turns) {
+  for (std::size_t m = 0; m < job.outputs; m += kWide * kFloatLanes) {
+    const float* tap = job.taps + 2 * index * job.count * radio::kJointTaps;
+    Iq sum[kWide]{};
+    for (std::size_t i = 0; i < job.count; ++i) {
+      for (std::size_t d = 0; d < radio::kJointTaps; ++d, tap += 2) {
+        const Iq weight = repeat(tap[0], tap[1]);
+#pragma GCC unroll 4
+        for (std::size_t w = 0; w < kWide; ++w) {
+          sum[w] =
+              sum[w] + load_planes(planes + 2 * i * rows + m + d + w * kFloatLanes, rows) * weight;
+        }
+      }
+    }
+#pragma GCC unroll 4
+    for (std::size_t w = 0; w < kWide; ++w) {
+      const std::size_t row = m + w * kFloatLanes;
+      const Iq turned = sum[w] * load_planes(turns + row, rows);
+      store_limited(job.out[index] + 2 * row, turned, splat<F32>(job.limit));
     }
   }
 }
@@ -203,6 +230,24 @@ void run_filters(const radio::FilterJob& job) {
     iq::unroll_spin(*job.beams[i].spin, rows, turns);
     combine(job, job.beams[i], rows, planes, turns, mixed);
     iq::match(job, i, rows, mixed);
+  }
+}
+
+void run_joint_filter(const radio::JointJob& job) {
+  const std::size_t rows = job.outputs + radio::kHalo;
+  float* const turns = job.scratch + 2 * job.count * rows;
+  for (std::size_t i = 0; i < job.count; ++i) {
+    for (std::size_t row = 0; row < rows; row += iq::kFloatLanes) {
+      const F32 a = load<F32>(job.in[i] + 2 * row);
+      const F32 b = load<F32>(job.in[i] + 2 * row + iq::kFloatLanes);
+      iq::store_planes(
+          job.scratch + 2 * i * rows + row, rows,
+          {iq::every_other<0>(a, b, iq::kEachLane), iq::every_other<1>(a, b, iq::kEachLane)});
+    }
+  }
+  for (std::size_t i = 0; i < job.count; ++i) {
+    iq::unroll_spin(job.spins[i], rows, turns);
+    iq::filter_jointly(job, i, rows, job.scratch, turns);
   }
 }
 

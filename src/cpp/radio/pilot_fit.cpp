@@ -10,8 +10,6 @@ namespace {
 // The model is built again once it is this far off. The derivative takes up a delay's first order.
 constexpr double kDelaySlack = 0.01;
 constexpr double kFrequencySlack = 4e-5;
-// Σ p'(m)² of the raised cosine: what a pilot's energy says about its delay.
-constexpr double kSlopeEnergy = 2.3;
 constexpr double kLeastDelayVariance = 1e-6;
 
 }  // namespace

@@ -13,6 +13,8 @@ namespace cfma::radio::uplink {
 inline constexpr std::size_t kMaxUsers = 8;
 inline constexpr std::size_t kMaxAntennas = 16;
 inline constexpr double kRollOff = 0.35;
+// Σ p'(m)² of the raised cosine: a delay of d symbols causes an error of this times d².
+inline constexpr double kSlopeEnergy = 2.3;
 
 // A block is one period of a chirp, and a guard on either side in which it goes on.
 inline constexpr std::size_t kChirp = 40;
