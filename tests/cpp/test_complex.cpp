@@ -70,7 +70,8 @@ void messages_survive_fading(const TestLink& link, std::size_t frames, Backend b
     std::vector<float> x(2 * frames * link.n);
     EncodeJob job;
     job.message = sent[k].data();
-    job.step = TestLink::kAmplitude / (std::sqrt(2) * link.scale() * (1 << TestLink::kFracBits));
+    job.step = static_cast<float>(TestLink::kAmplitude /
+                                  (std::sqrt(2) * link.scale() * (1 << TestLink::kFracBits)));
     job.samples = x.data();
     const PolarLattice shaping(barnes_wall(link.n, 2));
     Encoder({link.format(), k, link.labeling(), shaping, true}, backend)
