@@ -1,12 +1,16 @@
 """Finds the power, the rates or the error rate of a link on a classical lattice.
 
-Scales are integers here, so the planner scores lists of candidates and keeps the best.
+Scales are integers here, so the planner scores lists of candidates and keeps the best. A quick
+search comes first. A wide one then looks for anything that works on clearly less power, so that what
+the quick search happens to miss cannot make an easier request need more power than a harder one.
 """
 
 import bisect
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,13 +25,22 @@ from cfma.planning.request import MIN_FER, Request
 from cfma.planning.roots import rising_root
 
 Radices = tuple[int, ...]
-Family = Callable[[float], Candidates]  # The candidates to try at a power.
 
 _USUAL_FER = 1e-3
 _TINY = 1e-300
 _STRIDE_DB = 3.0
 _TUNED = 8  # The best candidates, whose γ is refined.
+_WIDELY_TUNED = 48
 _FINALISTS = 3
+_CLEARLY_DB = 0.12
+
+
+class _Family(NamedTuple):
+    """One kind of design: the candidates of each search at a power, and its highest snr_db."""
+
+    quick: Callable[[float], Candidates]
+    wide: Callable[[float], Candidates]
+    top_db: float
 
 
 def _power(snr_db: float) -> float:
@@ -69,37 +82,59 @@ class ClassicalPlanner:
         bits = max(math.ceil(rate * n - 1e-6), rate > 0)
         return next(m for m in range(1, MAX_RADIX + 1) if frame_bits(n, m) >= bits)
 
-    def _families(self, least: Radices) -> list[tuple[Family, float]]:
-        """Each kind of design that the request allows, and the highest snr_db that it can have."""
+    def _families(self, least: Radices) -> list[_Family]:
+        """Each kind of design that the request allows."""
         request, search = self._request, CandidateSearch(self._request, self._predictor, least)
-
-        def fixed(each: Candidates) -> Family:
-            return lambda _: each
-
         families = []
-        if request.matrices is not None:
-            make = search.relay if request.is_relay else search.given
-            families.append((fixed(make(np.array(request.matrices))), request.allows_one_sum))
+
+        def add(
+            quick: Callable[[float], Candidates],
+            one_sum: bool,
+            wide: Callable[[float], Candidates] | None = None,
+        ) -> None:
+            if (most := request.max_power(one_sum)) > 0:
+                families.append(_Family(quick, wide or quick, 10 * math.log10(most)))
+
+        def fixed(make: Callable[..., Candidates], *given: object) -> Callable[[float], Candidates]:
+            made = functools.cache(lambda: make(*given))
+            return lambda _: made()
+
+        def widely(power: float) -> Candidates:
+            each = search.free_widely(power)
+            if request.interference is not None and len(each):
+                # The best matrix depends on γ, and the best γ on the matrix.
+                tuned = self._ranked(each, 10 * math.log10(power), _WIDELY_TUNED)[0][:_TUNED]
+                each = tuned + search.variants(tuned, power)
+            return plain(power) + each
+
+        plain, matrices = fixed(search.cancellation_only), np.array(request.matrices)
+        if request.is_relay:
+            add(fixed(search.relay, matrices), request.allows_one_sum)
+        elif request.matrices is not None:
+            wide = fixed(search.given, matrices, True)
+            add(fixed(search.given, matrices), request.allows_one_sum, wide)
         elif request.scheme == "sic" or request.users == 1:
-            families.append((fixed(search.cancellation_only()), request.allows_one_sum))
+            add(plain, request.allows_one_sum)
         else:
-            plain = search.cancellation_only()
             if request.allows_one_sum or (request.users > 2 and len(request.gains) == 1):
-                families.append((fixed(search.stacked()), True))
-            families.append((lambda power: plain + search.free(power), False))
-        limits = [(family, request.max_power(one_sum)) for family, one_sum in families]
-        return [(family, 10 * math.log10(most)) for family, most in limits if most > 0]
+                add(fixed(search.stacked), True)
+            add(lambda power: plain(power) + search.free(power), False, widely)
+        return families
 
     def _ranked(
-        self, each: Candidates, snr_db: float, tune: bool = True
+        self, each: Candidates, snr_db: float, tune: int = _TUNED
     ) -> tuple[Candidates, FloatArray]:
-        """The candidates and their scores, best first. Among the flawless the smallest wins."""
+        """The candidates and their scores, best first. Among the flawless the smallest wins.
+
+        Args:
+            tune: For how many of the best γ is refined.
+        """
         power = _power(snr_db)
         scores = self._predictor.scores(each, power)
         # Tuning γ does not halve a noise that is far too large.
-        tune = tune and scores.min(initial=np.inf) < 2 * HOPELESS
-        if tune and self._request.interference is not None and not each.is_one_sum:
-            best = np.argsort(scores)[:_TUNED]
+        worthwhile = tune and scores.min(initial=np.inf) < 2 * HOPELESS
+        if worthwhile and self._request.interference is not None and not each.is_one_sum:
+            best = np.argsort(scores)[:tune]
             tuned, scores[best] = self._tuned(each[best], power)
             each = dataclasses.replace(each, precoding=each.precoding.copy())
             each.precoding[best] = tuned.precoding
@@ -132,52 +167,80 @@ class ClassicalPlanner:
         ideal = IdealDesign(matrices, Nesting.OWN, scales, each.precoding[0])
         return assemble(point, ideal, code, scales, snr_db)
 
-    def _lowest_error_rate(self, least: Radices, snr_db: float) -> Link | None:
+    def _best_at(self, least: Radices, snr_db: float, widely: bool) -> Link | None:
         links = []
-        for family, top_db in self._families(least):
-            if snr_db <= top_db:
-                each, scores = self._ranked(family(_power(snr_db)), snr_db)
+        for family in self._families(least):
+            if snr_db <= family.top_db:
+                each, scores = self._searched(family, snr_db, widely)
                 if len(each) and scores[0] < HOPELESS:
                     links.append(self._build(each, snr_db))
         return min(links, key=lambda link: link.fer, default=None)
 
+    def _searched(
+        self, family: _Family, snr_db: float, widely: bool
+    ) -> tuple[Candidates, FloatArray]:
+        search, tune = (family.wide, _WIDELY_TUNED) if widely else (family.quick, _TUNED)
+        return self._ranked(search(_power(snr_db)), snr_db, tune)
+
+    def _lowest_error_rate(self, least: Radices, snr_db: float) -> Link | None:
+        link = self._best_at(least, snr_db, False)
+        if link is not None and link.fer < MIN_FER:
+            return link
+        rival = self._best_at(least, snr_db, True)
+        if link is None or rival is None:
+            return link or rival
+        return rival if rival.at(snr_db - _CLEARLY_DB).fer < link.fer else link
+
     def _highest_rates(self, snr_db: float, fer: float) -> Link | None:
         links: dict[int, Link] = {}
 
-        def fails(radix: int) -> bool:
-            link = self._lowest_error_rate((radix,) * self._request.users, snr_db)
+        def fails(radix: int, widely: bool = False) -> bool:
+            link = self._best_at((radix,) * self._request.users, snr_db, widely)
             if link is not None and link.fer <= fer:
                 links[radix] = link
             return radix not in links
 
-        bisect.bisect(range(2, int(2**arguments.MAX_RATE) + 1), False, key=fails)
+        radices = range(2, int(2**arguments.MAX_RATE) + 1)
+        for radix in radices[bisect.bisect(radices, False, key=fails) :]:
+            if fails(radix, widely=True):
+                break
         return links[max(links)] if links else None
 
     def _least_power(self, least: Radices, fer: float) -> Link | None:
-        best = None
-        for family, top_db in self._families(least):
-            top_db = top_db if best is None else min(top_db, best.snr_db - 0.01)
-            best = self._least_in(family, top_db, least, fer) or best
+        best, families = None, self._families(least)
+        # No user beats its own capacity.
+        alone = 10 * math.log10(((np.square(least) - 1) / np.square(self._request.gains)).max())
+        for family in families:
+            top_db = family.top_db if best is None else min(family.top_db, best.snr_db - 0.01)
+            for high in [*np.arange(min(alone, top_db), top_db, _STRIDE_DB).tolist(), top_db]:
+                each, scores = self._searched(family, high, False)
+                if (scores <= -math.log1p(-fer)).any():
+                    best = self._least_of(each, scores, high, top_db, fer) or best
+                    break
+        for family in families:
+            while link := self._undercut(family, best, fer):
+                best = link
         return best
 
-    def _least_in(self, family: Family, top_db: float, least: Radices, fer: float) -> Link | None:
-        limit = -math.log1p(-fer)
-        # No user beats its own capacity.
-        alone = ((np.square(least) - 1) / np.square(self._request.gains)).max()
-        floor_db = min(10 * math.log10(alone), top_db)
-        for high in [*np.arange(floor_db, top_db, _STRIDE_DB).tolist(), top_db]:
-            each, scores = self._ranked(family(_power(high)), high)
-            if (scores <= limit).any():
-                break
-        else:
+    def _undercut(self, family: _Family, best: Link | None, fer: float) -> Link | None:
+        """A link from the wide search that needs clearly less power than the best so far."""
+        top_db = family.top_db if best is None else min(family.top_db, best.snr_db - _CLEARLY_DB)
+        each, scores = self._searched(family, top_db, True)
+        if not (scores <= -math.log1p(-fer)).any():
             return None
+        return self._least_of(each, scores, top_db, top_db, fer)
 
+    def _least_of(
+        self, each: Candidates, scores: FloatArray, high: float, top_db: float, fer: float
+    ) -> Link | None:
+        """The link of least power, from candidates that are ranked at ``high`` and work there."""
+        limit = -math.log1p(-fer)
         # Whatever fails at one power is no longer needed below it.
         low = high - 2 * _STRIDE_DB
         each = each[: max(_FINALISTS, int((scores <= limit).sum()))]
         while high - low > 0.05:
             middle = (low + high) / 2
-            ranked, scores = self._ranked(each, middle, tune=high - low > 1)
+            ranked, scores = self._ranked(each, middle, _TUNED * (high - low > 1))
             if scores[0] <= limit:
                 high, each = middle, ranked[: max(_FINALISTS, int((scores <= limit).sum()))]
             else:
@@ -213,7 +276,7 @@ class ClassicalPlanner:
         scheme += " with these coefficients" * (request.matrices is not None)
         snr_db = request.snr_db
         if snr_db is None:
-            snr_db = math.floor(100 * max(top for _, top in self._families(least))) / 100
+            snr_db = math.floor(100 * max(family.top_db for family in self._families(least))) / 100
         offers = [
             f"rates ({listed(np.floor(np.array(link.rates) * 1000) / 1000)}) are reachable at "
             f"snr_db {math.ceil(link.snr_db * 100 - 1e-6) / 100:g} and fer {fer:g}"

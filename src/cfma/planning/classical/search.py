@@ -22,6 +22,12 @@ from cfma.theory import lower_root
 _LOVASZ = 0.99
 _MAX_SWEEPS = 200
 _PRECODINGS = (0.0, 0.6, 0.9, 1.0)  # Where the search for γ starts, as γ_k·h_k/β_k.
+_MANY_RADICES = 1200
+_SHORTLIST = 40
+# LLL ends at other matrices for other powers, and any may be the best at this one: those of lower
+# powers are smaller, and leave more fraction bits. All requests reduce at the same octaves of the
+# power, so that one finds what another has found.
+_OCTAVES = np.arange(-5, 2.5, 0.5)
 
 
 @functools.lru_cache(maxsize=64)
@@ -68,10 +74,35 @@ def reduced_matrices(errors: FloatArray) -> Integers:
             some[swap, i - 1 : i + 1] = some[swap, i - 1 : i + 1][:, ::-1]
             quiet[busy[swap]] = 0
         matrices[busy] = some
-    # The plainest matrix of the same sums has small entries and a positive start to each row.
+    return _plainest(matrices)
+
+
+def _plainest(matrices: Integers) -> Integers:
+    """The same sums with small entries and a positive start to each row. It overwrites its input."""
     _size_reduce(matrices, lower_root(matrices.astype(np.float64)))
     first = np.take_along_axis(matrices, (matrices != 0).argmax(axis=-1)[..., None], -1)
     return np.asarray(matrices * np.sign(first))
+
+
+def deeply_reduced(matrices: Integers, errors: FloatArray) -> Integers:
+    """LLL with deep insertions: while a later row would be shorter in an earlier place, it moves."""
+    matrices, users = matrices.copy(), matrices.shape[1]
+    busy, places = np.arange(len(matrices)), np.arange(users)
+    for _ in range(_MAX_SWEEPS):
+        squares = np.square(lower_root(matrices[busy] @ errors[busy]))
+        # What row j would measure in place i, over what is there: ``(N, i, j)``.
+        moved = np.cumsum(squares[..., ::-1], axis=-1)[..., ::-1].swapaxes(1, 2)
+        shorter = np.triu(moved < _LOVASZ * np.diagonal(squares, axis1=1, axis2=2)[..., None], 1)
+        shorter = shorter.reshape(len(busy), -1)
+        found = shorter.any(axis=1)
+        if not found.any():
+            break
+        busy = busy[found]
+        place, row = np.divmod(shorter[found].argmax(axis=1), users)
+        order = np.argsort(np.where(places == row[:, None], place[:, None] - 0.5, places))
+        some = np.take_along_axis(matrices[busy], order[..., None], 1)
+        matrices[busy] = reduced_matrices(some @ errors[busy]) @ some
+    return _plainest(matrices)
 
 
 class CandidateSearch:
@@ -132,18 +163,54 @@ class CandidateSearch:
 
     def free(self, power: float) -> Candidates:
         """For many radices, the matrices of the most reliable sums at this power."""
+        radix = _cheapest(self._least, 300 if self._request.users <= 4 else 100)
+        return self._reduced(self._with_precodings(self._unmixed(radix)), power)
+
+    def free_widely(self, power: float) -> Candidates:
+        """As `free`, for all radices that the power could carry, with many matrices for the best.
+
+        No matrix changes the product of the stages' noises, so that rules out the large radices.
+        """
+        each = self._with_precodings(self._unmixed(_cheapest(self._least, _MANY_RADICES)))
+        deviations = self._predictor.mmse(each, power).deviations / self._predictor.deviation
+        each = each[np.log(deviations).sum(axis=-1).max(axis=-1) < 0]
+        if not len(each):
+            return each
+        each = self._reduced(each, power)
+        best = np.argsort(self._predictor.scores(each, power), kind="stable")[:_SHORTLIST]
+        asked = np.flatnonzero((each.radix == self._least).all(axis=1))
+        return self.variants(each[np.union1d(best, asked)], power)
+
+    def variants(self, each: Candidates, power: float) -> Candidates:
+        """The same scales and γ with each good matrix that reduction finds near this power."""
+        users, bases = self._request.users, self._unmixed(each.radix).matrices
+        unmixed = dataclasses.replace(each, matrices=bases)
+        powers = np.exp2(round(2 * math.log2(power)) / 2 + _OCTAVES).tolist()
+        errors = [self._predictor.mmse(unmixed, other).error_root for other in powers]
+        stacked = np.reshape(errors, (-1, users, users))
+        matrices = reduced_matrices(stacked)
+        matrices = np.concatenate([matrices, deeply_reduced(matrices, stacked)])
+        matrices = matrices.reshape(-1, *bases.shape[1:])
+        owners = np.arange(len(matrices)) % len(each)
+        keys = np.column_stack([owners, matrices.reshape(len(matrices), -1)])
+        kept = np.unique(keys, axis=0, return_index=True)[1]
+        return dataclasses.replace(each[owners[kept]], matrices=matrices[kept])
+
+    def _unmixed(self, radix: Integers) -> Candidates:
         receivers, users = self._request.gains.shape
-        radix = _cheapest(self._least, 300 if users <= 4 else 100)
         identity = np.tile(np.eye(users, dtype=np.int64), (receivers, 1, 1))
-        each = self._candidates(np.ones_like(radix), radix, radix, identity)
-        each = self._with_precodings(each)
+        return self._candidates(np.ones_like(radix), radix, radix, identity)
+
+    def _reduced(self, each: Candidates, power: float) -> Candidates:
+        users = self._request.users
         errors = self._predictor.mmse(each, power).error_root
         matrices = reduced_matrices(errors.reshape(-1, users, users)).reshape(errors.shape)
         return dataclasses.replace(each, matrices=matrices)
 
-    def given(self, matrices: Integers) -> Candidates:
+    def given(self, matrices: Integers, widely: bool = False) -> Candidates:
         """The caller's square matrices. User k has the lattices j_k·Λ and j_k·radix_k·Λ."""
-        radix, factors = self._factors(_cheapest(self._least, 80), matrices[0, 0], 16)
+        radices = _cheapest(self._least, 400 if widely else 80)
+        radix, factors = self._factors(radices, matrices[0, 0], 16)
         return self._with_precodings(self._candidates(factors, radix, factors * radix, matrices))
 
     def relay(self, matrices: Integers) -> Candidates:
