@@ -117,7 +117,7 @@ def test_the_error_names_the_damage(path, value, words):
         (b"\xff\xd8\xff\xe0", "not valid JSON"),
         (b"[" * 100_000, "not valid JSON"),
         (b"[1, 2]", "not a link file"),
-        (b" " * 5_000_000, "MiB"),
+        (b" " * 9_000_000, "MiB"),
     ],
     ids=range(6),
 )

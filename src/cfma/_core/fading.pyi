@@ -56,6 +56,7 @@ class ComplexReceiver:
         outputs: Sequence[Output],
         plan: PlanSpec,
         llr_bits: int,
+        hopeless_noise: float,
         backend: str,
         /,
     ) -> None: ...

@@ -10,6 +10,7 @@ class SclLattice:
         sizes: Sequence[int],
         check: NDArray[np.uint16],
         least_top: int = 0,
+        halved: int = 0,
     ) -> None: ...
 
 def quantize(
@@ -18,6 +19,7 @@ def quantize(
     sizes: Sequence[int],
     check: NDArray[np.uint16] | None,
     backend: str,
+    halved: int = 0,
 ) -> tuple[NDArray[np.int8], NDArray[np.bool_]]: ...
 def convolve(
     a: NDArray[np.float64], b: NDArray[np.float64], backend: str, /

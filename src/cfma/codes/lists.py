@@ -97,11 +97,17 @@ class ListCode(PolarCode):
 
     @property
     def file_version(self) -> int:
-        return 2 if self.cascade else super().file_version
+        return 2 if self.cascade or self.hopeless_noise < math.inf else super().file_version
 
     def capped(self, list_size: object) -> Self:
         code = copy.copy(self)
         code._cap, code._curves = integer("list_size", list_size, 1, self.list_size), {}
+        return code
+
+    def skipping(self, hopeless_noise: float) -> Self:
+        """The same code with a `hopeless_noise`."""
+        code = copy.copy(self)
+        code.hopeless_noise = hopeless_noise
         return code
 
     def _lists(self) -> tuple[int, ...]:
@@ -119,9 +125,10 @@ class ListCode(PolarCode):
         return CheckedDigits(digits.low, digits.high, self._check(row))
 
     def stage_lattice(self, row: Row) -> lists.SclLattice:
-        digits = self.sum_digits(row)
+        digits, sizes = self.sum_digits(row), self._lists()
         top = min(cascades.window_top(digits.low), 16 - self.frac_bits) if self.cascade else 0
-        return lists.SclLattice(digits.low, self._lists(), digits.check.columns, top)
+        halved = cascades.halved_list(self.n, sizes) if self.cascade else 0
+        return lists.SclLattice(digits.low, sizes, digits.check.columns, top, halved)
 
     def _error_curve(self, row: Row) -> ErrorCurve:
         digits = self.sum_digits(row)
@@ -131,22 +138,32 @@ class ListCode(PolarCode):
         return ListErrorCurve(digits.low, self._cap, covered, bits)
 
     def stage_error_rate(self, row: Row, noise: float, shares: FloatArray) -> float:
-        # A list fails mostly on the frames whose noise is strongest. Gaussian noise varies in
-        # energy by 2/n, relatively, but a shaped signal hardly at all. Where the error rate goes
-        # as noise^slope, taking out that variance scales it by exp(−slope²·Σ share²/n). The
-        # signal's light tails help too, measurably by about half as much again.
+        # The signals' light tails help by about half as much again as their steady energy. The
+        # factor is from bench/fit_self_noise.py.
+        return self.relieved_error_rate(row, noise, 1.5 * float(shares @ shares))
+
+    def relieved_error_rate(self, row: Row, noise: float, purity: float) -> float:
+        """The error rate where the variance of the noise's energy is less by the share ``purity``.
+
+        A list fails mostly on the frames whose noise is strongest. Gaussian noise varies in energy
+        by 2/n, relatively, but a shaped signal hardly at all. Where the error rate goes as
+        noise^slope, taking out that variance scales it by exp(−slope²·purity/n).
+        """
         low, high = (max(self.error_rate(row, noise * math.exp(d)), 1e-300) for d in (-0.02, 0))
         slope = math.log(high / low) / 0.02
-        relief = 1.5 * slope * float(shares @ shares) / self.n
-        return self.error_rate(row, noise * math.exp(-min(relief, 0.2)))
+        return self.error_rate(row, noise * math.exp(-min(slope * purity / self.n, 0.2)))
 
     def to_dict(self) -> dict[str, Any]:
         checks = [
             {"columns": check.columns.astype(">u2").tobytes().hex(), "parity": check.parity}
             for check in (book.check for book in self.books)
         ]
-        cascade = {"cascade": self.cascade} if self.cascade else {}
-        return super().to_dict() | {"list_size": self.list_size, **cascade, "checks": checks}
+        fields = super().to_dict() | {"list_size": self.list_size}
+        if self.cascade:
+            fields["cascade"] = self.cascade
+        if self.hopeless_noise < math.inf:
+            fields["hopeless_noise"] = self.hopeless_noise
+        return fields | {"checks": checks}
 
     @classmethod
     def with_checks(cls, code: PolarCode, fields: Fields) -> Self:
@@ -157,7 +174,10 @@ class ListCode(PolarCode):
         fields.items("checks", len(code.books), len(code.books))
         checks = [_check_from_fields(each, code.n) for each in fields.objects("checks", MAX_USERS)]
         books = [checked(book, check) for book, check in zip(code.books, checks, strict=True)]
-        return cls(books, code.frac_bits, list_size, cascade)
+        listed = cls(books, code.frac_bits, list_size, cascade)
+        if "hopeless_noise" in fields:
+            return listed.skipping(fields.real("hopeless_noise", 1e-6, 1e12))
+        return listed
 
 
 def checked(book: Codebook, check: Check) -> CheckedBook:

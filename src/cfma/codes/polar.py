@@ -63,6 +63,8 @@ class PolarCode(Code):
     """One `Codebook` for each user."""
 
     name = "polar"
+    hopeless_noise = math.inf
+    """On a complex link, a stage whose planned noise is above this tries no list."""
 
     def __init__(self, books: Sequence[Codebook], frac_bits: int) -> None:
         self.books = tuple(books)
@@ -109,7 +111,8 @@ class PolarCode(Code):
         """Shaped signals have light tails at every node of the decoder, so they cause few errors.
 
         The error rate is that of Gaussian noise to a power that grows with their squared shares.
-        It is fitted to single lattices with n from 64 to 4096, at error rates from 0.1 to 0.001.
+        bench/fit_self_noise.py fits it to single lattices with n from 64 to 4096, at error rates
+        from 0.1 to 0.001.
         """
         purity = float(shares @ shares)
         gain = 0.32 * purity / (1 - 0.82 * purity) * min(1.0, (1024 / self.n) ** 0.15)

@@ -186,7 +186,13 @@ class ComplexReceiver(Receiver):
         lattice = code.stage_lattice((1,) * sent.users)
         form = code.format(sent.seed)
         return fading.ComplexReceiver(
-            form, lattice, outputs, spec, self._settings.llr_bits, self._backend
+            form,
+            lattice,
+            outputs,
+            spec,
+            self._settings.llr_bits,
+            code.hopeless_noise,
+            self._backend,
         )
 
     @functools.cached_property

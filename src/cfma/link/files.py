@@ -19,7 +19,7 @@ from cfma.link.transmission import Transmission
 
 FORMAT = "cfma-link"
 VERSION = 2
-MAX_BYTES = 4 << 20
+MAX_BYTES = 8 << 20  # Eight users with lists take 4.2 MB at the longest frame.
 _MAX_SAMPLED_BYTES = 192 << 20  # Of a file that holds sampled gains, and says so near its start.
 _SAMPLED = re.compile(r'"model"\s*:\s*"sampled"')
 

@@ -219,9 +219,11 @@ void bind_fading(py::module_& module) {
       .def("integer_plans", integer_plans);
   py::class_<ComplexReceiver>(module, "ComplexReceiver")
       .def(py::init([](const Format& format, const py::handle& lattice, std::vector<Output> outputs,
-                       const PlanSpec& plan, int llr_bits, const std::string& backend) {
+                       const PlanSpec& plan, int llr_bits, double hopeless_noise,
+                       const std::string& backend) {
         return std::make_unique<ComplexReceiver>(
-            ComplexReceiverSpec{format, to<Lattice>(lattice), std::move(outputs), plan, llr_bits},
+            ComplexReceiverSpec{format, to<Lattice>(lattice), std::move(outputs), plan, llr_bits,
+                                hopeless_noise},
             backend_from_name(backend));
       }))
       .def("decode", decode_complex, arg("samples"), arg("matrices"), arg("noise_var"),

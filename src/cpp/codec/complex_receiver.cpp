@@ -194,7 +194,9 @@ ComplexReceiver::ComplexReceiver(ComplexReceiverSpec spec, Backend backend)
   validate(spec_);
   bool narrow = has_narrow_layouts(spec_.lattice);
   for (const Output& output : spec_.outputs) narrow = narrow && has_narrow_layouts(output.labeling);
-  workers_ = std::make_unique<WorkerPool<Worker>>(BlockCutter(backend, spec_.format.n, narrow, 2));
+  const bool wide = wants_wide_blocks(spec_.lattice);
+  workers_ =
+      std::make_unique<WorkerPool<Worker>>(BlockCutter(backend, spec_.format.n, narrow, 2, wide));
 }
 
 ComplexReceiver::~ComplexReceiver() = default;

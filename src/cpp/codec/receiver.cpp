@@ -98,7 +98,9 @@ Receiver::Receiver(ReceiverSpec spec, Backend backend) : spec_(std::move(spec)),
   bool narrow = true;
   for (const Stage& stage : spec_.stages) narrow = narrow && has_narrow_layouts(stage.lattice);
   for (const Output& output : spec_.outputs) narrow = narrow && has_narrow_layouts(output.labeling);
-  workers_ = std::make_unique<WorkerPool<Worker>>(BlockCutter(backend, spec_.format.n, narrow));
+  const bool wide = wants_wide_blocks(spec_.stages.front().lattice);
+  workers_ =
+      std::make_unique<WorkerPool<Worker>>(BlockCutter(backend, spec_.format.n, narrow, 1, wide));
 }
 
 Receiver::~Receiver() = default;

@@ -22,6 +22,12 @@ inline bool has_narrow_layouts(const Lattice& lattice) {
   return !std::holds_alternative<ClassicalLattice>(lattice);
 }
 
+// Whether its lists pick some frames out of a block, and so need many there to fill their vectors.
+inline bool wants_wide_blocks(const Lattice& lattice) {
+  const auto* listed = std::get_if<SclLattice>(&lattice);
+  return listed != nullptr && listed->view().check != nullptr && listed->sizes().count > 0;
+}
+
 // Whether the lattice holds odd samples in larger counts; see codec/stretch.hpp.
 inline bool is_stretched(const Lattice& lattice) {
   const auto* classical = std::get_if<ClassicalLattice>(&lattice);

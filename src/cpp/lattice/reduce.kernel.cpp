@@ -8,7 +8,8 @@ namespace cfma::CFMA_ISA {
 
 void reduce_frames(const Lattice& lattice, std::size_t n, int frac_bits, const std::int16_t* in,
                    std::size_t frames, std::int16_t* out) {
-  const BlockCutter cutter(Backend::CFMA_ISA, n, has_narrow_layouts(lattice));
+  const BlockCutter cutter(Backend::CFMA_ISA, n, has_narrow_layouts(lattice), 1,
+                           wants_wide_blocks(lattice));
   const std::size_t stride = padded_length(n);
   Scratch scratch(n, cutter.first_block(frames).frames);
   const BlockLayout& layout = scratch.layout();

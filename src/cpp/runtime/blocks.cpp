@@ -19,13 +19,14 @@ constexpr std::size_t kBlockOverhead = 3;
 
 }  // namespace
 
-BlockCutter::BlockCutter(Backend backend, std::size_t n, bool narrow, std::size_t codewords)
+BlockCutter::BlockCutter(Backend backend, std::size_t n, bool narrow, std::size_t codewords,
+                         bool wide)
     : samples_(n * codewords) {
   const std::size_t lanes = CFMA_KERNEL(backend, block_frames)();
   const std::size_t least = narrow ? std::max(kMinRows * lanes / n, codewords) : lanes;
   const std::size_t most = std::clamp(std::max(kBlockSamples / n, kFewCodewords), least, lanes);
   least_ = least / codewords;
-  most_ = most / codewords;
+  most_ = (wide ? lanes : most) / codewords;
 }
 
 std::size_t BlockCutter::share(std::size_t frames, std::size_t threads) const {

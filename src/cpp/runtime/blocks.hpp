@@ -15,8 +15,9 @@ struct BlockSize {
 class BlockCutter {
  public:
   // Frames of n samples, each of which takes `codewords` lanes. Unless `narrow`, the kernel has
-  // only the layout with one codeword a lane.
-  BlockCutter(Backend backend, std::size_t n, bool narrow, std::size_t codewords = 1);
+  // only the layout with one codeword a lane. With `wide`, full blocks have that layout at any n.
+  BlockCutter(Backend backend, std::size_t n, bool narrow, std::size_t codewords = 1,
+              bool wide = false);
 
   // The frames that a thread takes at a time.
   std::size_t share(std::size_t frames, std::size_t threads) const;

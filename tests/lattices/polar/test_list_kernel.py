@@ -122,3 +122,18 @@ def test_convolution_keeps_the_far_tails_and_is_the_same_on_every_back_end(backe
     expected = [[*np.convolve(x, y), 0] for x, y in zip(a, b, strict=True)]
     np.testing.assert_allclose(got, expected, rtol=1e-13)
     np.testing.assert_array_equal(got, lists.convolve(a, b, "portable"))
+
+
+def test_the_halved_list_comes_before_the_last(backend):
+    rng = np.random.default_rng(1)
+    digit = rough_digits(64, rng)
+    check = (rng.integers(1, 2**5, 64) * (digit < 8)).astype(np.uint16)
+    w = windows(64, rng, 40)
+    first, last = (lists.quantize(w, digit, [size], check, backend) for size in (2, 40))
+    halves, passed = lists.quantize(w >> 1, digit - 1, [8], check, backend)
+    halved = 2 * halves + (w & 1), passed
+    rung = np.argmax([first[1], halved[1], np.ones(len(w), bool)], axis=0)
+    assert np.bincount(rung).min() > 8
+    got = lists.quantize(w, digit, [2, 40], check, backend, halved=8)
+    for own, *tried in zip(got, first, halved, last, strict=True):
+        np.testing.assert_array_equal(own, np.array(tried)[rung, np.arange(len(w))])

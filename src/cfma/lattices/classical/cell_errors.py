@@ -22,7 +22,8 @@ class _Facets(NamedTuple):
     kissing_number: int
     distance: float  # The packing radius.
     # With Gaussian noise a union bound U stands for U / (1 + overlap·U^exponent) errors. The two
-    # constants are a least-squares fit to simulations from U = 3e-4 to 100.
+    # constants are a least-squares fit to simulations from U = 3e-4 to 100, by
+    # bench/fit_cell_errors.py.
     overlap: float
     exponent: float
 

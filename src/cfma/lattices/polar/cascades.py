@@ -16,6 +16,9 @@ from cfma.lattices.polar.list_errors import UncoveredErrors
 
 Rungs = tuple[int, ...]
 
+_HALVED_LIST = 16
+_HALVED_LENGTH = 4096
+
 WEIGHTS = np.array(
     [
         [-0.349, -3.824, 0.714, 0.064, -2.654, 0.693, -0.208],
@@ -27,6 +30,14 @@ WEIGHTS = np.array(
 def rungs(list_size: int) -> Rungs:
     """The lists that follow the plain decoder."""
     return (*(size for size in (4, 16, 64) if size < list_size), list_size)
+
+
+def halved_list(n: int, lists: Rungs) -> int:
+    """The size of the list that comes before the last and works on half the counts; 0 for none.
+
+    It removes a floor from saturated LLRs, which in long frames reaches 1e-3 of the plain errors.
+    """
+    return min(lists[-1], _HALVED_LIST) if n >= _HALVED_LENGTH and len(lists) > 1 else 0
 
 
 def window_top(profile: Profile) -> int:
@@ -65,6 +76,8 @@ def cascade_errors(n: int, lists: Rungs, check_bits: int, plain: float) -> float
     reached, tried, misses = -math.expm1(-plain), 1, plain
     escapes = reached * 2.0**-check_bits
     for size in lists:
+        if size == lists[-1]:
+            escapes += reached * halved_list(n, lists) * 2.0**-check_bits
         misses = min(list_misses(n, size, plain), misses)
         missed = -math.expm1(-misses)
         # A list that misses the point offers all its new paths to the check, and one that finds it

@@ -28,6 +28,7 @@ from cfma.planning.roots import rising_root
 _MIN_CHECK_BITS = 6
 _SINGLE_LIST = 8  # Up to this size a cascade saves little, and a single list fits version 1 files.
 _SHAPING_ERROR = 0.2  # A list can use positions that are less reliable.
+_LAST_RIGHT = 0.07  # The share of codewords that the lists get right at the hopeless noise.
 _WIDEST_GROUP = 0.6  # Over n. Beyond it the coarsest member finds its next digits taken.
 
 
@@ -139,6 +140,11 @@ class ListFamily(PolarFamily):
             end = min(end, *(steps[k] + room[k] + count for k in users))
             yield _SharedCheck(users, start, end, tuple(parity.tolist()))
 
+    def shared_code(self, bits: IntArray, fer: float) -> ListCode:
+        code = super().shared_code(bits, fer)
+        assert isinstance(code, ListCode)
+        return code.skipping(_hopeless_noise(code))
+
     def code(self, books: list[Codebook], ideal: IdealDesign, largest_sum: float) -> ListCode:
         frac_bits = super().code(books, ideal, largest_sum).frac_bits
         return ListCode(books, frac_bits, self.list_size, self._cascade)
@@ -161,6 +167,22 @@ def _cascade_loss(n: int, lists: cascades.Rungs, check_bits: int, fer: float) ->
     # The errors of the plain decoder rise more slowly where there are many.
     margin = 0.2 - 0.02 * math.log(plain) - 0.055 * math.pow(plain, 0.25)
     return margin * math.pow(1024 / n, 0.185) + 0.014 * math.log2(n / 2048) + check_bits / n
+
+
+def _hopeless_noise(code: ListCode) -> float:
+    """The noise beyond which the lists save so few frames that they are not worth their time.
+
+    A frame needs both I and Q right, so at this noise few are. The error curve of a shorter frame
+    is less steep, so the same loss in dB allows it fewer right ones.
+    """
+    right = _LAST_RIGHT * min(math.sqrt(code.n / 1024), 1)
+    row, alone = (1,) * len(code.books), np.ones(1)
+
+    def excess(log_noise: float) -> float:
+        return code.stage_error_rate(row, math.exp(log_noise), alone) - (1 - right)
+
+    cell = math.log(4) * float(code.books[0].fine.mean())
+    return float(f"{math.exp(rising_root(excess, cell - 4, cell, 1e-3)):.4g}")
 
 
 def _check(coding: Chain, group: _SharedCheck, fine: Profile) -> Check:

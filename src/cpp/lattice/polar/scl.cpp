@@ -12,7 +12,9 @@ namespace cfma {
 ListQuantizer::ListQuantizer() = default;
 ListQuantizer::~ListQuantizer() = default;
 
-ListSizes::ListSizes(const std::vector<std::size_t>& sizes) {
+ListSizes::ListSizes(const std::vector<std::size_t>& sizes, std::size_t halved_size)
+    : halved(halved_size) {
+  if (halved > kMaxShortList) throw std::invalid_argument("the halved list has at most 32 paths");
   if (sizes.size() > kMaxRungs) throw std::invalid_argument("a cascade has at most 8 lists");
   for (const std::size_t each : sizes) {
     const std::size_t least = count == 0 ? 1 : size[count - 1] + 1;

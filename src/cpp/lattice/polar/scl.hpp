@@ -20,10 +20,12 @@ inline constexpr std::size_t kMinListLength = 16;
 // With none, every window fails and stays as it is.
 struct ListSizes {
   // Throws std::invalid_argument unless there are at most kMaxRungs, rising within 1 to 256.
-  explicit ListSizes(const std::vector<std::size_t>& sizes);
+  explicit ListSizes(const std::vector<std::size_t>& sizes, std::size_t halved_size = 0);
 
   std::size_t size[kMaxRungs] = {};
   std::size_t count = 0;
+  // Unless it is 0, a list of this size comes before the last, and works on half the counts.
+  std::size_t halved = 0;
 };
 
 // A polar lattice as an 8-bit window sees it, with an optional check that picks a sublattice.
