@@ -1,8 +1,8 @@
 """Finds the power, the rates or the error rate of a link on a classical lattice.
 
 Scales are integers here, so the planner scores lists of candidates and keeps the best. A quick
-search comes first. A wide one then looks for anything that works on clearly less power, so that what
-the quick search happens to miss cannot make an easier request need more power than a harder one.
+search comes first. A wide one then looks for anything that works on clearly less power, so that
+what the quick one misses cannot make an easier request need more power than a harder one.
 """
 
 import bisect

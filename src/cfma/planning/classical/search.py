@@ -78,14 +78,14 @@ def reduced_matrices(errors: FloatArray) -> Integers:
 
 
 def _plainest(matrices: Integers) -> Integers:
-    """The same sums with small entries and a positive start to each row. It overwrites its input."""
+    """The same sums with small entries and a positive start to each row. It overwrites them."""
     _size_reduce(matrices, lower_root(matrices.astype(np.float64)))
     first = np.take_along_axis(matrices, (matrices != 0).argmax(axis=-1)[..., None], -1)
     return np.asarray(matrices * np.sign(first))
 
 
 def deeply_reduced(matrices: Integers, errors: FloatArray) -> Integers:
-    """LLL with deep insertions: while a later row would be shorter in an earlier place, it moves."""
+    """LLL with deep insertions: a row moves to any earlier place where it would be shorter."""
     matrices, users = matrices.copy(), matrices.shape[1]
     busy, places = np.arange(len(matrices)), np.arange(users)
     for _ in range(_MAX_SWEEPS):
