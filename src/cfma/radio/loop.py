@@ -67,7 +67,12 @@ class Loop:
         return adc + front * self.front_end
 
     def check(self, link: Link) -> None:
-        """Raise ValueError for a link that cannot be simulated this way."""
+        """Raise ValueError for a link that cannot be simulated this way.
+
+        Examples:
+            >>> import cfma
+            >>> cfma.radio.Loop(adc_bits=8).check(cfma.design([1], [1], snr_db=20, n=64))
+        """
         if link.is_complex:
             raise BadValueError(
                 "the link is complex, and a radio in the loop needs a real one: a sweep draws new "
@@ -85,7 +90,18 @@ class Loop:
         return self.recover(link, self.capture(link, y, rng), len(y))
 
     def capture(self, link: Link, y: ArrayLike, rng: Seed) -> NDArray[Any]:
-        """Do the first half of ``apply``: simulate the radio and the ADC."""
+        """Do the first half of ``apply``: simulate the radio and the ADC.
+
+        Returns:
+            With ``front_end``, the samples of one burst. Otherwise the receiver's input: int16
+            counts of shape (frames, n).
+
+        Examples:
+            >>> import cfma, numpy as np
+            >>> link = cfma.design([1], [1], snr_db=20, n=64)
+            >>> cfma.radio.Loop(adc_bits=8).capture(link, np.zeros((3, 64)), rng=0).shape
+            (3, 64)
+        """
         self.check(link)
         y = _util.as_array("y", y)
         if y.dtype.kind != "f" or y.ndim != 2 or y.shape[1] != link.n:
@@ -105,7 +121,17 @@ class Loop:
         return quantize(y, 16, 2**15 / scale).astype(np.int16)
 
     def recover(self, link: Link, capture: NDArray[Any], frames: int) -> NDArray[np.int16]:
-        """Do the second half of ``apply``: run the front end. A missed preamble gives zeros."""
+        """Do the second half of ``apply``: run the front end. A missed preamble gives zeros.
+
+        Returns:
+            int16 counts of ``link.input_step``, of shape (frames, n).
+
+        Examples:
+            >>> import cfma, numpy as np
+            >>> link, loop = cfma.design([1], [1], snr_db=20, n=64), cfma.radio.Loop(front_end=True)
+            >>> loop.recover(link, loop.capture(link, np.ones((3, 64)), rng=0), frames=3).shape
+            (3, 64)
+        """
         capture = _util.as_array("capture", capture)
         if not self.front_end:
             return capture
