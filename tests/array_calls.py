@@ -110,6 +110,7 @@ def _complex_links():
     yield from _each(rx.plan, **state)
     yield from _each(rx.decode_estimates, x_hat=y[0], covariance=[[2, 1j], [-1j, 3]])
     yield from _each(rx.first_wrong_stage, y, messages=bits, frame_numbers=[0, 7, 2], **state)
+    yield from _each(radio.Impairments, user_delays=[0.0, 1], user_frequency_offsets=[0.0, 0])
     yield from _each(draws(cfma.FixedGains), h=state["h"])
     yield from _each(draws(cfma.SampledGains), h=[[[1, 2j]], [[3, 1]]])
     yield from _each(draws(functools.partial(cfma.Rician, 2)), path_gains_db=[0.0, 100])

@@ -1,6 +1,7 @@
 """Every two options work together, or are refused with the reason.
 
-Each pair is laid over one plain link, so that no third option's refusal can hide it.
+Each pair is laid over one plain link, so that no third option's refusal can hide it. Complex links
+have a receiver and a radio of their own, so the pairs that they allow are laid over one as well.
 """
 
 import contextlib
@@ -19,7 +20,7 @@ from cfma._util import BadInputError
 
 REAL_DESIGNS = "E8", "dirty", "very dirty", "relay", "receivers"
 DESIGNS = *REAL_DESIGNS, "list", "sic", "mmse", "complex", "fading"
-USES = "silent", "believed", "packed", "threads"
+USES = "silent", "believed", "packed", "threads", "out"
 ROUTES = "adc", "front end", "estimates", "files", "sweep", "vectors"
 NEED_COMPLEX = {"mmse", "estimates"}
 FRAMES, FIRST = 40, 9
@@ -30,10 +31,9 @@ APART = [
     {"sic", "mmse"},
     *map(set, itertools.combinations(("receivers", "complex", "fading"), 2)),
     *({"estimates", other} for other in ("adc", "front end")),
-    *({"files", other} for other in ("adc", "front end", "estimates", "sweep", "packed")),
-    *({"files", other} for other in ("mmse", "complex", "fading")),
+    *({"files", other} for other in ("adc", "front end", "estimates", "sweep", "packed", "out")),
     *({"vectors", other} for other in (*USES, *ROUTES)),
-    *({"sweep", other} for other in ("silent", "packed", "estimates")),
+    *({"sweep", other} for other in ("silent", "packed", "out", "estimates")),
 ]
 REASONS = [
     (["E8"], ["list"], "E8's quantizer is exact"),
@@ -50,6 +50,7 @@ REASONS = [
     (["complex", "fading", "mmse"], ["front end"], "a radio in the loop needs a real one"),
 ]
 REFUSED = {frozenset([a, b]): why for ones, others, why in REASONS for a in ones for b in others}
+REFUSED[frozenset(["complex", "adc", "sweep"])] = "quantize in a channel function of your own"
 
 
 @functools.cache
@@ -95,6 +96,15 @@ def hear_complex(x, rng, h):
     return y + rng.normal(0, 0.5**0.5, (*y.shape, 2)) @ [1, 1j]
 
 
+def result(options, method, samples, *arguments, **settings):
+    """With "out", the second of two calls, which overwrites what other frames gave."""
+    if "out" not in options:
+        return method(samples, *arguments, **settings)
+    earlier = method(samples[::-1], *arguments, **settings)
+    assert method(samples, *arguments, **settings, out=earlier) is earlier
+    return earlier
+
+
 def decode_real(side, options, settings, x, rng, known):
     y = hear(side, options, x, rng, known)
     if "believed" in options:
@@ -106,7 +116,7 @@ def decode_real(side, options, settings, x, rng, known):
     warns = pytest.warns(UserWarning, match="does not cancel its interference.* to (1|0.9)")
     with warns if known and "silent" in options else contextlib.nullcontext():
         receiver = side.receiver(**settings)
-    return receiver.decode(y, FIRST, "packed" in options)
+    return result(options, receiver.decode, y, FIRST, "packed" in options)
 
 
 def decode_complex(link, options, settings, x, rng, known):
@@ -116,13 +126,15 @@ def decode_complex(link, options, settings, x, rng, known):
         adjoint = (h * [1, "silent" not in options]).conj().mT
         covariance = np.linalg.inv(adjoint @ adjoint.conj().mT + np.eye(2) / link.power)
         estimates = covariance @ adjoint @ y, covariance
-        return link.receiver(**settings).decode_estimates(*estimates, FIRST, packed)
+        return result(
+            options, link.receiver(**settings).decode_estimates, *estimates, FIRST, packed
+        )
     if "front end" in options:
         y = loop(options).apply(link, y, rng)
     if "adc" in options:
         settings["adc_step"] = link.input_step
         y = np.rint(np.stack([y.real, y.imag], axis=-1) / link.input_step).astype(np.int16)
-    return link.receiver(**settings).decode(y, FIRST, packed, h=h)
+    return result(options, link.receiver(**settings).decode, y, FIRST, packed, h=h)
 
 
 def through_arrays(link, options, rng, folder):
@@ -133,10 +145,10 @@ def through_arrays(link, options, rng, folder):
     known = link.interference and [
         rng.normal(0, q**0.5, (FRAMES, link.n)) for q in link.interference
     ]
-    x = [
-        link.transmitter(k, threads).encode(bits[k], FIRST, known and known[k], packed=packed)
-        for k in (0, 1)
-    ]
+    x = []
+    for k, own in enumerate(bits):
+        encode = link.transmitter(k, threads).encode
+        x.append(result(options, encode, own, FIRST, known and known[k], packed=packed))
     for k in silent:
         x[k][:], bits[k][:] = 0, 0
     for side in link.receivers:
@@ -148,7 +160,9 @@ def through_arrays(link, options, rng, folder):
 
 
 def through_a_sweep(link, options, rng, folder):
-    def channel(x, rng, interference=None, index=0):
+    def channel(x, rng, interference=None, index=0, h=None):
+        if link.is_complex:
+            return hear_complex(x, rng, louder(link, options) * h)
         return hear(link.receivers[index], options, x, rng, interference)
 
     settings = {"radio": loop(options), "max_frames": FRAMES, "output": folder / "counts.csv"}
@@ -203,6 +217,8 @@ def run(options, folder):
 
 
 PAIRS = [p for p in itertools.combinations(DESIGNS + USES + ROUTES, 2) if set(p) not in APART]
+SETTLED = {*REAL_DESIGNS, *NEED_COMPLEX, "complex", "fading", "front end"}
+PAIRS += [("complex", *pair) for pair in PAIRS if not SETTLED & set(pair)]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
