@@ -38,23 +38,31 @@ def subcarrier_gains(rng, frames, width, delay_spread):
     return (turns * np.sqrt(powers) @ paths).reshape(frames, width, ANTENNAS, USERS)
 
 
+def ofdm_batches(width, delay_spread, frames):
+    """A generator, the first frame's number and the gains. Every width meets the same paths."""
+    for first in range(0, frames, BATCH):
+        rng = np.random.default_rng(first)
+        yield rng, first, subcarrier_gains(rng, min(BATCH, frames - first), width, delay_spread)
+
+
 def equalise(y, h, power):
     """Each subcarrier's LMMSE estimates, and their errors' covariance over the whole frame."""
     adjoint = h.conj().mT
-    covariance = np.linalg.inv(adjoint @ h + np.eye(USERS) / power)
+    covariance = np.linalg.inv(adjoint @ h + np.eye(h.shape[-1]) / power)
     return (covariance @ adjoint).astype(np.complex64) @ y, covariance.mean(axis=1)
 
 
-def wrong_frames(link, width, delay_spread, frames):
-    transmitters, receiver = [link.transmitter(k) for k in range(USERS)], link.receiver()
+def wrong_frames(link, batches):
+    transmitters, receiver = [link.transmitter(k) for k in range(link.users)], link.receiver()
     errors = 0
-    for first in range(0, frames, BATCH):
-        rng, count = np.random.default_rng(first), min(BATCH, frames - first)
-        h = subcarrier_gains(rng, count, width, delay_spread)
+    for rng, first, h in batches:
+        count, width, _, users = h.shape
         bits = [rng.integers(0, 2, (count, size), np.uint8) for size in link.message_bits]
         x = np.stack([tx.encode(b, first) for tx, b in zip(transmitters, bits, strict=True)], 1)
 
-        grid = x.reshape(count, USERS, width, -1).swapaxes(1, 2)  # Subcarrier, user, OFDM symbol.
+        # Fill one subcarrier after another: the polar decoder fails less often so than when
+        # neighbouring samples lie on neighbouring subcarriers.
+        grid = x.reshape(count, users, width, -1).swapaxes(1, 2)  # Subcarrier, user, OFDM symbol.
         y = h.astype(np.complex64) @ grid
         y += complex_noise(rng, *y.shape)
 
@@ -86,7 +94,8 @@ def main(arguments=None):
     print("subcarriers    kHz", *(f"{each.snr_db:5.1f} dB" for each in louder))
     counts = {}
     for width in args.widths:
-        counts[width] = [wrong_frames(e, width, args.delay_ns * 1e-9, args.frames) for e in louder]
+        channel = width, args.delay_ns * 1e-9, args.frames
+        counts[width] = [wrong_frames(each, ofdm_batches(*channel)) for each in louder]
         print(f"{width:11} {width * SPACING_HZ / 1e3:6.0f}", *(f"{c:8}" for c in counts[width]))
     return counts
 

@@ -1,0 +1,108 @@
+"""Count wrong frames in block Rayleigh fading, with 3 bits a user and 1024 complex samples.
+
+The counts are saved after every step, and a second run goes on from them.
+"""
+
+import argparse
+import dataclasses
+import importlib
+import json
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from strata import Counts, hardest_first
+
+RESULTS = Path(__file__).parents[2] / "docs" / "results"
+
+
+class Curve(NamedTuple):
+    """Where to measure a receiver, and which ideal schemes foretell its wrong frames."""
+
+    users: int
+    antennas: int
+    receiver: str
+    snr_db: float  # Near one wrong frame in 100.
+    step_db: float  # About half a decade of the error rate.
+    schemes: tuple[str, ...]
+
+
+CURVES = {
+    "sionna": [
+        Curve(2, 1, "turns", 40, 5, ("turns",)),
+        Curve(2, 1, "ML", 43, 5, ("cfma",)),
+        Curve(2, 1, "ML-SIC", 40, 5, ("cfma",)),
+        Curve(2, 2, "LMMSE", 31, 5, ("mmse",)),
+        Curve(2, 2, "LMMSE-SIC", 26, 4.5, ("sic",)),
+        Curve(2, 2, "ML", 22, 2.75, ("cfma", "joint")),
+        Curve(2, 2, "ML-SIC", 21, 2.75, ("cfma", "joint")),
+        Curve(3, 2, "ML", 25.5, 2.5, ("cfma", "joint")),
+        Curve(3, 2, "ML-SIC", 23, 2.25, ("cfma", "joint")),
+        Curve(4, 4, "LMMSE", 33, 5, ("mmse",)),
+        Curve(4, 4, "LMMSE-SIC", 17.5, 2.25, ("sic",)),
+        Curve(4, 4, "EP", 21, 2.75, ("cfma", "mmse")),
+        Curve(4, 4, "EP-SIC", 16, 1.75, ("cfma", "sic")),
+    ],
+    "cfma": [
+        Curve(users, antennas, receiver, snr_db - gain_db, step_db, ("cfma",))
+        for users, antennas, snr_db, step_db in [
+            (2, 1, 39.5, 5),
+            (2, 2, 21, 2.75),
+            (3, 2, 24, 2.5),
+            (4, 4, 13, 1.25),
+        ]
+        for receiver, gain_db in [("plain", 0), ("list", 0.5)]
+    ],
+}
+MODULES = {"sionna": "ldpc", "cfma": "lattice"}
+STEPS = {"sionna": 2, "cfma": 100}  # Frames for each stratum between two saves.
+
+
+def load(directory, side):
+    """The stored counts of one side, by point."""
+    path = Path(directory, f"fading-{side}.json")
+    stored = [Counts(**fields) for fields in json.loads(path.read_text())] if path.exists() else []
+    return {counts.key: counts for counts in stored}
+
+
+def save(directory, side, points):
+    path = Path(directory, f"fading-{side}.json")
+    lines = [json.dumps(dataclasses.asdict(points[key])) for key in sorted(points)]
+    path.with_suffix(".new").write_text("[\n" + ",\n".join(lines) + "\n]\n")
+    path.with_suffix(".new").replace(path)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("side", choices=CURVES)
+    parser.add_argument(
+        "frames", type=int, help="for each stratum; twice as many near one wrong frame in 100"
+    )
+    parser.add_argument("--only", nargs="+", metavar="CURVE", help="such as 4x4 or 2x2:ML-SIC")
+    parser.add_argument("--directory", type=Path, default=RESULTS, help="of the counts")
+    args = parser.parse_args()
+    frames_fail = importlib.import_module(MODULES[args.side]).frames_fail
+    points = load(args.directory, args.side)
+    for users, antennas, receiver, middle, step_db, schemes in CURVES[args.side]:
+        size = f"{users}x{antennas}"
+        if args.only and not {size, f"{size}:{receiver}"} & set(args.only):
+            continue
+        for steps in (-2, -1, 0, 1):
+            key = users, antennas, receiver, float(middle + steps * step_db)
+            counts = points.get(key) or Counts.around(10 ** (-2 - steps / 2), *key)
+            while counts.frames_each < args.frames * (1 if steps else 2):
+                order = hardest_first(users, antennas, schemes, middle)
+                start = time.process_time()
+                counts.add(STEPS[args.side], order, frames_fail)
+                counts.seconds = round(counts.seconds + time.process_time() - start, 2)
+                points[key] = counts
+                save(args.directory, args.side, points)
+            print(
+                f"{size} {receiver} at {counts.snr_db} dB: {counts.fer:.2e}, from {counts.errors} "
+                f"wrong of {counts.frames_each} each, in {counts.seconds:.0f} s",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
