@@ -66,6 +66,7 @@ nav:
       - Comparison: comparison.md
       - Sweeps: simulation.md
       - Radio: radio.md
+      - Recording formats: recordings.md
       - Word lengths: word-lengths.md
       - Speed: performance.md
   - Results: results.md
