@@ -5,7 +5,6 @@ Nothing here knows of lattices or links. Internal.
 
 from cfma._util import frames
 from cfma._util.arrays import as_array, wrong_dtype
-from cfma._util.backend import backend, backends, resolve_backend
 from cfma._util.checks import (
     ComplexArray,
     FloatArray,
@@ -16,6 +15,7 @@ from cfma._util.checks import (
     real_array,
     refuse,
 )
+from cfma._util.dispatch import backend, backends, resolve_backend
 from cfma._util.errors import (
     BadAttributeError,
     BadInputError,
