@@ -203,6 +203,7 @@ def holding(array, value):
         (Y, {}, r"h is missing.*\(\.\.\., 2, 3\)"),
         (Y, {"h": H.swapaxes(1, 2)}, r"h has shape \(5, 3, 2\).*antennas, users"),
         (Y, {"h": H[:4]}, r"h has shape \(4, 2, 3\).*\(5,\) frames"),
+        (Y[0], {"h": H}, "one matrix for the one frame"),
         (Y, {"h": holding(H, np.nan)}, "h .*NaN"),
         (Y, {"h": holding(H, 1e200)}, "h holds a value over"),
         (Y, {"h": H.astype(str)}, "h .*numeric"),

@@ -75,3 +75,8 @@ def test_a_request_out_of_reach_offers_rates_that_work():
 def test_bad_requests_are_named(options, words):
     with pytest.raises(ValueError, match=words):
         cfma.design(CHANNEL, **{"rates": [3, 3], "fer": 1e-2} | options)
+
+
+def test_a_channel_class_is_not_taken_for_gains():
+    with pytest.raises(TypeError, match="gains is the class Rayleigh"):
+        cfma.design(cfma.Rayleigh, [3, 3], fer=1e-2)

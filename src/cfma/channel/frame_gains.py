@@ -130,10 +130,10 @@ def _check_frames(name: str, array: AnyArray, trailing: int, shape: Shape) -> No
     own = array.shape[: array.ndim - trailing]
     pairs = zip(reversed(own), reversed(shape), strict=False)
     if own != shape and (len(own) > len(shape) or any(a not in (1, b) for a, b in pairs)):
+        frames = f"each of the {shape} frames, or broadcast to them" if shape else "the one frame"
         raise BadValueError(
             f"{name} has shape {array.shape}; it must have one "
-            f"{'matrix' if trailing else 'value'} for each of the {shape} frames, or broadcast "
-            "to them"
+            f"{'matrix' if trailing else 'value'} for {frames}"
         )
 
 

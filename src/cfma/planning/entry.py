@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from cfma._util import BadValueError, as_array, refuse
+from cfma._util import BadTypeError, BadValueError, as_array, refuse
 from cfma.channel import FixedGains, MatrixChannel
 from cfma.lattices.classical import NAMES
 from cfma.link import Link
@@ -68,6 +68,11 @@ def design(
     name = _lattice_name(lattice)
     if n is None:
         n = 1008 if name == "Leech" else 1024
+    if isinstance(gains, type):
+        raise BadTypeError(
+            f"gains is the class {gains.__name__}; it must be numbers, or a channel such as "
+            "cfma.Rayleigh(users=2, antennas=2)"
+        )
     if isinstance(gains, MatrixChannel) or (gains := as_array("gains", gains)).dtype.kind == "c":
         channel = gains if isinstance(gains, MatrixChannel) else FixedGains(gains)
         _refuse_real_options(name, coefficients, interference)
