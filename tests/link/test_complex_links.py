@@ -218,7 +218,7 @@ def holding(array, value):
         (Y, {"h": H, "noise_var": np.ones(2)}, r"noise_var has shape \(2,\)"),
         (Y, {"h": H, "noise_var": 1j}, "noise_var .*real"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_bad_input_is_named(y, options, words):
     with pytest.raises((ValueError, TypeError), match=words):
