@@ -62,9 +62,9 @@ cfma::PolarLattice stage_lattice(const Json& users, const std::vector<std::int16
 
 // Row k of the inverse of A turns the sums into user k's point, whose digits are its message.
 cfma::Output output(const Json& user, const Matrix& a, std::size_t k) {
-  std::vector<std::int16_t> mix;
+  std::vector<std::int16_t> mix(a.size());
   for (std::size_t stage = 0; stage < a.size(); ++stage) {
-    mix.push_back(static_cast<std::int16_t>(cofactor(a, stage, k) * determinant(a)));
+    mix[stage] = static_cast<std::int16_t>(cofactor(a, stage, k) * determinant(a));
   }
   const Profile low = profile(user.value("message_low", user.at("fine")));
   const Profile high = profile(user.value("message_high", user.at("shaping")));

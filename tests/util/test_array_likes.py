@@ -198,7 +198,7 @@ def test_an_array_with_no_axes_is_a_number(hold):
     np.testing.assert_array_equal(link.channel(sent.x, hold(3)), link.channel(sent.x, 3))
     assert cfma.Rayleigh(2).sample(hold([4, 3])).shape == (4, 3, 1, 2)
     assert link.at(hold(21.5)) == link.at(21.5)
-    for bad in (1.0, True, [1], np.timedelta64(1)):
+    for bad in (1.0, True, [1], np.timedelta64(1, "s")):
         with pytest.raises(TypeError, match=r"user is .*; it must be an integer"):
             link.transmitter(hold(bad))
 
