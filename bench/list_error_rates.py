@@ -1,5 +1,6 @@
-"""The error rates of docs/lists.md. It takes some minutes; name a part to run it alone."""
+"""The error rates of links with lists. It takes twenty minutes; name a part to run it alone."""
 
+import itertools
 import math
 import sys
 
@@ -11,6 +12,7 @@ from cfma.channel.noise import gaussian, random_bits
 from cfma.lattices.polar.lattice import PolarLattice
 
 ROOT2 = 2**0.5
+DEFAULT = [1, ROOT2], [1.5, 1.5]
 NOISES_A_FRAME = 16  # List shaping is slow, so each transmitted frame meets this many noises.
 
 
@@ -33,7 +35,7 @@ def lattice():
     for list_size, fer, distances in [
         (8, 1e-3, (1.0, 1.2, 1.3)),
         (8, 1e-5, (1.45, 1.6, 1.7)),
-        (32, 1e-3, (1.0, 1.15)),
+        (256, 1e-3, (0.7, 0.85, 0.95)),
     ]:
         code = cfma.design([1], [2], fer=fer, list_size=list_size)._transmission.code
         book, core = code.books[0], code.stage_lattice((1,))
@@ -61,55 +63,85 @@ def shaping():
         print(f"n {n}: shaping gain with lists of 1, 8, 32: {np.round(10 * np.log10(gains), 2)} dB")
 
 
-def measure(link, most_frames, most_errors=60):
-    rng, batch = np.random.default_rng(2), max(64, (1 << 17) // link.n)
+def frames_of(link):
+    """Yield, batch after batch, which frames are wrong and which passed."""
+    rng, batch = np.random.default_rng(2), max(16, (1 << 17) // link.n)
     transmitters, receiver = [link.transmitter(k) for k in range(link.users)], link.receiver()
-    frames = errors = unflagged = 0
-    while frames < most_frames and errors < most_errors:
-        first, bits = frames, [random_bits(rng, batch, size) for size in link.message_bits]
-        x = [t.encode(b, first, packed=True) for t, b in zip(transmitters, bits, strict=True)]
+    for first in itertools.count(0, batch):
+        bits = [random_bits(rng, batch, size) for size in link.message_bits]
+        dirt = [gaussian(rng, (batch, link.n), math.sqrt(q)) for q in link.interference or ()]
+        x = [
+            t.encode(b, first, s, packed=True)
+            for t, b, s in itertools.zip_longest(transmitters, bits, dirt)
+        ]
+        expected = np.hstack(link.expected(bits, packed=True))
         for _ in range(NOISES_A_FRAME):
-            out = receiver.decode(gaussian(rng, x[0].shape, 1.0, x, link.gains), first, packed=True)
-            wrong = (np.hstack(out.bits) != np.hstack(bits)).any(axis=1)
-            errors += wrong.sum()
-            unflagged += (wrong & out.passed).sum()
-            frames += batch
+            out = receiver.decode(link.channel(x, rng, dirt or None), first, packed=True)
+            yield (np.hstack(out.bits) != expected).any(axis=1), out.passed
+
+
+def measure(link, most_frames, most_errors=40):
+    frames = errors = unflagged = 0
+    for wrong, passed in frames_of(link):
+        frames += len(wrong)
+        errors += wrong.sum()
+        unflagged += (wrong & passed).sum()
+        if frames >= most_frames or errors >= most_errors:
+            break
     print(
-        f"gains {np.round(link.gains, 3)}, rates {np.round(link.rates, 3)}, n {link.n}, "
-        f"list {link.list_size}: gap_db {link.gap_db:.2f}, predicted {link.fer:.1e}, "
+        f"gains {np.round(link.gains, 3)}, rates {np.round(link.rates, 3)}, n {link.n}, list "
+        f"{link.list_size}: {link.snr_db:.2f} dB, gap {link.gap_db:.2f}, predicted {link.fer:.1e}, "
         f"measured {errors}/{frames} = {errors / frames:.1e}, {unflagged} of them passed",
         flush=True,
     )
 
 
 def gaps():
-    for n in (1024, 4096, 16384):
-        measure(cfma.design([1, ROOT2], [1.5, 1.5], fer=1e-3, n=n, list_size=8), 100_000)
-
-
-def targets():
-    """The same links at fixed gaps."""
-    for n, gap_db, frames in [(1024, 3.3, 100_000), (4096, 2.5, 40_000), (16384, 2.0, 16_000)]:
-        snr_db = 10 * math.log10(cfma.theory.min_power([1, ROOT2], [1.5, 1.5])) + gap_db
-        measure(cfma.design([1, ROOT2], [1.5, 1.5], snr_db=snr_db, n=n, list_size=8), frames)
+    """Links for 1e-3, and the same codes with a little more power."""
+    for n, list_size, frames, gap_db in [
+        (1024, 8, 100_000, None),
+        (1024, 32, 100_000, None),
+        (1024, 256, 150_000, 2.4),
+        (4096, 256, 60_000, 1.85),
+        (16384, 256, 30_000, 1.5),
+        (65536, 32, 16_000, 1.4),
+    ]:
+        link = cfma.design(*DEFAULT, fer=1e-3, n=n, list_size=list_size)
+        measure(link, frames, 100)
+        if gap_db:
+            measure(link.at(link.min_snr_db + gap_db), frames // 3)
 
 
 def others():
-    for gains, rates, list_size, fer in [
-        ([1, ROOT2], [1.25, 1.75], 8, 1e-3),
-        ([1, ROOT2], [1.75, 1.25], 8, 1e-3),
-        ([0.6, -1], [2.2, 2.6], 8, 1e-3),
-        ([1, 1], [1, 1], 8, 1e-3),
-        ([1, 1, 1], [1, 1, 1], 8, 1e-3),
-        ([1, ROOT2], [1.5, 1.5], 2, 1e-3),
-        ([1, ROOT2], [1.5, 1.5], 32, 1e-3),
-        ([1, ROOT2], [1.5, 1.5], 8, 1e-1),
-        ([1, ROOT2], [1.5, 1.5], 8, 1e-4),
+    for gains, rates, options in [
+        ([1, ROOT2], [1.25, 1.75], {}),
+        ([1, ROOT2], [1.75, 1.25], {}),
+        ([0.6, -1], [2.2, 2.6], {}),
+        ([1, 1], [1, 1], {}),
+        ([1, 1, 1], [1, 1, 1], {}),
+        ([1, 4], [1, 1], {"scheme": "sic"}),
+        ([1, 1], [1, 1], {"interference": [10, 10]}),
+        ([1, 1.3], [2, 1.4], {"coefficients": [[1, 1]]}),
     ]:
-        measure(cfma.design(gains, rates, fer=fer, list_size=list_size), 500_000)
+        print(options or "", end=" ")
+        measure(cfma.design(gains, rates, fer=1e-3, list_size=256, **options), 100_000, 30)
+
+
+def prediction():
+    for n, list_size, fers in [
+        (64, 256, (1e-1, 1e-2, 1e-3, 1e-4)),
+        (256, 32, (1e-1, 1e-2, 1e-3, 1e-4)),
+        (1024, 32, (1e-1, 1e-2, 1e-4)),
+        (1024, 256, (1e-1, 1e-2, 1e-4)),
+        (4096, 256, (1e-1, 1e-2)),
+        (16384, 256, (1e-1, 1e-2)),
+        (65536, 32, (1e-1, 1e-2)),
+    ]:
+        for fer in fers:
+            measure(cfma.design(*DEFAULT, fer=fer, n=n, list_size=list_size), 60 / fer, 30)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (gaps, targets, others, lattice, shaping)}
+    parts = {part.__name__: part for part in (gaps, others, prediction, lattice, shaping)}
     for name in sys.argv[1:] or parts:
         parts[name]()

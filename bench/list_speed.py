@@ -17,7 +17,11 @@ import cfma
 
 FRAMES, NOISES, ROUNDS = 1024, 16, 3
 # The list size and back end here, and the list size of 0.1.0 to compare with.
-CASES = [(size, name, min(size, 32)) for name in cfma.backends() for size in (8, 32, 256)]
+CASES = [
+    (size, name, min(size, 32))
+    for name in cfma.backends()
+    for size in ((8,) if name == "portable" else (8, 32, 256))
+]
 
 
 @functools.cache

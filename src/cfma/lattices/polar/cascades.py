@@ -19,10 +19,11 @@ Rungs = tuple[int, ...]
 _HALVED_LIST = 16
 _HALVED_LENGTH = 4096
 
-WEIGHTS = np.array(
+WEIGHTS = np.concatenate(
     [
-        [-0.349, -3.824, 0.714, 0.064, -2.654, 0.693, -0.208],
-        [-0.003, 1.324, -0.277, -0.001, 0.167, -0.045, -0.039],
+        [-0.158, -3.85, 1.731, -0.045, -2.39, 0.382, -0.341, -0.359, -0.409],
+        [0.0, 1.548, -0.159, -0.014, 0.318, -0.076, -0.021],
+        [-0.105, -0.709],
     ]
 )
 
@@ -53,22 +54,25 @@ def position_error(n: int, plain: float) -> float:
     return 10 ** round(math.log10(min(1.5 * plain / n, 0.005)), 1)
 
 
-def terms(n: int, list_size: int) -> FloatArray:
-    """The terms of the fit: the factor's logarithm and the power less 1 are sums of these."""
-    k, m = math.log2(list_size) / 4, math.log2(n / 1024) / 4
-    return np.array([1, k, k * k, m, k * m, k * k * m, k * m * m])
-
-
 @functools.cache
-def _power_law(n: int, list_size: int) -> tuple[float, float]:
-    log_factor, extra_power = WEIGHTS @ terms(n, list_size)
-    return math.exp(log_factor), 1 + float(extra_power)
+def _sizes(n: int, list_size: int) -> FloatArray:
+    k, m = math.log2(list_size) / 4, math.log2(n / 1024) / 4
+    has_halved = halved_list(n, rungs(list_size)) > 0
+    return np.array([1, k, k * k, m, k * m, k * k * m, k * m * m, k**3, has_halved])
+
+
+def terms(n: int, list_size: int, plain: float) -> FloatArray:
+    """The terms whose weighted sum is the logarithm of a list's errors over the plain decoder's.
+
+    They make a power law in ``plain``, which bends down where most frames have an error.
+    """
+    sizes, bend = _sizes(n, list_size), math.log1p(plain * math.pow(1024 / n, 0.3))
+    return np.concatenate([sizes, sizes[:7] * math.log(plain), sizes[:2] * bend])
 
 
 def list_misses(n: int, list_size: int, plain: float) -> float:
     """−ln of the probability that a list holds the point sent."""
-    factor, power = _power_law(n, list_size)
-    return min(factor * math.pow(plain, power), plain)
+    return plain and plain * math.exp(min(WEIGHTS @ terms(n, list_size, plain), 0))
 
 
 def cascade_errors(n: int, lists: Rungs, check_bits: int, plain: float) -> float:
