@@ -156,6 +156,16 @@ def test_mmse_estimates_decode_as_the_samples_do(kind):
     assert (wrong_users(out.bits, traffic.bits) != wrong).sum() < 0.15 * wrong.sum()
 
 
+def test_estimates_may_be_counts():
+    link, traffic, _, _ = measured("two by two")
+    inverse = np.linalg.inv(traffic.h[:300].astype(complex))
+    x_hat, covariance = inverse @ traffic.y[:300], inverse @ inverse.conj().swapaxes(1, 2)
+    counts = np.rint(np.stack([x_hat.real, x_hat.imag], -1) / 0.02).astype(np.int16)
+    out = link.receiver(adc_step=0.02).decode_estimates(counts, covariance)
+    expected = link.receiver().decode_estimates(x_hat, covariance)
+    assert wrong_users(out.bits, expected.bits).mean() < 0.1
+
+
 def test_zero_forcing_estimates_gain_from_the_whole_covariance():
     link, traffic, _, wrong = measured("two by two")
     inverse = np.linalg.inv(traffic.h.astype(complex))

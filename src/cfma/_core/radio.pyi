@@ -9,6 +9,7 @@ BODY: int
 BLOCK: int
 UPLINK: dict[str, int]
 ROLL_OFF: float
+UNIT_COUNTS: float
 
 def correlate_blocks(samples: NDArray[Any], backend: str, /) -> NDArray[np.float32]: ...
 def checksums(
@@ -47,7 +48,7 @@ class Demodulator:
         self,
         samples: NDArray[Any],
         last: bool,
-        symbols: NDArray[np.complex64],
+        symbols: NDArray[np.int16],
         covariances: NDArray[np.complex128],
         first_frame: int,
     ) -> NDArray[np.float64]: ...

@@ -138,9 +138,12 @@ def _check_frames(name: str, array: AnyArray, trailing: int, shape: Shape) -> No
 
 
 def _check_hermitian(matrices: ComplexArray) -> None:
+    adjoints = matrices.conj().swapaxes(-1, -2)
+    if (matrices == adjoints).all():
+        return
     deviations = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
     allowed = 1e-3 * deviations[:, :, None] * deviations[:, None]
-    if (np.abs(matrices - matrices.conj().swapaxes(-1, -2)) > allowed).any():
+    if (np.abs(matrices - adjoints) > allowed).any():
         raise BadValueError("covariance is not Hermitian; it must be E[(x̂ − x)·(x̂ − x)ᴴ]")
 
 

@@ -82,11 +82,9 @@ class ComplexReceiver(Receiver):
         *,
         out: Decoded | None = None,
     ) -> Decoded:
-        users, estimates = self._transmission.users, as_array("x_hat", x_hat)
-        if estimates.dtype.kind != "c":
-            raise wrong_dtype("x_hat", estimates.dtype, "complex")
-        self._check_shape("x_hat", estimates, (users, self._transmission.code.n), "users, n")
-        state = FrameGains.of_covariance(users, covariance, estimates.shape[:-2])
+        users = self._transmission.users
+        estimates, shape = self._samples("x_hat", x_hat, users, "users")
+        state = FrameGains.of_covariance(users, covariance, shape)
         return self._run(estimates, state, frames.first_frame(first_frame), bool(packed), out)
 
     def plan(self, h: ArrayLike | None = None, noise_var: ArrayLike = 1) -> FramePlans:
@@ -159,25 +157,28 @@ class ComplexReceiver(Receiver):
     def _inputs(
         self, y: ArrayLike, h: ArrayLike | None, noise_var: ArrayLike
     ) -> tuple[AnyArray, FrameGains]:
-        samples = as_array("y", y)
-        size: tuple[int, ...] = self._channel.antennas, self._transmission.code.n
-        axes = "antennas, n"
+        samples, shape = self._samples("y", y, self._channel.antennas, "antennas")
+        frames.warn_of_offset("y", samples, math.prod(samples.shape[len(shape) :]))
+        return samples, FrameGains.of(self._channel, h, noise_var, shape)
+
+    def _samples(
+        self, name: str, value: ArrayLike, rows: int, of: str
+    ) -> tuple[AnyArray, tuple[int, ...]]:
+        """Check complex samples or counts, and give the shape of their frames too."""
+        samples = as_array(name, value)
+        size: tuple[int, ...] = rows, self._transmission.code.n
+        axes = f"{of}, n"
         if samples.dtype.kind == "i" and self._settings.adc_step is not None:
-            size, axes = (*size, 2), "antennas, n, I and Q"
+            size, axes = (*size, 2), f"{axes}, I and Q"
         elif samples.dtype.kind != "c":
             wanted = "complex, or signed counts of I and Q for a receiver with an adc_step"
-            raise wrong_dtype("y", samples.dtype, wanted)
-        self._check_shape("y", samples, size, axes)
-        frames.warn_of_offset("y", samples, math.prod(size))
-        return samples, FrameGains.of(self._channel, h, noise_var, samples.shape[: -len(size)])
-
-    @staticmethod
-    def _check_shape(name: str, array: AnyArray, size: tuple[int, ...], axes: str) -> None:
-        if array.shape[-len(size) :] != size:
+            raise wrong_dtype(name, samples.dtype, wanted)
+        if samples.shape[-len(size) :] != size:
             raise BadValueError(
-                f"{name} has shape {array.shape}; it must be (..., {', '.join(map(str, size))}), "
+                f"{name} has shape {samples.shape}; it must be (..., {', '.join(map(str, size))}), "
                 f"which is (..., {axes})"
             )
+        return samples, samples.shape[: -len(size)]
 
     def _core(self, spec: fading.PlanSpec) -> fading.ComplexReceiver:
         sent, code = self._transmission, self._transmission.code

@@ -128,7 +128,8 @@ class Receiver(ABC):
 
         Args:
             x_hat: ``(..., users, n)`` complex estimates of what the transmitters sent, on their
-                scale. They may be biased, as MMSE estimates are, or not.
+                scale. They may be biased, as MMSE estimates are, or not. With an ``adc_step`` they
+                may be int16 counts, ``(..., users, n, 2)``.
             covariance: ``(..., users, users)``, E[(x̂ − x)·(x̂ − x)ᴴ] as a mean over the frame. It
                 broadcasts over the frames. The gain over a linear receiver lies off its diagonal.
             first_frame: The number of the first frame, as given to the transmitters.

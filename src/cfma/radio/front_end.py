@@ -12,7 +12,7 @@ from cfma.channel import RealChannel
 from cfma.link import Link, channels_of
 from cfma.radio.acquisition import Acquisition, Lock, from_start, make_tracker
 from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
-from cfma.radio.chain import Chain
+from cfma.radio.demodulation import Demodulation
 from cfma.radio.framing import BODY_VALUES, PILOTS, SEGMENT, BurstFormat
 from cfma.radio.recordings import Samples
 from cfma.radio.search import padded
@@ -88,7 +88,7 @@ class FrontEnd:
         self._taken, self._filled = 0, len(kept)
 
 
-class RealChain(Chain):
+class RealDemodulation(Demodulation):
     """What the bursts of a real link's recording share.
 
     Attributes:
@@ -121,11 +121,11 @@ class RealChain(Chain):
 
 
 class _RealBurst(Burst):
-    def __init__(self, chain: RealChain, lock: Lock, like: Samples) -> None:
-        super().__init__(chain.layout, lock.sizes, lock.mirrored, lock.foreign, chain.backend)
-        self._chain, self._start = chain, lock.start
+    def __init__(self, shared: RealDemodulation, lock: Lock, like: Samples) -> None:
+        super().__init__(shared.layout, lock.sizes, lock.mirrored, lock.foreign, shared.backend)
+        self._shared, self._start = shared, lock.start
         self._negated = False
-        self._front = FrontEnd(chain.layout, lock, like, chain.step, chain.backend)
+        self._front = FrontEnd(shared.layout, lock, like, shared.step, shared.backend)
 
     @property
     def start(self) -> int:
@@ -136,7 +136,7 @@ class _RealBurst(Burst):
         ready = self._front.frames_ready
         ready -= 0 if flush else ready % BLOCK_FRAMES
         for count, silent in self._stretches(ready, self._counts):
-            frames, receiver = self._front.take(count), self._chain.receiver(silent)
+            frames, receiver = self._front.take(count), self._shared.receiver(silent)
             if self.foreign:  # The pilots may have either sign at another receiver of the link.
                 bits = receiver.decode(-frames, self._frame, packed=True).bits
                 self._negated = any(good.any() for _, _, good in self._verdicts(bits))
@@ -144,7 +144,7 @@ class _RealBurst(Burst):
             self._check(receiver.decode(frames, self._frame, packed=True).bits)
 
     def _record(self, log: FloatArray) -> None:
-        layout = self._chain.layout
+        layout = self._shared.layout
         bodies = self._history.bodies + np.arange(len(log))
         frames = bodies * BODY_VALUES / layout.link.n
         rows = np.zeros((len(log), 1 + 3 * len(self.sizes)))
@@ -156,7 +156,7 @@ class _RealBurst(Burst):
         self._history.add(rows)
 
     def _place(self, frame: int) -> int:
-        layout = self._chain.layout
+        layout = self._shared.layout
         bodies = frame * layout.link.n // BODY_VALUES
         return self._start + SEGMENT * (layout.preamble_segments + bodies)
 

@@ -123,7 +123,7 @@ Demodulator make_demodulator(
 }
 
 Array<double> demodulate(Demodulator& self, const py::array& samples, bool last,
-                         ComplexFloats symbols, Array<radio::Complex> covariances,
+                         Array<std::int16_t> symbols, Array<radio::Complex> covariances,
                          std::uint64_t first_frame) {
   const radio::uplink::BurstSetup& setup = self.setup();
   if (type_of(samples, setup.dc.size()) != setup.type) {
@@ -131,7 +131,7 @@ Array<double> demodulate(Demodulator& self, const py::array& samples, bool last,
   }
   const std::size_t users = setup.senders.size();
   const std::size_t frames =
-      std::min(symbols.size() / (users * setup.frame), covariances.size() / (users * users));
+      std::min(symbols.size() / (2 * users * setup.frame), covariances.size() / (users * users));
   const radio::uplink::Estimates out{symbols.mutable_data(), covariances.mutable_data(),
                                      first_frame, frames};
   const void* from = samples.data();
@@ -156,6 +156,7 @@ void bind_uplink(py::module_& module) {
       py::dict(py::arg("chirp") = uplink::kChirp, py::arg("guard") = uplink::kGuard,
                py::arg("body") = uplink::kBody, py::arg("span") = radio::kSpan,
                py::arg("max_sps") = radio::kMaxSps, py::arg("max_antennas") = uplink::kMaxAntennas);
+  module.attr("UNIT_COUNTS") = uplink::kUnitCounts;
   module.attr("ROLL_OFF") = uplink::kRollOff;
   module.def("resample", &resample_signal);
   module.def("symbol_sums", &symbol_sums);

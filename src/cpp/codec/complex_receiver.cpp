@@ -41,7 +41,7 @@ void ChannelState::plan(FramePlanner& planner, std::size_t frame, FramePlan& out
   if (noise_var != nullptr) {
     planner.from_gains(matrix, noise_var[index], adc_step, out);
   } else {
-    planner.from_covariance(matrix, out);
+    planner.from_covariance(matrix, adc_step, out);
   }
 }
 

@@ -162,7 +162,7 @@ void FramePlanner::from_gains(const Complex* gains, double noise_var, double adc
   round_matrices(plan);
 }
 
-void FramePlanner::from_covariance(const Complex* covariance, FramePlan& plan) {
+void FramePlanner::from_covariance(const Complex* covariance, double adc_step, FramePlan& plan) {
   plan.absent = spec_.silent;
   input_power_ = static_cast<double>(users_) / (kStep * kStep);
   ComplexMatrix errors;
@@ -174,7 +174,8 @@ void FramePlanner::from_covariance(const Complex* covariance, FramePlan& plan) {
       errors[i][j] = silent ? Complex{i == j ? 1.0 : 0.0, 0} : turned * down * down;
     }
     // An estimate is no larger than the signal plus its error.
-    count_[i] = kStep * (1 + std::sqrt(std::abs(errors[i][i].re)));
+    const double least_step = kStep * (1 + std::sqrt(std::abs(errors[i][i].re)));
+    count_[i] = adc_step > 0 ? adc_step * down : least_step;
     plan.steps[i] = count_[i] * spec_.amplitude;
     errors[i][i].re += count_[i] * count_[i] / 6;
   }

@@ -52,7 +52,7 @@ class FramePlanner {
   void from_gains(const Complex* gains, double noise_var, double adc_step, FramePlan& plan);
   // `covariance` is users × users: that of the errors of an equaliser's estimates of x. Throws
   // std::invalid_argument unless it is positive semidefinite.
-  void from_covariance(const Complex* covariance, FramePlan& plan);
+  void from_covariance(const Complex* covariance, double adc_step, FramePlan& plan);
 
   std::size_t matrix_size() const { return spec_.inputs * users_; }
   // Of the last plan.

@@ -2,9 +2,12 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <cmath>
 #include <complex>
 #include <cstddef>
+#include <cstdint>
 #include <numbers>
 #include <vector>
 
@@ -20,7 +23,25 @@ inline Complex times(Complex a, Complex b) {
 }
 inline Complex times_conj(Complex a, Complex b) { return times(a, std::conj(b)); }
 inline double power(Complex a) { return a.real() * a.real() + a.imag() * a.imag(); }
-inline Complex turn(double cycles) { return std::polar(1.0, kCycle * cycles); }
+
+inline const std::array<Complex, 64> kRoots = [] {
+  std::array<Complex, 64> roots;
+  for (std::size_t i = 0; i < 64; ++i)
+    roots[i] = std::polar(1.0, kCycle * static_cast<double>(i) / 64);
+  return roots;
+}();
+
+// exp(j·2π·cycles), to 1e-12: the nearest root of unity, and a series for the rest. A segment needs
+// some fifty of these, and the library's sine takes five times as long.
+inline Complex turn(double cycles) {
+  constexpr double kMagic = 0x1.8p52;  // Adding it leaves an integer in the low bits.
+  const double rounded = 64 * cycles + kMagic;
+  const double x = (64 * cycles - (rounded - kMagic)) * (kCycle / 64);
+  const double y = x * x;
+  const Complex rest{1 + y * (-1. / 2 + y * (1. / 24 - y * (1. / 720))),
+                     x + x * y * (-1. / 6 + y * (1. / 120))};
+  return times(kRoots[std::bit_cast<std::uint64_t>(rounded) % 64], rest);
+}
 
 class Matrix {
  public:
@@ -43,11 +64,30 @@ inline Complex inner(const Complex* a, const Complex* b, std::size_t size) {
   return sum;
 }
 
+// The same for an even size, in four sums that do not wait for each other.
+inline Complex long_inner(const Complex* a, const Complex* b, std::size_t size) {
+  using Pair = double __attribute__((vector_size(16)));
+  Pair straight[2]{};
+  Pair crossed[2]{};
+  for (std::size_t i = 0; i < size; i += 2) {
+    for (std::size_t j = 0; j < 2; ++j) {
+      const auto own = std::bit_cast<Pair>(a[i + j]);
+      const auto other = std::bit_cast<Pair>(b[i + j]);
+      straight[j] += own * other;
+      crossed[j] += own * Pair{other[1], other[0]};
+    }
+  }
+  const Pair re = straight[0] + straight[1];
+  const Pair im = crossed[0] + crossed[1];
+  return {re[0] + re[1], im[0] - im[1]};
+}
+
 // out = m·v, for the leading `size` rows and columns.
 inline void multiply(const Matrix& m, const Complex* v, std::size_t size, Complex* out) {
   for (std::size_t i = 0; i < size; ++i) {
-    out[i] = 0;
-    for (std::size_t j = 0; j < size; ++j) out[i] += times(m[i][j], v[j]);
+    Complex sum;
+    for (std::size_t j = 0; j < size; ++j) sum += times(m[i][j], v[j]);
+    out[i] = sum;
   }
 }
 

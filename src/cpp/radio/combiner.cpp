@@ -94,6 +94,11 @@ void Combiner::solve(const BodyChannel& channel, double position, double noise_f
   is_joint_ = joint > 0 && joint < factor(factored_ = errors_, count);
 }
 
+double Combiner::level(std::size_t user) const {
+  const double signal = inner(gram_[user], gram_[user], users_.size).real();
+  return std::sqrt(signal + gram_[user][user].real() + 1e-12);
+}
+
 double& Combiner::pulse(std::size_t i, std::size_t j, std::ptrdiff_t lag) {
   return pulses_[(i * users_.size + j) * kPulseLength + kPulseReach + lag];
 }

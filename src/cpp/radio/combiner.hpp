@@ -33,6 +33,8 @@ class Combiner {
   const Complex* weights(std::size_t user) const {
     return is_joint_ ? whitened_[user] : weights_[user];
   }
+  // The rms of what a user's weights give, before a joint filter.
+  double level(std::size_t user) const;
   // For each user's output in turn, kJointTaps from the earliest on.
   const Complex* joint_taps(std::size_t user) const { return taps_[user]; }
   // The covariance of the errors, below and on its diagonal.

@@ -11,17 +11,19 @@
 namespace cfma::radio::uplink {
 namespace {
 
-// A job has one set of weights and one sampling phase. The longest still fits the L1 cache.
+// A job has one set of weights and one sampling phase. Its samples should fit the L1 cache.
 constexpr std::size_t kShortestJob = 64;
-constexpr std::size_t kLongestJob = 256;
-constexpr std::size_t kMostOutputs = kLongestJob + kShortestJob;
+constexpr std::size_t kLongestJob = 512;
+static_assert(kLongestJob + kGroup <= kMostOutputs && kMaxUsers <= kMaxBeams &&
+              kMaxAntennas <= kMaxInputs);
 // A joint filter serves carriers up to so many cycles a symbol from the first.
 constexpr double kOneCarrier = 2e-4;
 // What changes within a job may add this share to the noise.
 constexpr double kTolerance = 0.01;
 // The samples of so many symbols before a body are kept, since its timing may yet move.
 constexpr double kMargin = 32;
-constexpr float kLargestEstimate = 8;  // In amplitudes.
+// A table of a carrier is kept until its last entry is so many cycles off: an error of −65 dB.
+constexpr double kCarrierSlack = 1.5e-4;
 constexpr std::size_t kCacheLine = 64;
 
 BurstSetup checked(BurstSetup setup) {
@@ -64,18 +66,21 @@ float* put(Complex value, float* out) {
   return out + 2;
 }
 
-// Undoes a frequency offset, symbol by symbol.
-Spin spin_back(double cycles_a_symbol) {
-  Complex powers[kGroup + 1] = {1, turn(-cycles_a_symbol)};
-  for (std::size_t i = 2; i <= kGroup; ++i) powers[i] = times(powers[i / 2], powers[i - i / 2]);
-  Spin spin{};
-  for (std::size_t i = 0; i < kGroup; ++i) {
-    spin.re[i] = static_cast<float>(powers[i].real());
-    spin.im[i] = static_cast<float>(powers[i].imag());
+// Rounds half away from zero. NaN gives the lowest value.
+std::int16_t count_of(double value) {
+  value = value > -32767 ? std::min(value, 32767.0) : -32767;
+  return static_cast<std::int16_t>(value + std::copysign(0.5, value));
+}
+
+constexpr std::size_t padding(std::size_t sps) { return sps + 1; }
+
+std::vector<std::int16_t> padded_taps(const BurstSetup& setup) {
+  std::vector<std::int16_t> out(padding(setup.sps));
+  for (std::size_t i = 0; i < setup.taps.size(); ++i) {
+    out.push_back(count_of(32768.0 * setup.taps[i]));
+    if ((i + 1) % (kSpan * setup.sps) == 0) out.resize(out.size() + padding(setup.sps));
   }
-  spin.step_re = static_cast<float>(powers[kGroup].real());
-  spin.step_im = static_cast<float>(powers[kGroup].imag());
-  return spin;
+  return out;
 }
 
 }  // namespace
@@ -94,12 +99,12 @@ Demodulator::Demodulator(BurstSetup setup)
       samples_(sample_bytes_),
       combiner_(users_, antennas_, setup_.needed_sinr),
       received_(antennas_, kChirp),
-      weights_(2 * std::max(users_, antennas_) * setup_.sps * antennas_),
-      beams_(std::max(users_, antennas_)),
-      outputs_(2 * beams_.size() * kMostOutputs),
-      joint_taps_(2 * users_ * users_ * kJointTaps),
-      scratch_(filter_scratch(beams_.size(), setup_.sps, kMostOutputs) +
-               kCacheLine / sizeof(float)) {
+      weights_(2 * users_ * setup_.sps * antennas_),
+      taps_(padded_taps(setup_)),
+      carriers_(2 * users_ + 1),
+      pilots_(2 * antennas_ * kPilotOutputs),
+      outputs_(2 * users_ * kMostOutputs),
+      scratch_(filter_scratch(antennas_, setup_.sps) + kCacheLine / sizeof(float)) {
   if (latest_.size == 0) throw std::invalid_argument("no sender has a body");
   first_sender_ = latest_.users[0];
   for (const Sender& sender : setup_.senders) total_ = std::max(total_, sender.bodies);
@@ -124,32 +129,53 @@ Demodulator::Instant Demodulator::instant(double time) const {
   const std::size_t row = kSpan * setup_.sps;
   const std::size_t phases = setup_.taps.size() / row - 1;
   const double whole = std::floor(time);
-  const auto phase =
-      static_cast<std::size_t>(std::lround((time - whole) * static_cast<double>(phases)));
+  const auto halves = static_cast<std::size_t>((time - whole) * static_cast<double>(2 * phases));
   return {static_cast<std::int64_t>(whole) + 1 - static_cast<std::int64_t>(row / 2),
-          setup_.taps.data() + phase * row};
+          (halves + 1) / 2};
 }
 
-float* Demodulator::scratch() {
-  void* first = scratch_.data();
+FilterJob Demodulator::filter_job(std::int64_t first, std::size_t outputs) {
+  void* scratch = scratch_.data();
   std::size_t room = scratch_.size() * sizeof(float);
-  return static_cast<float*>(std::align(kCacheLine, room - kCacheLine, first, room));
+  std::align(kCacheLine, room - kCacheLine, scratch, room);
+  const std::byte* const samples = samples_.window(first, (outputs + kHalo + 1) * setup_.sps);
+  return {setup_.type,
+          samples,
+          antennas_,
+          setup_.sps,
+          outputs,
+          dc_.data(),
+          static_cast<float*>(scratch)};
+}
+
+// Undoes a frequency offset, symbol by symbol.
+const Turns& Demodulator::spin_back(std::size_t table, double cycles_a_symbol, std::size_t rows) {
+  Carrier& carrier = carriers_[table];
+  const double off =
+      std::abs(cycles_a_symbol - carrier.cycles_a_symbol) * static_cast<double>(rows);
+  if (rows <= carrier.rows && off < kCarrierSlack) return carrier.turns;
+  carrier.cycles_a_symbol = cycles_a_symbol;
+  carrier.rows = rows;
+  Complex powers[kGroup + 1] = {1, turn(-cycles_a_symbol)};
+  for (std::size_t i = 2; i <= kGroup; ++i) powers[i] = times(powers[i / 2], powers[i - i / 2]);
+  Spin spin{};
+  for (std::size_t i = 0; i < kGroup; ++i) {
+    spin.re[i] = static_cast<float>(powers[i].real());
+    spin.im[i] = static_cast<float>(powers[i].imag());
+  }
+  spin.step_re = static_cast<float>(powers[kGroup].real());
+  spin.step_im = static_cast<float>(powers[kGroup].imag());
+  CFMA_KERNEL(setup_.backend, unroll_spin)(spin, rows, carrier.turns);
+  return carrier.turns;
 }
 
 // The carrier's turn within a symbol goes into the weights: `start`, and `step` for each sample.
-void Demodulator::set_beam(std::size_t beam, const Complex* weights, Complex start, Complex step) {
-  float* out = weights_.data() + 2 * beam * setup_.sps * antennas_;
-  beams_[beam].weights = out;
+float* Demodulator::set_weights(float* out, const Complex* weights, std::size_t count,
+                                Complex start, Complex step) const {
   for (std::size_t p = 0; p < setup_.sps; ++p, start = times(start, step)) {
-    for (std::size_t a = 0; a < antennas_; ++a) out = put(times_conj(start, weights[a]), out);
+    for (std::size_t a = 0; a < count; ++a) out = put(times_conj(start, weights[a]), out);
   }
-}
-
-void Demodulator::filter(std::int64_t first, std::size_t outputs, std::size_t beams, float limit) {
-  const std::size_t sps = setup_.sps;
-  CFMA_KERNEL(setup_.backend, run_filters)
-  ({setup_.type, samples_.window(first, (outputs + kHalo) * sps), antennas_, sps, outputs,
-    dc_.data(), beams_.data(), beams, limit, kSegment * sps * sample_bytes_, scratch()});
+  return out;
 }
 
 // Filters each antenna at the users' mean timing and frequency.
@@ -172,19 +198,16 @@ void Demodulator::fit_block() {
   PilotBlock& block = tracker_.block(block_++);
   block.time = sps * (symbol + delay);
   const Instant at = instant(block.time - sps * (kChirp - 1) / 2);
-  const Spin spin = spin_back(frequency * sps);
   const Complex start = turn(frequency * (block.time - static_cast<double>(at.first)));
-  const Complex step = turn(-frequency);
+  const Complex one = 1;
+  const Turns& turns = spin_back(2 * users_, frequency * sps, kPilotOutputs + kHalo);
+  set_weights(weights_.data(), &one, 1, start, turn(-frequency));
+  const float* const taps = &setup_.taps[at.phase * kSpan * setup_.sps];
+  CFMA_KERNEL(setup_.backend, filter_pilots)
+  (filter_job(at.first, kPilotOutputs), {weights_.data(), &turns, taps, pilots_.data()});
   for (std::size_t a = 0; a < antennas_; ++a) {
-    std::array<Complex, kMaxAntennas> only{};
-    only[a] = 1;
-    beams_[a] = {nullptr, &spin, 0, at.taps, &outputs_[2 * a * kShortestJob]};
-    set_beam(a, only.data(), start, step);
-  }
-  filter(at.first, kShortestJob, antennas_, std::numeric_limits<float>::max());
-  for (std::size_t a = 0; a < antennas_; ++a) {
-    const float* symbols = beams_[a].out;
-    for (std::size_t m = 0; m < kChirp; ++m) received_[a][m] = {symbols[2 * m], symbols[2 * m + 1]};
+    const float* const own = &pilots_[2 * a * kPilotOutputs];
+    for (std::size_t m = 0; m < kChirp; ++m) received_[a][m] = {own[m], own[kPilotOutputs + m]};
   }
 
   fit_.fit(received_, model, block);
@@ -199,7 +222,8 @@ void Demodulator::fit_block() {
 std::size_t Demodulator::job_length() const {
   const double slip = clock_.drift() * kSegment;
   const double cost = (channel_.motion + kSlopeEnergy * slip * slip * setup_.needed_sinr) / 12;
-  std::size_t length = std::min(kLongestJob, setup_.frame);
+  std::size_t length =
+      std::min(kLongestJob / (setup_.sps * sample_bytes_ > 16 ? 2 : 1), setup_.frame);
   while (length > kShortestJob &&
          cost * static_cast<double>(length * length) > kTolerance * kSegment * kSegment) {
     length /= 2;
@@ -217,7 +241,6 @@ void Demodulator::equalize(const UserSet& users, double centre, const Estimates&
   for (std::size_t i = 0; i < users.size; ++i) {
     delays[i] = clock_.delay(users.users[i], 0);
     job.frequencies[i] = tracker_.frequency(users.users[i]);
-    job.spins[i] = spin_back(job.frequencies[i] * sps);
     job.steps[i] = turn(-job.frequencies[i]);
     one_carrier &= std::abs(job.frequencies[i] - job.frequencies[0]) * sps < kOneCarrier;
   }
@@ -234,10 +257,9 @@ void Demodulator::equalize(const UserSet& users, double centre, const Estimates&
     }
     const std::size_t frame = (body_ * kBody + done) / setup_.frame - out.first;
     const std::size_t place = (body_ * kBody + done) % setup_.frame;
-    PerUser<float*> estimates{};
+    PerUser<std::int16_t*> estimates{};
     for (std::size_t i = 0; i < users.size; ++i) {
-      auto* const own = out.symbols + (frame * users_ + users.users[i]) * setup_.frame;
-      estimates[i] = reinterpret_cast<float*>(own + place);
+      estimates[i] = out.symbols + 2 * ((frame * users_ + users.users[i]) * setup_.frame + place);
     }
     run_job(users, job, estimates);
     add_covariance(users, job, out.covariances + frame * users_ * users_);
@@ -245,7 +267,7 @@ void Demodulator::equalize(const UserSet& users, double centre, const Estimates&
 }
 
 // Before a joint filter every beam has the first user's carrier, and the others' come off after it.
-void Demodulator::run_job(const UserSet& users, const Job& job, const PerUser<float*>& out) {
+void Demodulator::run_job(const UserSet& users, const Job& job, const PerUser<std::int16_t*>& out) {
   const auto sps = static_cast<double>(setup_.sps);
   const bool joint = combiner_.is_joint();
   const double symbol = job.symbol - (joint ? (kJointTaps - 1) / 2.0 : 0);
@@ -255,34 +277,51 @@ void Demodulator::run_job(const UserSet& users, const Job& job, const PerUser<fl
     at[i] = instant(sps * (symbol + clock_.delay(users.users[i], job.middle())));
     first = std::min(first, at[i].first);
   }
+  PerUser<Beam> beams;
+  float* weights = weights_.data();
+  const std::size_t pad = padding(setup_.sps);
   for (std::size_t i = 0; i < users.size; ++i) {
     const std::size_t own = joint ? 0 : i;
     const std::size_t offset =
         std::min(static_cast<std::size_t>(at[i].first - first), (kHalo - kSpan) * setup_.sps);
-    float* const to = joint ? &outputs_[2 * i * kMostOutputs] : out[i];
-    beams_[i] = {nullptr, &job.spins[own], offset, at[i].taps, to};
+    const Turns& turns = spin_back(own, job.frequencies[own] * sps, job.length + kGroup + kHalo);
+    beams[i] = {weights, &turns, offset, &taps_[pad + at[i].phase * (kSpan * setup_.sps + pad)],
+                joint ? &outputs_[2 * i * kMostOutputs] : out[i]};
+    const double scale = kUnitCounts / (1 << kHeadroomBits) / (joint ? combiner_.level(i) : 1);
     const Complex start = turn(job.frequencies[own] * (job.centre - static_cast<double>(first)));
-    set_beam(i, combiner_.weights(i), setup_.amplitude * start, job.steps[own]);
+    weights = set_weights(weights, combiner_.weights(i), antennas_, scale * start, job.steps[own]);
   }
-  const float limit = kLargestEstimate * single(setup_.amplitude);
-  if (!joint) return filter(first, job.length, users.size, limit);
+  CFMA_KERNEL(setup_.backend, filter_beams)
+  (filter_job(first, job.length + (joint ? kGroup : 0)), beams.data(), users.size,
+   single(std::sqrt(channel_.received_power)), kSegment * setup_.sps * sample_bytes_);
+  if (joint) run_joint(users, job, out);
+}
 
-  filter(first, job.length + kShortestJob, users.size, std::numeric_limits<float>::max());
-  PerUser<const float*> in{};
-  PerUser<Spin> spins;
-  float* tap = joint_taps_.data();
+void Demodulator::run_joint(const UserSet& users, const Job& job,
+                            const PerUser<std::int16_t*>& out) {
+  const std::size_t count = users.size * kJointTaps;
+  PerUser<double> levels{};
+  for (std::size_t i = 0; i < users.size; ++i) levels[i] = combiner_.level(i);
   for (std::size_t i = 0; i < users.size; ++i) {
     const double above = job.frequencies[i] - job.frequencies[0];
+    const Turns& turns = spin_back(users_ + i, above * static_cast<double>(setup_.sps), job.length);
     const Complex start = turn(above * (job.centre - time(job.symbol)));
-    in[i] = beams_[i].out;
-    spins[i] = spin_back(above * sps);
-    for (std::size_t t = 0; t < users.size * kJointTaps; ++t) {
-      tap = put(times_conj(start, combiner_.joint_taps(i)[t]), tap);
+    std::array<Complex, kMaxUsers * kJointTaps> taps;
+    double largest = 0.25;  // So that 32 bits hold the sum for any count.
+    for (std::size_t t = 0; t < count; ++t) {
+      taps[t] = times_conj(start * levels[t / kJointTaps], combiner_.joint_taps(i)[t]);
+      largest = std::max(largest, power(taps[t]));
     }
+    const double unit = 32767 / std::sqrt(largest);
+    std::int16_t rounded[4 * kMaxUsers * kJointTaps];
+    for (std::size_t t = 0; t < count; ++t) {
+      rounded[4 * t] = rounded[4 * t + 3] = count_of(unit * taps[t].real());
+      rounded[4 * t + 2] = count_of(unit * taps[t].imag());
+      rounded[4 * t + 1] = static_cast<std::int16_t>(-rounded[4 * t + 2]);
+    }
+    CFMA_KERNEL(setup_.backend, filter_jointly)
+    ({outputs_.data(), users.size, job.length, rounded, single(1 / unit), &turns, out[i]});
   }
-  CFMA_KERNEL(setup_.backend, run_joint_filter)
-  ({in.data(), users.size, job.length, joint_taps_.data(), spins.data(), out.data(), limit,
-    scratch()});
 }
 
 // Two users' errors turn against each other as their carriers do.
@@ -326,7 +365,8 @@ void Demodulator::write_body(const Estimates& out) {
     if (at % n == 0) std::fill_n(covariance, users_ * users_, Complex{});
     for (std::size_t k = 0; k < users_; ++k) {
       if (heard && setup_.senders[k].bodies > body_) continue;
-      std::fill_n(out.symbols + (frame * users_ + k) * n + at % n, length, std::complex<float>{});
+      std::fill_n(out.symbols + 2 * ((frame * users_ + k) * n + at % n), 2 * length,
+                  std::int16_t{});
       covariance[k * users_ + k] += whole;
     }
   }

@@ -42,9 +42,12 @@ struct BurstSetup {
   std::vector<float> taps;      // kSpan·sps for each fraction of a sample, from 0 to 1.
 };
 
-// Frames from number `first` on: (frames, users, frame) and (frames, users, users).
+// The counts of an estimate for the symbols' amplitude. So int16 holds 8 deviations of I or Q.
+inline constexpr double kUnitCounts = 4096 * std::numbers::sqrt2;
+
+// Frames from number `first` on: (frames, users, frame, 2) and (frames, users, users).
 struct Estimates {
-  std::complex<float>* symbols;
+  std::int16_t* symbols;
   Complex* covariances;
   std::uint64_t first;
   std::size_t frames;
@@ -90,7 +93,13 @@ class Demodulator {
  private:
   struct Instant {
     std::int64_t first;  // The sample under the first tap.
-    const float* taps;
+    std::size_t phase;   // The row of taps.
+  };
+
+  struct Carrier {
+    Turns turns;
+    double cycles_a_symbol;
+    std::size_t rows;
   };
 
   // A run of symbols with one set of weights. The users' arrays count those of its set.
@@ -99,7 +108,6 @@ class Demodulator {
     std::size_t length;
     double centre;                // The sample at which the gains' phases hold.
     PerUser<double> frequencies;  // Cycles a sample.
-    PerUser<Spin> spins;
     PerUser<Complex> steps;
 
     double middle() const { return symbol + (static_cast<double>(length) - 1) / 2; }
@@ -107,14 +115,16 @@ class Demodulator {
 
   UserSet senders_until(std::uint64_t bodies) const;
   Instant instant(double time) const;
-  float* scratch();
-  void set_beam(std::size_t beam, const Complex* weights, Complex start, Complex step);
-  void filter(std::int64_t first, std::size_t outputs, std::size_t beams, float limit);
+  FilterJob filter_job(std::int64_t first, std::size_t outputs);
+  const Turns& spin_back(std::size_t table, double cycles_a_symbol, std::size_t rows);
+  float* set_weights(float* out, const Complex* weights, std::size_t count, Complex start,
+                     Complex step) const;
   void fit_block();
   void write_body(const Estimates& out);
   std::size_t job_length() const;
   void equalize(const UserSet& users, double centre, const Estimates& out);
-  void run_job(const UserSet& users, const Job& job, const PerUser<float*>& out);
+  void run_job(const UserSet& users, const Job& job, const PerUser<std::int16_t*>& out);
+  void run_joint(const UserSet& users, const Job& job, const PerUser<std::int16_t*>& out);
   void add_covariance(const UserSet& users, const Job& job, Complex* covariance) const;
   void record(const UserSet& users, bool heard, double symbol);
 
@@ -138,9 +148,11 @@ class Demodulator {
   Matrix received_;
   std::vector<float> dc_;
   std::vector<float> weights_;
-  std::vector<Beam> beams_;
-  std::vector<float> outputs_;  // Of the beams that are not estimates yet.
-  std::vector<float> joint_taps_;
+  std::vector<std::int16_t> taps_;  // In Q15, with zeros around each row.
+  // Each user's carrier, then each one's against the first, and then the pilots'.
+  std::vector<Carrier> carriers_;
+  std::vector<float> pilots_;
+  std::vector<std::int16_t> outputs_;  // Of the beams that are not estimates yet.
   std::vector<float> scratch_;
 
   PerUser<UserSums> sums_{};

@@ -25,9 +25,11 @@ GainTracker::GainTracker(std::size_t users, std::size_t antennas,
       ring_(kWindow, PilotBlock(users, antennas)),
       steady_(kWindow, antennas) {}
 
+template <std::size_t kAntennas>
 double GainTracker::strength(const Complex* gains, const Matrix& precision) const {
+  const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
   double sum = 0;
-  for (std::size_t a = 0; a < antennas_; ++a) {
+  for (std::size_t a = 0; a < antennas; ++a) {
     sum += precision[a][a].real() * power(gains[a]);
     for (std::size_t b = 0; b < a; ++b) {
       sum += 2 * times(precision[a][b], times_conj(gains[b], gains[a])).real();
@@ -58,7 +60,9 @@ std::size_t GainTracker::choose_blocks(std::uint64_t body, std::uint64_t blocks)
 
 // The noise may differ between antennas, and an interferer correlates it. The correlations are
 // kept only as far as they exceed what chance gives.
+template <std::size_t kAntennas>
 bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
+  const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
   Matrix& noise = out.precision;
   noise.clear();
   out.dc.clear();
@@ -70,21 +74,23 @@ bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
     if (each == nullptr) continue;
     signal += share * each->signal_power;
     freedom += kChirp - 1;
-    for (std::size_t a = 0; a < antennas_; ++a) {
+    for (std::size_t a = 0; a < antennas; ++a) {
       out.dc[0][a] += share * each->dc[0][a];
-      for (std::size_t b = 0; b < antennas_; ++b) noise[a][b] += share * each->noise[a][b];
+      for (std::size_t b = 0; b < antennas; ++b) noise[a][b] += share * each->noise[a][b];
     }
     for (std::size_t k = 0; k < kMaxUsers; ++k) {
       if (!each->sent[k]) continue;
       freedom -= 2;
-      for (std::size_t a = 0; a < antennas_; ++a) heard[a] += share * power(each->gains[k][a]);
+      for (std::size_t a = 0; a < antennas; ++a) heard[a] += share * power(each->gains[k][a]);
     }
   }
+  out.received_power = signal;
   double seen = 0;
   double chance = 0;
-  for (std::size_t a = 0; a < antennas_; ++a) {
+  for (std::size_t a = 0; a < antennas; ++a) {
     noise_[a] = noise[a][a].real() + kNoiseFloor * (heard[a] + kNoiseFloor * signal);
     noise[a][a] = noise_[a];
+    out.received_power += noise_[a];
     for (std::size_t b = 0; b < a; ++b) {
       seen += power(noise[a][b]) / noise_[a] / noise_[b];
       chance += 1 / freedom;
@@ -92,45 +98,47 @@ bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
   }
   // This falls to nothing at twice the chance level, and leaves a true correlation whole.
   const double kept = seen > 2 * chance ? 1 - 4 * chance * chance / (seen * seen) : 0;
-  for (std::size_t a = 0; a < antennas_; ++a) {
-    for (std::size_t b = 0; b < antennas_; ++b) noise[a][b] *= a == b ? 1 : kept;
+  for (std::size_t a = 0; a < antennas; ++a) {
+    for (std::size_t b = 0; b < antennas; ++b) noise[a][b] *= a == b ? 1 : kept;
   }
-  return invert(noise, antennas_);
+  return invert(noise, antennas);
 }
 
 // Corrects a user's frequency by the mean turn between neighbours, and fills `steady_`.
+template <std::size_t kAntennas>
 void GainTracker::follow_carrier(std::size_t user, double centre, const Matrix& precision) {
+  const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
   const auto has = [&](std::size_t i) { return window_[i] != nullptr && window_[i]->sent[user]; };
   Complex sum = kCarrierInertia;
   double spacing = 0;
   for (std::size_t i = 0; i < kWindow; ++i) {
     if (!has(i)) continue;
     const Complex back = turn(frequencies_[user] * (centre - window_[i]->time));
-    for (std::size_t a = 0; a < antennas_; ++a) {
+    for (std::size_t a = 0; a < antennas; ++a) {
       steady_[i][a] = times(window_[i]->gains[user][a], back);
     }
     if (i == 0 || !has(i - 1)) continue;
-    Gains whitened;
-    multiply(precision, steady_[i], antennas_, whitened.data());
-    sum += inner(steady_[i - 1], whitened.data(), antennas_);
+    multiply(precision, steady_[i], antennas, spare_.data());
+    sum += inner(steady_[i - 1], spare_.data(), antennas);
     spacing = window_[i]->time - window_[i - 1]->time;
   }
   if (spacing <= 0) return;
-  const double angle = std::arg(sum);
-  frequencies_[user] += angle / (kCycle * spacing);
-  const Complex step = std::polar(1.0, -angle);
-  Complex back = std::polar(1.0, angle * (kReach - 0.5));
+  const double cycles = std::arg(sum) / kCycle;
+  frequencies_[user] += cycles / spacing;
+  const Complex step = turn(-cycles);
+  Complex back = turn(cycles * (kReach - 0.5));
   for (std::size_t i = 0; i < kWindow; ++i, back = times(back, step)) {
-    for (std::size_t a = 0; a < antennas_ && has(i); ++a)
-      steady_[i][a] = times(steady_[i][a], back);
+    for (std::size_t a = 0; a < antennas && has(i); ++a) steady_[i][a] = times(steady_[i][a], back);
   }
 }
 
 // A slope that noise could explain is dropped.
+template <std::size_t kAntennas>
 bool GainTracker::fit_line(std::size_t user, std::size_t reach, const Matrix& precision,
                            Line& line) const {
-  std::fill_n(line.mean.begin(), antennas_, Complex{});
-  std::fill_n(line.slope.begin(), antennas_, Complex{});
+  const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
+  std::fill_n(line.mean.begin(), antennas, Complex{});
+  std::fill_n(line.slope.begin(), antennas, Complex{});
   double count = 0;
   double middle = 0;
   double spread = 0;
@@ -140,7 +148,7 @@ bool GainTracker::fit_line(std::size_t user, std::size_t reach, const Matrix& pr
     ++count;
     middle += t;
     spread += t * t;
-    for (std::size_t a = 0; a < antennas_; ++a) {
+    for (std::size_t a = 0; a < antennas; ++a) {
       line.mean[a] += steady_[i][a];
       line.slope[a] += t * steady_[i][a];
     }
@@ -149,12 +157,13 @@ bool GainTracker::fit_line(std::size_t user, std::size_t reach, const Matrix& pr
   middle /= count;
   spread -= count * middle * middle;
   const double scale = count > 1 ? 1 / spread : 0;
-  for (std::size_t a = 0; a < antennas_; ++a) {
+  for (std::size_t a = 0; a < antennas; ++a) {
     line.slope[a] = (line.slope[a] - middle * line.mean[a]) * scale;
     line.mean[a] /= count;
   }
-  const bool moves = kChirp * spread * strength(line.slope.data(), precision) > threshold_;
-  for (std::size_t a = 0; a < antennas_; ++a) {
+  const bool moves =
+      kChirp * spread * strength<kAntennas>(line.slope.data(), precision) > threshold_;
+  for (std::size_t a = 0; a < antennas; ++a) {
     line.slope[a] *= moves ? 1 : 0;
     line.mean[a] -= middle * line.slope[a];
   }
@@ -163,37 +172,43 @@ bool GainTracker::fit_line(std::size_t user, std::size_t reach, const Matrix& pr
   return true;
 }
 
-bool GainTracker::estimate(std::uint64_t body, std::uint64_t blocks, double centre,
-                           const UserSet& users, BodyChannel& out) {
+template <std::size_t kAntennas>
+bool GainTracker::estimate_for(std::uint64_t body, std::uint64_t blocks, double centre,
+                               const UserSet& users, BodyChannel& out) {
+  const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
   const std::size_t count = choose_blocks(body, blocks);
-  if (count == 0 || !estimate_noise(count, out)) return false;
+  if (count == 0 || !estimate_noise<kAntennas>(count, out)) return false;
   out.uncertainty = out.motion = 0;
   for (const std::size_t k : users) {
-    follow_carrier(k, centre, out.precision);
-    Line lines[2];
+    follow_carrier<kAntennas>(k, centre, out.precision);
     const Line* best = nullptr;
     for (std::size_t reach = 1, i = 0; reach <= kReach; reach *= 2, ++i) {
-      Line& line = lines[i % 2];
-      if (!fit_line(k, reach, out.precision, line)) continue;
+      Line& line = lines_[i % 2];
+      if (!fit_line<kAntennas>(k, reach, out.precision, line)) continue;
       if (best != nullptr) {
-        Gains change;
-        for (std::size_t a = 0; a < antennas_; ++a) change[a] = line.mean[a] - best->mean[a];
+        for (std::size_t a = 0; a < antennas; ++a) spare_[a] = line.mean[a] - best->mean[a];
         const double chance = std::max(best->mean_variance - line.mean_variance, 0.1);
-        if (kChirp * strength(change.data(), out.precision) > threshold_ * chance) break;
+        if (kChirp * strength<kAntennas>(spare_.data(), out.precision) > threshold_ * chance) break;
       }
       best = &line;
     }
     out.snr[k] = 0;
-    for (std::size_t a = 0; a < antennas_; ++a) {
+    for (std::size_t a = 0; a < antennas; ++a) {
       out.gains[k][a] = best != nullptr ? best->mean[a] : 0;
       out.slopes[k][a] = best != nullptr ? best->slope[a] : 0;
-      out.snr[k] += power(out.gains[k][a]) / (noise_[a] * static_cast<double>(antennas_));
+      out.snr[k] += power(out.gains[k][a]) / (noise_[a] * static_cast<double>(antennas));
     }
     if (best == nullptr) continue;
     out.uncertainty += (best->mean_variance + best->slope_variance / 12) / kChirp;
-    out.motion += strength(out.slopes[k], out.precision) / static_cast<double>(antennas_);
+    out.motion += strength<kAntennas>(out.slopes[k], out.precision) / static_cast<double>(antennas);
   }
   return true;
+}
+
+bool GainTracker::estimate(std::uint64_t body, std::uint64_t blocks, double centre,
+                           const UserSet& users, BodyChannel& out) {
+  return antennas_ == 2 ? estimate_for<2>(body, blocks, centre, users, out)
+                        : estimate_for<0>(body, blocks, centre, users, out);
 }
 
 }  // namespace cfma::radio::uplink

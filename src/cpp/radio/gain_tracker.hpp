@@ -28,9 +28,10 @@ struct BodyChannel {
   Matrix slopes;
   Matrix precision;  // The inverse of the noise's covariance.
   Matrix dc;
-  PerUser<double> snr{};   // The mean over the antennas.
-  double uncertainty = 0;  // What the gains' errors add to the noise, as a share of it.
-  double motion = 0;       // Likewise the power of the slopes.
+  PerUser<double> snr{};      // The mean over the antennas.
+  double received_power = 0;  // Over all the antennas.
+  double uncertainty = 0;     // What the gains' errors add to the noise, as a share of it.
+  double motion = 0;          // Likewise the power of the slopes.
 };
 
 class GainTracker {
@@ -61,9 +62,17 @@ class GainTracker {
   };
 
   std::size_t choose_blocks(std::uint64_t body, std::uint64_t blocks);
+  // With kAntennas = 0 any number will do. Otherwise the short loops over them are unrolled.
+  template <std::size_t kAntennas>
+  bool estimate_for(std::uint64_t body, std::uint64_t blocks, double centre, const UserSet& users,
+                    BodyChannel& out);
+  template <std::size_t kAntennas>
   bool estimate_noise(std::size_t count, BodyChannel& out);
+  template <std::size_t kAntennas>
   void follow_carrier(std::size_t user, double centre, const Matrix& precision);
+  template <std::size_t kAntennas>
   bool fit_line(std::size_t user, std::size_t reach, const Matrix& precision, Line& line) const;
+  template <std::size_t kAntennas>
   double strength(const Complex* gains, const Matrix& precision) const;
 
   std::size_t antennas_;
@@ -73,6 +82,8 @@ class GainTracker {
   std::array<const PilotBlock*, kWindow> window_{};  // Null where damaged or missing.
   std::array<double, kMaxAntennas> noise_{};
   Matrix steady_;  // One user's gains in the window, without its carrier.
+  Gains spare_;
+  std::array<Line, 2> lines_{};
 };
 
 }  // namespace cfma::radio::uplink

@@ -64,7 +64,8 @@ void PilotFit::rebuild(const PilotModel& model) {
   }
   ++terms_;
   for (std::size_t i = 0; i < terms_; ++i) {
-    for (std::size_t j = 0; j < terms_; ++j) inverse_[i][j] = inner(basis_[i], basis_[j], kChirp);
+    for (std::size_t j = 0; j < terms_; ++j)
+      inverse_[i][j] = long_inner(basis_[i], basis_[j], kChirp);
   }
   solvable_ = invert(inverse_, terms_);
 }
@@ -73,7 +74,7 @@ void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& 
   if (terms_ == 0 || !is_near(model)) rebuild(model);
   for (std::size_t a = 0; a < antennas_; ++a) {
     for (std::size_t i = 0; i < terms_; ++i) {
-      projections_[a][i] = inner(basis_[i], received[a], kChirp);
+      projections_[a][i] = long_inner(basis_[i], received[a], kChirp);
     }
     multiply(inverse_, projections_[a], terms_, coefficients_[a]);
   }
@@ -83,7 +84,7 @@ void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& 
   const double freedom = static_cast<double>(kChirp - terms_);
   for (std::size_t a = 0; a < antennas_; ++a) {
     for (std::size_t b = 0; b <= a; ++b) {
-      const Complex rest = inner(received[b], received[a], kChirp) -
+      const Complex rest = long_inner(received[b], received[a], kChirp) -
                            inner(projections_[b], coefficients_[a], terms_);
       block.noise[a][b] = rest / freedom;
       block.noise[b][a] = std::conj(rest) / freedom;

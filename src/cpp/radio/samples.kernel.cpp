@@ -74,6 +74,7 @@ void note(const Lane<V>* values, radio::Extremes& extremes) {
   const T old_bottom = extremes.at_bottom > 0 ? static_cast<T>(extremes.bottom) : most;
   V high = splat<V>(least);
   V low = splat<V>(most);
+#pragma GCC unroll 3
   for (std::size_t i = 0; i < kValues; i += kLanesOf<V>) {
     const V v = load<V>(values + i);
     high = max(v, high);  // In this order a NaN is passed over.

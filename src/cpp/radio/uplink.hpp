@@ -8,6 +8,8 @@
 #include <cstdint>
 #include <numbers>
 
+#include "radio/algebra.hpp"
+
 namespace cfma::radio::uplink {
 
 inline constexpr std::size_t kMaxUsers = 8;
@@ -40,7 +42,7 @@ struct UserSet {
 
 inline double sinc(double t) {
   const double angle = std::numbers::pi * t;
-  return std::abs(angle) < 1e-9 ? 1 : std::sin(angle) / angle;
+  return std::abs(angle) < 1e-9 ? 1 : turn(t / 2).imag() / angle;
 }
 
 // The pulse after its matched filter. This form of it has no poles.

@@ -120,3 +120,12 @@ def test_mistakes(link, line, cause):
     done = run(line)
     assert done.status == 2 and cause in done.err
     assert sorted(Path().iterdir()) == before
+
+
+def test_the_plot_shows_the_offsets_of_a_user_that_is_left_out(link, sent):
+    np.save("air.npy", sent.air(np.diag([1, 2]), delays=[0, 9.5], carriers=[0, 0.01]))
+    report = cfma.radio.receive(link, "air.npy", "out")
+    _, _, delay, carrier, _ = cfma.plot.reception(report, cfma.plot.detached_figure()).axes
+    delays, carriers = ([np.nanmean(x.get_ydata()) for x in ax.lines] for ax in (delay, carrier))
+    assert delays == pytest.approx([0, 9.5], abs=0.03)
+    assert carriers[1] - carriers[0] == pytest.approx(0.01, abs=2e-5)

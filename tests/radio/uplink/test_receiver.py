@@ -189,3 +189,8 @@ def test_the_wrong_number_of_channels_is_named(link, sent, decode, channels):
         decode(link, [y])
     with pytest.raises(radio.SyncError, match=f"those of {channels} channel"):
         decode(link, [y.tobytes()], "cf32_le")
+
+
+def test_counts_of_very_unequal_scales(link, sent, decode):
+    y = sent.air(noise=0.5, dc=0.1) * [300, 0.5]
+    assert decode(link, [np.rint(y.view(float)).astype("<i2").reshape(-1, 2, 2)])[0] == sent.data

@@ -34,9 +34,13 @@ class DatatypeCheck:
         values = np.frombuffer(data, np.uint8)
         if self._kept:
             self._kept += values[:_BYTES].tobytes()
-        elif values.any():
-            first = int((values != 0).argmax())
-            self._kept += bytes((self._seen + first) % 16) + values[first:][:_BYTES].tobytes()
+        else:
+            for start in range(0, len(values), _BYTES):
+                if (heard := values[start : start + _BYTES] != 0).any():
+                    first = start + int(heard.argmax())
+                    self._kept += bytes((self._seen + first) % 16)
+                    self._kept += values[first:][:_BYTES].tobytes()
+                    break
         self._seen += len(values)
 
     def doubt(self) -> str | None:

@@ -4,8 +4,15 @@ The signal's format, the air that it crosses and its receiver belong here. What 
 lies one level up.
 """
 
-from cfma.radio.uplink.front_end import UplinkChain
+from cfma.radio.uplink.front_end import UplinkDemodulation
 from cfma.radio.uplink.layout import REACH, VERSION, UplinkFormat, samples_a_symbol
 from cfma.radio.uplink.propagation import Propagation
 
-__all__ = ["REACH", "VERSION", "Propagation", "UplinkChain", "UplinkFormat", "samples_a_symbol"]
+__all__ = [
+    "REACH",
+    "VERSION",
+    "Propagation",
+    "UplinkDemodulation",
+    "UplinkFormat",
+    "samples_a_symbol",
+]

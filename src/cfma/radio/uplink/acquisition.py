@@ -41,7 +41,7 @@ class Sender(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lock:
+class UplinkLock:
     """What a preamble says. ``foreign`` is an error if it names another link.
 
     Attributes:
@@ -66,7 +66,7 @@ def sync_near(held: Samples, block: int, users: int, sps: int, backend: str) -> 
     return Window(held, first - MARGIN * sps, stop, sps, backend).find(range(users), first, True)
 
 
-class Acquisition(search.Search[Lock]):
+class UplinkAcquisition(search.Search[UplinkLock]):
     """The search for a complex link's preambles."""
 
     def __init__(self, layout: UplinkFormat, backend: str) -> None:
@@ -81,7 +81,7 @@ class Acquisition(search.Search[Lock]):
         blocks = repeating_blocks(held[place:], self._layout.sps, end - place, self._backend)
         return (place + block for block in blocks)
 
-    def _examine(self, held: Samples, block: int) -> Lock | None:
+    def _examine(self, held: Samples, block: int) -> UplinkLock | None:
         layout, sps = self._layout, self._layout.sps
         # Times count from a fixed place in the stream, so that no chunk changes their rounding.
         unused = max(block - self._behind, 0)
@@ -102,7 +102,7 @@ class Acquisition(search.Search[Lock]):
             seen.append(anchor if user == anchor.user else window.find([user], earliest, False))
         return self._read(window, [each for each in seen if each], origin, start)
 
-    def _read(self, window: Window, seen: list[Sighting], origin: int, start: int) -> Lock:
+    def _read(self, window: Window, seen: list[Sighting], origin: int, start: int) -> UplinkLock:
         """Read the headers, and fit each user's delay and their common drift to both its words."""
         layout, sps = self._layout, self._layout.sps
         measured_at = (layout.ranging_start(0) - layout.preamble) / 2
@@ -137,7 +137,7 @@ class Acquisition(search.Search[Lock]):
             for i, (each, header) in enumerate(zip(seen, headers, strict=True))
         }
         others = [header[0] for header in headers if header and header[0] != layout.identity]
-        return Lock(
+        return UplinkLock(
             start + round(sps * (fitted[0] - drift * _DRIFT * (layout.preamble + measured_at))),
             senders,
             measured_at,

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfma._core import radio as core
-from cfma._util import FloatArray
 from cfma.link import Link
 from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
-from cfma.radio.chain import Chain
+from cfma.radio.demodulation import Demodulation
 from cfma.radio.recordings import Samples
-from cfma.radio.uplink.acquisition import Acquisition, Lock
+from cfma.radio.uplink.acquisition import UplinkAcquisition, UplinkLock
 from cfma.radio.uplink.diagnosis import Diagnosis
 from cfma.radio.uplink.layout import BODY, CHIRP, PILOTS, SEGMENT, UplinkFormat
 from cfma.radio.uplink.propagation import gain_matrix, mean_gains
@@ -39,14 +38,16 @@ class _Sums(NamedTuple):
     frequency_difference: float
 
 
-class UplinkChain(Chain):
+class UplinkDemodulation(Demodulation):
     """What the bursts of a complex link's recording share."""
 
     def __init__(
         self, link: Link, sps: int, gains: ArrayLike | None, threads: int, backend: str
     ) -> None:
         self.layout = UplinkFormat(link, sps)
-        super().__init__(functools.partial(link.receiver, threads, backend=backend), backend)
+        step = math.sqrt(link.power) / core.UNIT_COUNTS
+        make = functools.partial(link.receiver, threads, adc_step=step, backend=backend)
+        super().__init__(make, backend)
         self.antennas = link.antennas
         if gains is not None:
             gain_matrix(link, gains)
@@ -55,10 +56,10 @@ class UplinkChain(Chain):
         self.batch = sps * SEGMENT * (bodies // BODY) * min(int(threads), 2)
         self._diagnosis = Diagnosis(self.layout, backend)
 
-    def search(self) -> Acquisition:
-        return Acquisition(self.layout, self.backend)
+    def search(self) -> UplinkAcquisition:
+        return UplinkAcquisition(self.layout, self.backend)
 
-    def burst(self, lock: Lock, held: Samples, origin: int) -> tuple[Burst, Samples]:
+    def burst(self, lock: UplinkLock, held: Samples, origin: int) -> tuple[Burst, Samples]:
         first = math.floor(min(s.time for s in lock.senders.values())) - CHIRP * self.layout.sps
         return _UplinkBurst(self, lock, held, first), held[first - origin :]
 
@@ -72,12 +73,14 @@ class UplinkChain(Chain):
 class _UplinkBurst(Burst):
     """Users that are too far from the strongest are left to count as noise."""
 
-    def __init__(self, chain: UplinkChain, lock: Lock, like: Samples, origin: int) -> None:
-        layout, link = chain.layout, chain.layout.link
+    def __init__(
+        self, shared: UplinkDemodulation, lock: UplinkLock, like: Samples, origin: int
+    ) -> None:
+        layout, link = shared.layout, shared.layout.link
         senders = [lock.senders.get(user) for user in range(link.users)]
         sizes = [None if sender is None else sender.size for sender in senders]
-        super().__init__(layout, sizes, lock.mirrored, lock.foreign, chain.backend)
-        self._chain, self._lock, self._origin = chain, lock, origin
+        super().__init__(layout, sizes, lock.mirrored, lock.foreign, shared.backend)
+        self._shared, self._lock, self._origin = shared, lock, origin
         self._total = max(self._total, 1)  # Empty files get their estimates too.
         self._lead = lead = max(lock.senders.values(), key=lambda s: (s.size is not None, s.power))
         rows = [
@@ -100,10 +103,10 @@ class _UplinkBurst(Burst):
             layout.pilots,
             lock.dc.tolist(),
             demodulator_taps(layout.sps),
-            chain.backend,
+            shared.backend,
         )
         # The frames from number `_first` on.
-        self._symbols = np.empty((0, link.users, link.n), np.complex64)
+        self._symbols = np.empty((0, link.users, link.n, 2), np.int16)
         self._covariances = np.empty((0, link.users, link.users), np.complex128)
         self._first = 0
         self._count = 0
@@ -116,13 +119,14 @@ class _UplinkBurst(Burst):
     def _take(self, samples: Samples, last: bool, flush: bool) -> None:
         self._make_room(self._core.most_bodies(len(samples)))
         self._count += len(samples)
-        self._record(self._core.push(samples, last, self._symbols, self._covariances, self._first))
+        log = self._core.push(samples, last, self._symbols, self._covariances, self._first)
+        self._history.add(log)
         over = self._core.bodies() == max(self._bodies)
-        ready = self._core.bodies() * BODY // self._chain.layout.link.n - self._frame
+        ready = self._core.bodies() * BODY // self._shared.layout.link.n - self._frame
         ready -= 0 if flush or over else ready % (BLOCK_FRAMES // 2)
         for count, silent in self._stretches(ready, self._ends):
             part = slice(self._frame - self._first, self._frame - self._first + count)
-            decode = self._chain.receiver(silent).decode_estimates
+            decode = self._shared.receiver(silent).decode_estimates
             self._check(
                 decode(self._symbols[part], self._covariances[part], self._frame, True).bits
             )
@@ -133,23 +137,31 @@ class _UplinkBurst(Burst):
 
     def _make_room(self, bodies: int) -> None:
         """Move the frames that are yet to be decoded to the front."""
-        n, done = self._chain.layout.link.n, self._core.bodies()
+        n, done = self._shared.layout.link.n, self._core.bodies()
         kept = slice(self._frame - self._first, -(-done * BODY // n) - self._first)
         needed = -(-(done + bodies) * BODY // n) - self._frame
         symbols, covariances = self._symbols[kept], self._covariances[kept]
         if needed > len(self._symbols):
-            self._symbols = np.empty((needed + BLOCK_FRAMES // 2, *symbols.shape[1:]), np.complex64)
+            self._symbols = np.empty((needed + BLOCK_FRAMES // 2, *symbols.shape[1:]), np.int16)
             self._covariances = np.empty((len(self._symbols), *covariances.shape[1:]), complex)
         self._symbols[: len(symbols)], self._covariances[: len(symbols)] = symbols, covariances
         self._first = self._frame
 
-    def _record(self, log: FloatArray) -> None:
-        log[:, 0] += self._origin
-        log[:, 1::3] = 10 * np.log10(np.maximum(log[:, 1::3], 1e-3))
-        self._history.add(log)
+    def _finish_history(self) -> None:
+        """Convert the core's rows. A user that was left out gets the offsets of its preamble."""
+        rows, layout = self._history.rows, self._shared.layout
+        rows[:, 0] += self._origin
+        rows[:, 1::3] = 10 * np.log10(np.maximum(rows[:, 1::3], 1e-3))
+        first_decoded = next(k for k, bodies in enumerate(self._bodies) if bodies)
+        rows[:, 2::3] += self._offsets(first_decoded)[0]
+        for user, sender in self._lock.senders.items():
+            if not self._bodies[user]:
+                end = sender.time + layout.bodies(user, sender.size or 0) * SEGMENT * layout.sps
+                own = self._offsets(user)[0], sender.frequency * layout.sps
+                rows[rows[:, 0] < end, 2 + 3 * user : 4 + 3 * user] = own
 
     def _time(self, frame: int) -> float:
-        bodies = frame * self._chain.layout.link.n // BODY
+        bodies = frame * self._shared.layout.link.n // BODY
         return self._origin + self._core.time(bodies * SEGMENT)
 
     def _end_time(self) -> float:
@@ -164,7 +176,7 @@ class _UplinkBurst(Burst):
     def _offsets(self, user: int) -> tuple[float, float]:
         """A user's delay and carrier against the first one's, in symbols and cycles a symbol."""
         number, first = next(iter(self._lock.senders.items()))
-        sums, sps = _Sums(*self._core.sums(user)), self._chain.layout.sps
+        sums, sps = _Sums(*self._core.sums(user)), self._shared.layout.sps
         if sums.paired and self._bodies[number]:
             return sums.delay_difference / sums.paired, sums.frequency_difference / sums.paired
         own = self._lock.senders[user]
@@ -181,7 +193,8 @@ class _UplinkBurst(Burst):
         }
 
     def _estimates(self) -> dict[str, Any]:
-        link, sps = self._chain.layout.link, self._chain.layout.sps
+        self._finish_history()
+        link, sps = self._shared.layout.link, self._shared.layout.sps
         each = np.array([self._core.sums(user) for user in range(link.users)])
         sums = _Sums(*each.sum(axis=0).tolist())
         expected = float(each[:, 0] @ mean_gains(link).mean(axis=0)) or math.nan
@@ -201,7 +214,7 @@ class _UplinkBurst(Burst):
         if self.sizes[user] is None:
             return f"user {user} was heard, but too faintly to read its file's length"
         delay, frequency = self._offsets(user)
-        turn = abs(frequency) * self._chain.layout.link.n
+        turn = abs(frequency) * self._shared.layout.link.n
         if not any(self._failed) or (abs(delay) <= _ALIGNED_DELAY and turn <= _ALIGNED_TURN):
             return None
         return (

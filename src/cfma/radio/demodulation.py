@@ -10,7 +10,7 @@ from cfma.radio.recordings import Samples
 from cfma.radio.search import Search
 
 
-class Chain(ABC):
+class Demodulation(ABC):
     """What the bursts of one recording share.
 
     Attributes:
