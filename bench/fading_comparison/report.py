@@ -15,11 +15,18 @@ TARGET = 1e-2
 LOOKS = {  # Name, colour, marker and line.
     "list": ("cfma, list of 8", "#b2182b", "o", "-"),
     "plain": ("cfma, plain", "#e58368", "s", "-"),
-    "ML-SIC": ("LDPC, ML or EP, cancelling", "#2166ac", "^", "--"),
-    "ML": ("LDPC, ML or EP", "#67a9cf", "v", "--"),
+    "ML-SIC": ("LDPC, ML (EP at 4 × 4), cancelling", "#2166ac", "^", "--"),
+    "ML": ("LDPC, ML (EP at 4 × 4)", "#67a9cf", "v", "--"),
     "LMMSE-SIC": ("LDPC, LMMSE, cancelling", "#4d4d4d", "D", "-."),
     "LMMSE": ("LDPC, LMMSE", "#999999", "x", "-."),
     "turns": ("LDPC, taking turns", "#1b7837", "+", "--"),
+}
+IDEALS = {
+    "joint": "Joint decoding: the outage bound",
+    "cfma": "CFMA",
+    "sic": "MMSE-SIC",
+    "mmse": "MMSE",
+    "turns": "Taking turns",
 }
 
 
@@ -54,7 +61,7 @@ def draw(ax, users, antennas, curves):
 
 
 def save_figure(sizes, path):
-    figure = Figure(figsize=(8.4, 6.6), layout="constrained")
+    figure = Figure(figsize=(8.4, 6.8), layout="constrained")
     axes = figure.subplots(2, 2, sharey=True).ravel()
     for ax, size in zip(axes, [(4, 4), (2, 2), (3, 2), (2, 1)], strict=True):
         draw(ax, *size, sizes[size])
@@ -65,7 +72,7 @@ def save_figure(sizes, path):
     lines = {}
     for ax in axes:
         lines |= {label: line for line, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle("Block Rayleigh fading, 3 bits a user, 1024 complex samples a frame")
     figure.savefig(path, dpi=110)
 
@@ -80,7 +87,7 @@ def print_tables(sizes):
     def cell(points):
         snr_db, error = crossing(points)
         errors, frames = sum(sum(p.errors) for p in points), sum(p.frames for p in points)
-        return f"{snr_db:.1f} ± {max(error, 0.1):.1f} ({errors}/{frames})"
+        return f"{snr_db:.1f} ± {max(error, 0.1):.1f} ({errors} of {frames})"
 
     def ideal(size, scheme):
         snr_db = theory.outage_snr_db(gains(*size), [RATE] * size[0], TARGET, scheme)
@@ -92,8 +99,8 @@ def print_tables(sizes):
         for name, look in LOOKS.items()
     ]
     print_table(head, measured)
-    schemes = "joint", "cfma", "sic", "mmse", "turns"
-    print_table(head, [[scheme, *(ideal(size, scheme) for size in sizes)] for scheme in schemes])
+    ideals = [[name, *(ideal(size, scheme) for size in sizes)] for scheme, name in IDEALS.items()]
+    print_table(head, ideals)
 
 
 def main():
