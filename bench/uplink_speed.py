@@ -22,7 +22,7 @@ from cfma.radio import Impairments, StreamReceiver
 from cfma.radio.impairments import impair
 from cfma.radio.uplink import Propagation, UplinkFormat
 
-FRAMES = 8192
+FRAMES = 16384
 GAINS = [[1, 0.6j], [0.4 - 0.3j, -0.9]]
 STEADY = Impairments(
     delay=777.7,
@@ -69,9 +69,9 @@ def chain(link, data, backend):
 
 
 def seconds(call, *args, **options):
-    start = time.perf_counter()
+    start = time.process_time()
     call(*args, **options)
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def speed(link):
@@ -83,7 +83,7 @@ def speed(link):
     y = np.rint(y.view(np.float32) / link.input_step).astype(np.int16).reshape(FRAMES, 2, -1, 2)
     for name, faults in CASES.items():
         data = memoryview(b"".join(recording(link, files, faults)))
-        for backend in cfma.backends()[:2]:
+        for backend in [b for b in cfma.backends() if b != "portable"] or ["portable"]:
             decode = link.receiver(adc_step=link.input_step, backend=backend).decode
             failed = sum(map(len, chain(link, data, backend).users[0].failed_frames))
             turns = [

@@ -78,7 +78,7 @@ def _title(report: Report) -> str:
     measured = f"SNR {report.snr_db:.1f} dB, carrier {report.frequency_offset:.3g} cycles a sample"
     if report.clock_offset_ppm is not None:
         measured += f", clock {report.clock_offset_ppm:+.1f} ppm"
-    return " in ".join(parts) + (" " if report.later_bursts else "; ") + measured
+    return " in ".join(parts) + ("\n" if report.later_bursts else "; ") + measured
 
 
 def _legend(ax: "Axes", handles: list[Any] | None = None) -> None:

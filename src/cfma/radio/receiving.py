@@ -102,7 +102,9 @@ def receive(
         stated = samples_a_symbol(link, sps, source.fields.get("cfma:sps"))
         if stated != samples_a_symbol(link, sps):
             stream = start(sps=stated)
-        stream._doubt, stream._is_raw = source.doubt, source.is_raw
+        apart = len(source.tracks) > 1
+        described = "core:datatype" in source.fields  # Metadata may be wrong about channels too.
+        stream._doubt, stream._is_raw = source.doubt, source.is_raw or (described and not apart)
         read, total = 0, source.samples
         spectrum = np.zeros((antennas, _BINS))
         for chunk in source.chunks(stream.chunk_size):
@@ -113,6 +115,10 @@ def receive(
                 progress(read / total if 0 < total < ENDLESS >> 10 else 0.0)
         outputs.write(stream.finish(), stream._reports)
     notes = [*source.notes, *source.remarks, *stream.report.notes]
+    users = stream.report.users
+    failed = sum(len(run) for user in users for run in user.failed_frames)
+    if apart and antennas > 1 and 2 * failed > sum(user.frames for user in users):
+        notes.append("most frames failed: check that all antennas start at the same sample")
     if stale := [path.name for path in earlier if path not in outputs.written]:
         more = f" and {len(stale) - 3} more" if len(stale) > 3 else ""
         notes.append(f"not from this recording, and left as it was: {', '.join(stale[:3])}{more}")

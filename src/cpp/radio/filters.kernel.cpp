@@ -116,7 +116,7 @@ bool round_weights(const FilterJob& job, const Beam& beam, float level, CountWei
     largest = size > largest ? size : largest;
   }
   if (!(largest < 8192)) return false;
-  const int shift = 16 - std::bit_width(static_cast<unsigned>(2.001F * largest));
+  const int shift = std::countl_zero(static_cast<std::uint16_t>(2.001F * largest));
   const auto unit = static_cast<float>(1 << shift);
   if (!(kErrorOfRounding * level < unit)) return false;
   out.shift = shift;

@@ -67,6 +67,12 @@ def test_the_forms_of_a_recording(sent):
     assert done.status == 2 and "has 1 channel, and the link has 2 antennas" in done.err
     done = run("receive link.json both.iq --datatype ci16_be -o out")
     assert done.status == 1 and "ci16_le" in done.err
+    y[20:, 1].tofile("a1.iq")
+    done = run("receive link.json a0.iq a1.iq --datatype cf32_le -o out")
+    assert done.status == 1 and "start at the same sample" in done.err
+    fields = {"core:datatype": "cf32_le", "core:num_channels": 2}
+    Path("a0.sigmf-meta").write_text(json.dumps({"global": fields}))
+    assert "those of 1 channel" in run("receive link.json a0.sigmf-meta -o out").err
 
 
 def test_the_plot_shows_what_was_measured(link, sent):

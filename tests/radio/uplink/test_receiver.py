@@ -63,7 +63,7 @@ def test_neither_chunks_nor_back_ends_change_anything(link, sent, decode):
         assert decode(link, chunks, "ci16_le", backend=backend, threads=2) == whole
 
 
-@pytest.mark.parametrize("scales", [(1e-12, 1e-12), (1e12, 1e12), (1, 1e-4j)])
+@pytest.mark.parametrize("scales", [(1e-30, 1e-30), (1e30, 1e30), (1, 1e-4j)])
 def test_any_scale(link, sent, decode, scales):
     files, report = decode(link, [(sent.air(dc=0.1) * scales).T])
     assert files == sent.data
@@ -142,6 +142,7 @@ def test_a_truncated_recording(link, sent, decode):
     assert files[1] == sent.data[1]
     with pytest.raises(radio.SyncError, match="truncated inside the preamble"):
         decode(link, [y[:6000]])
+    assert "begins 2000 samples after" in decode(link, [y[2000:]])[1].notes[0]
 
 
 def test_a_mirrored_spectrum(link, sent, decode):

@@ -14,7 +14,7 @@ from cfma.radio.demodulation import Demodulation
 from cfma.radio.recordings import Samples
 from cfma.radio.uplink.acquisition import UplinkAcquisition, UplinkLock
 from cfma.radio.uplink.diagnosis import Diagnosis
-from cfma.radio.uplink.layout import BODY, CHIRP, PILOTS, SEGMENT, UplinkFormat
+from cfma.radio.uplink.layout import BODY, CHIRP, LEAD, PILOTS, REACH, SEGMENT, UplinkFormat
 from cfma.radio.uplink.propagation import gain_matrix, mean_gains
 from cfma.radio.uplink.pulses import demodulator_taps
 
@@ -207,8 +207,16 @@ class _UplinkBurst(Burst):
             "clipped_fraction": clipped_fraction(extremes, values),
             "frequency_offset": frequency,
             "clock_offset_ppm": 1e6 * self._core.drift(),
-            "notes": [note for user in self._lock.senders if (note := self._advice(user))],
+            "notes": [*filter(None, [self._late_start(), *map(self._advice, self._lock.senders)])],
         }
+
+    def _late_start(self) -> str | None:
+        if None not in self.sizes or self.start >= -LEAD * self._shared.layout.sps:
+            return None
+        return (
+            f"the recording begins {-self.start} samples after the transmission does, so it may "
+            "lack a user's preamble: start the recorder first"
+        )
 
     def _advice(self, user: int) -> str | None:
         if self.sizes[user] is None:
@@ -220,7 +228,7 @@ class _UplinkBurst(Burst):
         return (
             f"user {user} is out of step with user {min(self._lock.senders)}, which costs frames: "
             f"add {delay:.3f} to its timing advance, and {0 - frequency:.4g} to its frequency shift"
-        )
+        ) + f". Beyond ±{REACH} symbols, move its radio's start" * (abs(delay) > REACH)
 
 
 def _decibels(ratio: float) -> float:

@@ -57,9 +57,19 @@ def repeating_blocks(samples: Samples, sps: int, end: int, backend: str) -> Iter
     for first in range(0, end, _STRIDE * sps):
         stop = min(first + _STRIDE * sps, end + block) + search.REPEAT_REACH * sps
         sums = core.symbol_sums(samples[first:stop], antennas, sps, backend)
-        each = np.array([search.repeats(a.view(np.float32).reshape(-1, 2), backend) for a in sums])
+        rows = (a.view(np.float32).reshape(-1, 2) for a in sums)
+        each = np.array([search.repeats(_moderate(own), backend) for own in rows])
         most = np.maximum(np.abs(each).max(axis=0), np.abs(each.sum(axis=0)) / math.sqrt(antennas))
         yield from (first + block * np.flatnonzero(most > search.REPEAT_THRESHOLD)).tolist()
+
+
+def _moderate(values: Samples) -> Samples:
+    """Scale by a power of two, which rounds nothing, if float32 could not hold the squares."""
+    some = values[:: len(values) // 64 + 1, 0]
+    exponents = np.sort(np.frexp(some[some != 0])[1])
+    typical = int(exponents[len(exponents) // 2]) if len(exponents) else 0
+    with np.errstate(over="ignore"):
+        return values if abs(typical) < 40 else np.ldexp(values, -typical)
 
 
 class Window:
