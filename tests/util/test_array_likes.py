@@ -223,6 +223,14 @@ def test_counts_that_were_never_centred_get_a_warning(dtype):
         complex_link().receiver(adc_step=1).decode(y, h=np.eye(2))
 
 
+@pytest.mark.filterwarnings("error")
+def test_only_many_positive_samples_count_as_never_centred():
+    receiver = cfma.design([1], [2], snr_db=25, lattice="D4", n=4).receiver()
+    receiver.decode([1.0, 2, 3, 4])
+    with pytest.warns(UserWarning, match="offset-binary"):
+        receiver.decode(np.tile([1.0, 2, 3, 4], (8, 1)))
+
+
 def test_number_types_that_numpy_lacks():
     assert as_array("x", Tensor([1.5], ["bfloat16"])).tolist() == [1.5]
     exact = [fractions.Fraction(3, 2), decimal.Decimal("0.25")]

@@ -75,12 +75,15 @@ def warn_of_offset(name: str, array: AnyArray, frame_size: int) -> None:
     """Warn of offset-binary counts that were given a signed dtype, and never centred.
 
     Dithered samples are negative half of the time, so nearly every call ends in a step or two.
+    A few samples may all be positive by chance, and get no warning.
     """
-    for index in range(min(array.size, _SIGNS_TO_SEE)):
+    if array.size < _SIGNS_TO_SEE:
+        return
+    for index in range(_SIGNS_TO_SEE):
         if array.item(index).real < 0:
             return
-    first = array.flat[:frame_size]
-    if first.size and first.imag.min() >= 0 and 0 <= first.real.min() < first.real.max():
+    first = array.flat[: max(frame_size, _SIGNS_TO_SEE)]
+    if first.imag.min() >= 0 and 0 <= first.real.min() < first.real.max():
         warnings.warn(
             f"{name} has no negative value in its first frame, whose mean is "
             f"{first.real.mean(dtype=float):.4g}; if it holds offset-binary counts, subtract the "
