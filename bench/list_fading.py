@@ -1,4 +1,4 @@
-"""Lists in fading: what skipping the hopeless frames costs and saves. It takes about a minute.
+"""Lists in fading: what skipping the hopeless frames costs and saves. It takes two minutes.
 
 The same frames are decoded with and without the skip. The extra errors, over the slope of the
 predicted curve, give the loss in dB.
@@ -31,7 +31,7 @@ def without_skip(link):
     return cfma.Link(dataclasses.replace(link._reception, sent=sent))
 
 
-def compare(link, most_errors=400):
+def compare(link, most_errors=2000):
     rng, batch = np.random.default_rng(0), max(64, (1 << 18) // link.n)
     receivers = link.receiver(), without_skip(link).receiver()
     frames, errors, seconds = 0, np.zeros(2, int), np.zeros(2)

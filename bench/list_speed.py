@@ -1,4 +1,4 @@
-"""The speed of list receivers at their operating point, and their worst case.
+"""The speed of list receivers at their operating point, and of their transmitters.
 
     python bench/list_speed.py [PYTHON]
 
@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import time
+import timeit
 
 import numpy as np
 
@@ -53,6 +54,15 @@ def speed(list_size, backend):
     return len(calls) * calls[0].size / seconds(receiver, calls) / 1e6
 
 
+def transmitter_speed(list_size):
+    """M samples/s, from packed bits."""
+    link, _ = operating_point(list_size)
+    bits = np.random.default_rng(0).integers(0, 2, (FRAMES, link.message_bits[0]))
+    encode = functools.partial(link.transmitter(0).encode, np.packbits(bits, axis=1), packed=True)
+    least = min(timeit.repeat(encode, timer=time.process_time, number=1, repeat=ROUNDS))
+    return FRAMES * link.n / least / 1e6
+
+
 def serve():
     for line in sys.stdin:
         list_size, backend = line.split()
@@ -76,11 +86,18 @@ def compare(python):
             )
 
 
-if __name__ == "__main__":
-    if sys.argv[1:] == ["--serve"]:
-        serve()
-    elif sys.argv[1:]:
-        compare(sys.argv[1])
+def main(python=None):
+    if python:
+        compare(python)
     else:
         for size, backend, _ in CASES:
             print(f"{backend}, list {size}: {speed(size, backend):.1f} M samples/s", flush=True)
+    for size in (8, 32):
+        print(f"transmitter, list {size}: {transmitter_speed(size):.1f} M samples/s")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["--serve"]:
+        serve()
+    else:
+        main(*sys.argv[1:])

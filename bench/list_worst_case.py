@@ -5,6 +5,7 @@ Memory is what one thread's receiver adds to the process, as Linux counts it. It
 
 import multiprocessing
 import re
+import statistics
 import time
 from pathlib import Path
 
@@ -33,7 +34,7 @@ def report(link, cap):
         return time.process_time() - start
 
     together = min(seconds(y) for _ in range(2))
-    alone = np.median([seconds(frame) for frame in y])
+    alone = statistics.median(map(seconds, y))
     print(
         f"n {link.n}, cap {cap}: {alone * 1e3:.3g} ms for one frame, "
         f"{y.size / together / 1e6:.3g} M samples/s, {(resident_bytes() - before) / 1e6:.1f} MB",

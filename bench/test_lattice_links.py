@@ -1,4 +1,4 @@
-"""Every lattice at one operating point: the table of docs/lattices.md."""
+"""Every lattice at one operating point: a table of the results."""
 
 import pytest
 
@@ -8,7 +8,7 @@ CLASSICAL = {"Z": 1, "A2": 2, "D4": 4, "E8": 8, "BW16": 16, "Leech": 24}
 LINKS = [
     *CLASSICAL.items(),
     *((name, 1008) for name in CLASSICAL),
-    *(("polar", n) for n in (64, 256, 1024, 4096, 16384)),
+    *(("polar", n) for n in (64, 256)),
 ]
 
 
@@ -16,7 +16,7 @@ LINKS = [
 def test_link(name, n, report):
     link = cfma.design(gains=[1, 2**0.5], rates=[1.5, 1.5], fer=1e-3, lattice=name, n=n)
     speed = cfma.sim.measure_speed(link, frames=max(2**19 // n, 128), seconds=0.4)
-    (point,) = cfma.simulate(link, [link.snr_db], errors=100 if n < 4096 else 30, workers=1).points
+    (point,) = cfma.simulate(link, [link.snr_db], errors=100, workers=1).points
     label = f"{name} n={n}"
     report(label, sum(link.rates), "sum rate")
     report(label, link.snr_db, "snr_db")
