@@ -54,6 +54,22 @@ def test_every_layout_is_the_plain_model(backend):
     np.testing.assert_allclose(x, sent, rtol=2e-7)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_floats_are_rounded_and_saturated_in_every_layout(backend, dtype):
+    link, _, _, y, _ = real_case()
+    rng = np.random.default_rng(2)
+    step = link.input_step
+    floats = ((y + rng.choice([-0.5, 0, 0.25, 0.5], y.shape)) * step).astype(dtype)
+    # Most runs of samples have no outlier, and some have a single one.
+    for outlier in (32767.5, -32768.5, 2.0**31, -(2.0**31), 1e40, -1e40):
+        floats[rng.integers(FRAMES, size=8), rng.integers(link.n, size=8)] = outlier * step
+    with np.errstate(over="ignore"):
+        rounded = np.rint(floats * dtype(1 / step)).clip(-(2**15), 2**15 - 1).astype(np.int16)
+    receiver = link.receiver()
+    seen = in_calls(lambda at, first: [receiver.trace(floats[at], first).samples])
+    np.testing.assert_array_equal(seen[0], rounded)
+
+
 @functools.cache
 def complex_case(list_size):
     # An odd number of bits on I, so that a packed message splits inside a byte.

@@ -5,6 +5,7 @@
 #include <variant>
 
 #include "bindings/bindings.hpp"
+#include "codec/kernels.hpp"
 #include "runtime/parallel.hpp"
 
 namespace cfma::bindings {
@@ -63,8 +64,7 @@ std::vector<T> to_vector(const Array<T>& array) {
   return {array.data(), array.data() + array.size()};
 }
 
-inline std::variant<const std::int16_t*, const float*, const double*> real_samples(
-    const py::array& samples) {
+inline Samples real_samples(const py::array& samples) {
   if (py::isinstance<Counts>(samples)) return static_cast<const std::int16_t*>(samples.data());
   if (py::isinstance<Array<float>>(samples)) return static_cast<const float*>(samples.data());
   if (py::isinstance<Array<double>>(samples)) return static_cast<const double*>(samples.data());

@@ -38,8 +38,8 @@ void filter_stage(const FramePlan& plan, std::size_t stage, const FilterRun& run
 #pragma GCC unroll 4
     for (std::size_t m = 0; m < inputs; ++m) {
       const std::int16_t* const from = samples + m * stride + 2 * j;
-      const I16 first = load<I16>(from);
-      const I16 second = load<I16>(from + kLanesOf<I16>);
+      const I16 first = in_register(load<I16>(from));
+      const I16 second = in_register(load<I16>(from + kLanesOf<I16>));
 #pragma GCC unroll 2
       for (int part = 0; part < 2; ++part) {
         const I16 tap = as<I16>(splat<U32>(taps[m][part]));

@@ -68,7 +68,8 @@ class ComplexReceiver::Worker {
     for (auto& message : messages_) pointers_.push_back(message.data());
   }
 
-  void decode(const Batch& batch, const ComplexDecodeJob& job, std::size_t first, BlockSize size) {
+  void decode(const Batch& batch, const ComplexDecodeJob& job, std::size_t first, BlockSize size,
+              Share next) {
     Stopwatch watch(job.seconds);
     const std::size_t count = size.count;
     for (std::size_t f = 0; f < count; ++f) {
@@ -86,9 +87,12 @@ class ComplexReceiver::Worker {
     watch.lap();
     const std::size_t planes = job.trace != nullptr ? complex_trace_planes(users_) : 0;
     const std::size_t length = 2 * n_;
+    const Upcoming upcoming = std::visit(
+        [&](const auto* all) { return next.samples(all, inputs_ * length); }, job.samples);
     trace_.resize(planes * size.frames * length);
-    kernel_->decode({size, codewords_.data(), plan_of_.data(), estimates_.data(), pointers_.data(),
-                     failed_.data(), job.trace != nullptr ? trace_.data() : nullptr,
+    kernel_->decode({size, codewords_.data(), plan_of_.data(), estimates_.data(), upcoming,
+                     pointers_.data(), failed_.data(),
+                     job.trace != nullptr ? trace_.data() : nullptr,
                      job.seconds != nullptr ? job.seconds + 2 : nullptr});
     for (std::size_t f = 0; f < count; ++f) {
       for (std::size_t k = 0; k < users_; ++k) deliver(job, k, first + f, f);
@@ -210,8 +214,8 @@ void ComplexReceiver::decode(const Batch& batch, const ComplexDecodeJob& job) co
   }
   workers_->run(
       batch, [&](std::size_t frames) { return std::make_unique<Worker>(spec_, backend_, frames); },
-      [&](Worker& worker, std::size_t first, BlockSize size) {
-        worker.decode(batch, job, first, size);
+      [&](Worker& worker, std::size_t first, BlockSize size, Share next) {
+        worker.decode(batch, job, first, size, next);
       });
 }
 

@@ -1,8 +1,6 @@
 // The receiver of a complex link, for any number of frames. It may be shared between threads.
 #pragma once
 
-#include <variant>
-
 #include "codec/complex_kernels.hpp"
 #include "runtime/parallel.hpp"
 
@@ -23,7 +21,7 @@ struct ChannelState {
 // Frames follow each other without gaps in every array.
 struct ComplexDecodeJob {
   // Frames × inputs × n × (I, Q).
-  std::variant<const std::int16_t*, const float*, const double*> samples;
+  Samples samples;
   ChannelState channel;
   std::vector<std::uint8_t*> messages;  // Out: for each user, the bits of I and then those of Q.
   bool packed = false;                  // Eight bits a byte, and not one.

@@ -40,7 +40,7 @@ CFMA_INLINE void combine_tiles(const LaneFactor (&factors)[2][kMaxUsers], const 
       for (std::size_t k = 0; k < count; ++k) {
         const LaneFactor factor = factors[h][k];
         unrolled<kRows>([&](std::size_t i) {
-          const I16 v = tiles[k][j + i].half[h];
+          const I16 v = in_register(tiles[k][j + i].half[h]);
           straight[i] = wrap_add(straight[i], wrap_mul(v, factor.re));
           crossed[i] = wrap_add(crossed[i], wrap_mul(v, factor.im));
         });
@@ -59,7 +59,7 @@ class ComplexStages final : public ComplexBlockReceiver {
         users_(spec.outputs.size()),
         scratch_(n_, 2 * frames),
         layout_(scratch_.layout()),
-        dither_(spec.format, layout_, 0, users_),
+        dither_(spec.format, scratch_, 0, users_),
         messages_(spec.outputs, spec.format, scratch_),
         tile_(kTile),
         quantizer_(make_any_quantizer(spec.lattice, {spec.format.frac_bits, spec.llr_bits, true},
@@ -72,6 +72,7 @@ class ComplexStages final : public ComplexBlockReceiver {
     scratch_.use_frames(2 * block.size.frames);
     const std::size_t rows = layout_.rows;
     take_plans(block);
+    scratch_.ahead().start(block.upcoming, rows * users_ / 4);
     dither_.start(block.codewords);
     for (std::size_t first = 0; first < rows; first += kTile) remove_dither(block, first);
     watch.lap();
@@ -149,6 +150,7 @@ class ComplexStages final : public ComplexBlockReceiver {
     const std::int16_t* const estimates = block.estimates + 2 * layout_.position(first);
     Row16* const estimate = tile_.data();
     for (std::size_t l = 0; l < users_; ++l) {
+      scratch_.ahead().step();
       load_complex_tile(layout_, estimates + l * block.size.frames * stride, stride, estimate);
       trace(block, users_ + 4 * l, first, estimate);
       combine_tiles(dither_weights_[l], dithers, users_, layout_.tile,
@@ -164,10 +166,10 @@ class ComplexStages final : public ComplexBlockReceiver {
     Row16* const residual = tile_.data();
     Row16* const r = &r_[l][first];
     const std::size_t plane = users_ + 4 * l;
-    quantizer_->residual(r_[l].data(), first, residual);
     trace(block, plane + 1, first, r);
+    scratch_.ahead().step();
+    quantizer_->split(r_[l].data(), first, layout_.tile, residual, r);
     trace(block, plane + 2, first, residual);
-    each_row(layout_.tile, [=](std::size_t j) { r[j] = wrap_sub(r[j], residual[j]); });
     trace(block, plane + 3, first, r);
   }
 
@@ -180,7 +182,7 @@ class ComplexStages final : public ComplexBlockReceiver {
       const LaneFactor taps[2] = {feedback_[later][0][l], feedback_[later][1][l]};
       each_row(layout_.tile, [=](std::size_t j) {
         unrolled<2>([&](std::size_t h) {
-          const I16 w = residual[j].half[h];
+          const I16 w = in_register(residual[j].half[h]);
           const I16 crossed = wrap_mul(swap_parts(mulhrs(w, taps[h].im)), part_signs());
           to[j].half[h] = wrap_sub(to[j].half[h], wrap_add(mulhrs(w, taps[h].re), crossed));
         });
@@ -196,6 +198,7 @@ class ComplexStages final : public ComplexBlockReceiver {
     for (std::size_t l = 0; l < users_; ++l) sums[l] = &r_[l][first];
     Row16* const point = tile_.data();
     for (std::size_t k = 0; k < users_; ++k) {
+      scratch_.ahead().step();
       combine_tiles(inverse_[k], sums, users_, layout_.tile,
                     [=](std::size_t j, std::size_t h, I16 v) { point[j].half[h] = v; });
       messages_.reader(k).load(point, first);

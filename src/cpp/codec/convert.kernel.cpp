@@ -1,38 +1,26 @@
 // Conversions between floating-point samples and counts, and from packed bits.
+#include "codec/convert.hpp"
+
 #include "codec/kernels.hpp"
-#include "simd/vec.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
 
-// Adding `magic`, 1.5·2^(mantissa bits), rounds to an integer and leaves it in the lowest bits.
-template <class Floats, class Integers, class Counts>
-bool to_counts(const Lane<Floats>* in, std::size_t size, Lane<Floats> gain, Lane<Floats> magic,
-               std::int16_t* out) {
-  constexpr std::size_t width = kLanesOf<Floats>;
-  Integers bad{};
-  const auto convert = [&](Floats v) {
-    bad |= as<Integers>(v * 0 + 0);  // Zero bits, unless v is infinite or NaN.
-    v = max(min(v * gain, splat<Floats>(INT16_MAX)), splat<Floats>(INT16_MIN));
-    return __builtin_convertvector(as<Integers>(v + magic), Counts);
-  };
-  std::size_t i = 0;
-  for (; i + width <= size; i += width) store(out + i, convert(load<Floats>(in + i)));
-  for (; i < size; ++i) out[i] = convert(splat<Floats>(in[i]))[0];
-  return !any(as<I8>(bad));
+template <class Sample>
+bool to_counts(const Sample* in, std::size_t size, Sample gain, std::int16_t* out) {
+  CountConverter<Sample> convert(gain);
+  convert(in, size, out);
+  return convert.all_finite();
 }
-
-using HalfI16 = std::int16_t __attribute__((vector_size(kBytes / 2)));
-using QuarterI16 = std::int16_t __attribute__((vector_size(kBytes / 4)));
 
 }  // namespace
 
 bool floats_to_counts(const float* in, std::size_t size, float gain, std::int16_t* out) {
-  return to_counts<F32, I32, HalfI16>(in, size, gain, 0x1.8p23F, out);
+  return to_counts(in, size, gain, out);
 }
 
 bool doubles_to_counts(const double* in, std::size_t size, double gain, std::int16_t* out) {
-  return to_counts<F64, I64, QuarterI16>(in, size, gain, 0x1.8p52, out);
+  return to_counts(in, size, gain, out);
 }
 
 void counts_to_floats(const std::int16_t* in, std::size_t size, float step, float* out) {

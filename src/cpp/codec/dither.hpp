@@ -6,27 +6,27 @@
 #pragma once
 
 #include "codec/spec.hpp"
-#include "codec/tile_reader.hpp"
+#include "lattice/block_quantizer.hpp"
 
 namespace cfma::CFMA_ISA {
 
 class Dither {
  public:
-  // For `users` users from `first_user` on. The format and the layout must outlive it.
-  Dither(const Format& format, const BlockLayout& layout, std::size_t first_user,
-         std::size_t users);
+  // For `users` users from `first_user` on. The format and the scratch must outlive it.
+  Dither(const Format& format, const Scratch& scratch, std::size_t first_user, std::size_t users);
 
   // Starts a block, with a number for each of the layout's frames.
   void start(const std::uint64_t* numbers);
 
   // Makes every user's next tile. The work is all in registers, so it can hide the wait for memory.
-  void next(TileAhead ahead = {});
+  void next();
 
-  // Counting from `first_user`. The address never changes.
+  // Counting from `first_user`. The tiles lie kTile rows apart, and never move.
   const Row16* tile(std::size_t user) const { return &tiles_[user * kTile]; }
 
  private:
   const BlockLayout& layout_;
+  ReadAhead& ahead_;
   const std::uint16_t* periods_;
   std::size_t users_;
   std::uint64_t streams_[kMaxUsers] = {};

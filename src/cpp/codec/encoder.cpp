@@ -104,7 +104,7 @@ Encoder::~Encoder() = default;
 void Encoder::encode(const Batch& batch, const EncodeJob& job) const {
   workers_->run(
       batch, [&](std::size_t frames) { return std::make_unique<Worker>(spec_, backend_, frames); },
-      [&](Worker& worker, std::size_t first, BlockSize size) {
+      [&](Worker& worker, std::size_t first, BlockSize size, Share /*upcoming*/) {
         worker.encode(batch, job, first, size);
       });
 }

@@ -3,6 +3,7 @@
 #include "codec/kernels.hpp"
 #include "codec/stretch.hpp"
 #include "labeling/block_labels.hpp"
+#include "simd/transpose.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
@@ -15,7 +16,7 @@ class Encoder final : public BlockEncoder {
         message_stride_(message_stride(message_bits(spec.labeling))),
         scratch_(spec.format.n, frames),
         layout_(scratch_.layout()),
-        dither_(spec.format, layout_, spec.user, 1),
+        dither_(spec.format, scratch_, spec.user, 1),
         message_(message_rows(message_stride_, layout_)),
         r_(layout_.rows),
         offset_(kTile),

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <memory>
+#include <variant>
 
 #include "codec/spec.hpp"
 #include "runtime/blocks.hpp"
@@ -38,10 +39,14 @@ constexpr std::size_t trace_planes(std::size_t users, std::size_t stages) {
 // The steps that a profile times: the front pass, each stage, and reading the messages.
 constexpr std::size_t profile_steps(std::size_t stages) { return stages + 2; }
 
+using Samples = std::variant<const std::int16_t*, const float*, const double*>;
+
 struct ReceiverBlock {
   BlockSize size;
   const std::uint64_t* numbers;  // Of its frames.
-  const std::int16_t* samples;
+  Samples samples;               // As the caller has them: size.count frames, n apart.
+  double gain;                   // Counts for each unit of a floating-point sample.
+  Upcoming upcoming;
   std::uint8_t* const* messages;  // Out: one block for each output.
   std::int16_t* trace;            // Out, or null.
   double* seconds;                // Added to for each step, or null.
@@ -51,7 +56,8 @@ struct ReceiverBlock {
 class BlockReceiver {
  public:
   virtual ~BlockReceiver() = default;
-  virtual void decode(const ReceiverBlock& block) = 0;
+  // False, with no output, if a sample is not finite.
+  virtual bool decode(const ReceiverBlock& block) = 0;
 };
 
 // The spec has been validated, and outlives the result. No block may have over `frames` frames.

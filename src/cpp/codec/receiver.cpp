@@ -22,16 +22,21 @@ class Receiver::Worker {
     for (auto& message : messages_) pointers_.push_back(message.data());
   }
 
-  void decode(const Batch& batch, const DecodeJob& job, std::size_t first, BlockSize size) {
+  void decode(const Batch& batch, const DecodeJob& job, std::size_t first, BlockSize size,
+              Share next) {
     const std::size_t count = size.count;
     for (std::size_t f = 0; f < count; ++f) numbers_[f] = batch.number(first + f);
-    const std::int16_t* const samples = std::visit(
-        [&](const auto* all) { return stage(all + first * n_, size, job.gain); }, job.samples);
+    const auto samples =
+        std::visit([&](const auto* all) { return Samples(all + first * n_); }, job.samples);
+    const Upcoming upcoming =
+        std::visit([&](const auto* all) { return next.samples(all, n_); }, job.samples);
     const std::size_t plane = size.frames * stride_;
     if (job.trace != nullptr) trace_.resize(planes_ * plane);
-    kernel_->decode({size, numbers_.data(), samples, pointers_.data(),
-                     job.trace != nullptr ? trace_.data() : nullptr, job.seconds,
-                     job.passed != nullptr ? job.passed + first : nullptr});
+    if (!kernel_->decode({size, numbers_.data(), samples, job.gain, upcoming, pointers_.data(),
+                          job.trace != nullptr ? trace_.data() : nullptr, job.seconds,
+                          job.passed != nullptr ? job.passed + first : nullptr})) {
+      throw std::invalid_argument("y has a sample that is NaN or infinite; all must be finite");
+    }
     for (std::size_t k = 0; k < bits_.size(); ++k) deliver(job, k, first, count);
     for (std::size_t p = 0; job.trace != nullptr && p < planes_; ++p) {
       copy_frames(&trace_[p * plane], stride_, job.trace + (p * batch.frames + first) * n_, n_,
@@ -40,32 +45,6 @@ class Receiver::Worker {
   }
 
  private:
-  // The samples as a whole block of int16, in place where they already are one.
-  template <class Sample>
-  const std::int16_t* stage(const Sample* from, BlockSize size, double gain) {
-    if constexpr (std::is_same_v<Sample, std::int16_t>) {
-      if (size.count == size.frames && stride_ == n_) return from;
-    }
-    samples_.resize(numbers_.size() * stride_);
-    for (std::size_t f = 0; f < size.count; ++f) {
-      if (!to_counts(from + f * n_, gain, &samples_[f * stride_])) {
-        throw std::invalid_argument("y has a sample that is NaN or infinite; all must be finite");
-      }
-    }
-    return samples_.data();
-  }
-
-  bool to_counts(const std::int16_t* from, double /*gain*/, std::int16_t* to) const {
-    std::memcpy(to, from, n_ * sizeof *to);
-    return true;
-  }
-  bool to_counts(const float* from, double gain, std::int16_t* to) const {
-    return CFMA_KERNEL(backend_, floats_to_counts)(from, n_, static_cast<float>(gain), to);
-  }
-  bool to_counts(const double* from, double gain, std::int16_t* to) const {
-    return CFMA_KERNEL(backend_, doubles_to_counts)(from, n_, gain, to);
-  }
-
   void deliver(const DecodeJob& job, std::size_t k, std::size_t first, std::size_t count) const {
     const std::size_t bits = bits_[k];
     const std::size_t stride = message_stride(bits);
@@ -89,7 +68,6 @@ class Receiver::Worker {
   std::vector<std::size_t> bits_;
   std::vector<std::vector<std::uint8_t>> messages_;
   std::vector<std::uint8_t*> pointers_;
-  std::vector<std::int16_t> samples_;
   std::vector<std::int16_t> trace_;
 };
 
@@ -114,8 +92,8 @@ void Receiver::decode(const Batch& batch, const DecodeJob& job) const {
   }
   workers_->run(
       batch, [&](std::size_t frames) { return std::make_unique<Worker>(spec_, backend_, frames); },
-      [&](Worker& worker, std::size_t first, BlockSize size) {
-        worker.decode(batch, job, first, size);
+      [&](Worker& worker, std::size_t first, BlockSize size, Share next) {
+        worker.decode(batch, job, first, size, next);
       });
 }
 

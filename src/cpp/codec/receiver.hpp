@@ -1,8 +1,6 @@
 // The successive receiver, for any number of frames. It may be shared between threads.
 #pragma once
 
-#include <variant>
-
 #include "codec/kernels.hpp"
 #include "runtime/parallel.hpp"
 
@@ -10,7 +8,7 @@ namespace cfma {
 
 // Frames follow each other without gaps in every array.
 struct DecodeJob {
-  std::variant<const std::int16_t*, const float*, const double*> samples;
+  Samples samples;
   double gain = 1;                      // Counts for each unit of a floating-point sample.
   std::vector<std::uint8_t*> messages;  // Out: one array for each output.
   bool packed = false;                  // Eight bits a byte, and not one.

@@ -10,11 +10,34 @@
 #include "codec/block_messages.hpp"
 #include "codec/dither.hpp"
 #include "codec/stretch.hpp"
+#include "codec/tile_reader.hpp"
 #include "codec/weighted_sum.hpp"
 #include "runtime/clock.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
+
+// Two users whose sum is decoded first, and then one of them. With so few terms, the steps of a
+// pass fit the registers together, and need no tiles between them.
+struct UsualPair {
+  static UsualPair of(const ReceiverSpec& spec) {
+    if (spec.stages.size() != 2 || spec.format.dither_periods.size() != 2) return {};
+    const Stage& sum = spec.stages[0];
+    const Stage& one = spec.stages[1];
+    const std::size_t user = one.dither_weights[1] == 1 ? 1 : 0;
+    UsualPair pair{Tap(sum.taps[0]), Tap(one.taps[0]), Tap(one.taps[1]), user};
+    pair.applies = sum.dither_weights[0] == 1 && sum.dither_weights[1] == 1 &&
+                   one.dither_weights[user] == 1 && one.dither_weights[1 - user] == 0 &&
+                   pair.samples_to_sum.whole == 0 && pair.samples_to_user.whole == 0;
+    return pair;
+  }
+
+  Tap samples_to_sum{0};
+  Tap samples_to_user{0};
+  Tap sum_to_user{0};
+  std::size_t user = 0;
+  bool applies = false;
+};
 
 class Receiver final : public BlockReceiver {
  public:
@@ -22,23 +45,34 @@ class Receiver final : public BlockReceiver {
       : spec_(spec),
         stride_(padded_length(spec.format.n)),
         users_(spec.format.dither_periods.size()),
+        outputs_(spec.outputs.size()),
         last_(spec.stages.size() - 1),
+        stretched_(is_stretched(spec.stages[0].lattice)),
+        in_bytes_(spec.format.frac_bits == 8),
         scratch_(spec.format.n, frames),
         layout_(scratch_.layout()),
-        samples_(layout_, stride_),
-        dither_(spec.format, layout_, 0, users_),
+        samples_(layout_, spec.format.n),
+        dither_(spec.format, scratch_, 0, users_),
         messages_(spec.outputs, spec.format, scratch_),
-        tiles_(max<std::size_t>(last_ + 1, 2) * kTile) {
+        tiles_(max<std::size_t>(last_, 2) * kTile) {
     for (std::size_t l = 0; l <= last_; ++l) wire_stage(l);
     for (std::size_t k = 0; k < spec.outputs.size(); ++k) wire_output(k);
+    for (const Stage& stage : spec.stages)
+      in_bytes_ = in_bytes_ && has_integer_points(stage.lattice);
+    if (in_bytes_) pair_ = UsualPair::of(spec);
   }
 
-  void decode(const ReceiverBlock& block) override {
+  bool decode(const ReceiverBlock& block) override {
     Stopwatch watch(block.seconds);
     scratch_.use_frames(block.size.frames);
     const std::size_t rows = layout_.rows;
+    scratch_.ahead().start(block.upcoming, rows * (last_ + 1) / 4);
     dither_.start(block.numbers);
-    for (std::size_t first = 0; first < rows; first += kTile) front(block, first);
+    for (std::size_t first = 0; first < rows; first += kTile) {
+      if (!samples_.load(block, first)) return false;
+      dither_.next();
+      front(block, first);
+    }
     watch.lap();
     I8 failed{};
     for (std::size_t l = 0; l <= last_; ++l) {
@@ -57,6 +91,7 @@ class Receiver final : public BlockReceiver {
       block.passed[f] = failed[f] == 0;
     }
     watch.lap();
+    return true;
   }
 
  private:
@@ -65,13 +100,13 @@ class Receiver final : public BlockReceiver {
     Buffer<Row16> r;
     // With more than two stages: what was predicted of the estimate's error, and then that error.
     Buffer<Row16> error;
-    WeightedSum estimate;
-    WeightedSum dither;  // Negated.
+    WeightedSum estimate;  // Only where a later stage needs it.
+    WeightedSum input;     // The estimate less the dither.
     WeightedSum prediction;
   };
 
-  // The front pass keeps the samples in tile 0, and stage l's estimate in tile l + 1. The later
-  // passes keep a residual or a sum in tile 0, and an output's point in tile 1.
+  // The front pass keeps stage l's estimate in tile l. The later
+  // passes keep a residual or an output's point in tile 0, and the last sum in tile 1.
   Row16* tile(std::size_t index) const { return &tiles_[index * kTile]; }
 
   void wire_stage(std::size_t l) {
@@ -81,27 +116,30 @@ class Receiver final : public BlockReceiver {
                                          {spec_.format.frac_bits, spec_.llr_bits, true}, scratch_);
     stage.r = Buffer<Row16>(layout_.rows);
     if (last_ > 1 && l < last_) stage.error = Buffer<Row16>(layout_.rows);
-    for (std::size_t m = 0; m <= l; ++m) {
-      stage.estimate.add_tap(RowSource::tile(tile(m)), numbers.taps[m]);
-    }
+    WeightedSum& estimate = l < last_ ? stage.estimate : stage.input;
+    estimate.add_tap(samples_.source(), Tap(numbers.taps[0]));
+    for (std::size_t m = 0; m < l; ++m)
+      estimate.add_tap(RowSource::tile(tile(m)), Tap(numbers.taps[1 + m]));
+    if (l < last_) stage.input.add(RowSource::tile(tile(l)), 1);
     for (std::size_t k = 0; k < users_; ++k) {
-      stage.dither.add(RowSource::tile(dither_.tile(k)), -numbers.dither_weights[k]);
+      stage.input.add(RowSource::tile(dither_.tile(k)), -numbers.dither_weights[k]);
     }
     for (std::size_t m = 0; m < l; ++m) {
       const RowSource error =
           last_ > 1 ? RowSource::block(stages_[m].error.data()) : RowSource::tile(tile(0));
-      stage.prediction.add_tap(error, numbers.taps[1 + m]);
+      stage.prediction.add_tap(error, Tap(numbers.taps[1 + m]));
     }
   }
 
   void wire_output(std::size_t k) {
     const std::vector<std::int16_t>& mix = spec_.outputs[k].mix;
+    in_bytes_ = in_bytes_ && messages_.reader(k).takes_high_bytes();
     follows_[k] = k > 0 && mix == spec_.outputs[k - 1].mix &&
                   messages_.reader(k).follow(messages_.reader(k - 1));
     for (std::size_t l = 0; l < last_; ++l) {
       mixes_[k].add(RowSource::block(stages_[l].r.data()), mix[l]);
     }
-    mixes_[k].add(RowSource::tile(tile(0)), mix[last_]);
+    mixes_[k].add(RowSource::tile(tile(1)), mix[last_]);
   }
 
   void trace(const ReceiverBlock& block, std::size_t plane, std::size_t first,
@@ -113,38 +151,69 @@ class Receiver final : public BlockReceiver {
 
   // One tile of every stage's estimate, less its dither.
   void front(const ReceiverBlock& block, std::size_t first) {
-    dither_.next(samples_.load(block.samples, first, tile(0)));
-    trace(block, 0, first, tile(0));
+    trace(block, 0, first, samples_.tile(first));
     for (std::size_t k = 0; k < users_; ++k) trace(block, 1 + k, first, dither_.tile(k));
-    if (is_stretched(spec_.stages[0].lattice)) shrink_odd_rows(tile(0));
+    if (pair_.applies) return front_of_pair(first);
+    if (stretched_) shrink_odd_rows(samples_.tile(first));
     for (std::size_t l = 0; l <= last_; ++l) {
       const StageState& stage = stages_[l];
-      for (std::size_t j = 0; j < layout_.tile; j += Strip::kRows) {
-        Strip sum;
-        stage.estimate.evaluate(j, sum);
-        if (l < last_) sum.store_to(tile(l + 1) + j);
-        stage.dither.add_to(j, sum);
-        sum.store_to(&stage.r[first + j]);
-      }
+      if (l < last_) stage.estimate.write(first, layout_.tile, tile(l));
+      stage.input.write(first, layout_.tile, &stage.r[first]);
     }
     stages_[0].quantizer->load(stages_[0].r.data(), first);
   }
 
-  // One tile of stage l's residual, in tile 0, and then of its sum.
-  void take_sum(const ReceiverBlock& block, std::size_t l, std::size_t first, Row16* sum) {
-    const Row16* const r = &stages_[l].r[first];
-    Row16* const residual = tile(0);
+  [[gnu::noinline]] void front_of_pair(std::size_t first) {
+    const Row16* const samples = samples_.tile(first);
+    const Row16* const own = dither_.tile(pair_.user);
+    const Row16* const other = dither_.tile(1 - pair_.user);
+    Row16* const sum = &stages_[0].r[first];
+    Row16* const user = &stages_[1].r[first];
+    const Window window = stages_[0].quantizer->open_window();
+    each_row(layout_.tile, [=, pair = pair_](std::size_t j) CFMA_HOT {
+      const Row16 y = in_register(samples[j]);
+      const Row16 dither = in_register(own[j]);
+      const Row16 estimate = pair.samples_to_sum.fraction_of(y);
+      const Row16 input = wrap_sub(wrap_sub(estimate, dither), other[j]);
+      const Row16 later = wrap_add(pair.samples_to_user.fraction_of(y), pair.sum_to_user(estimate));
+      assign(sum[j], input);
+      assign(user[j], wrap_sub(later, dither));
+      window.put(first + j, input);
+    });
+  }
+
+  void trace_stage(const ReceiverBlock& block, std::size_t l, std::size_t first) {
     const std::size_t plane = 1 + users_ + 3 * l;
-    stages_[l].quantizer->residual(stages_[l].r.data(), first, residual);
-    trace(block, plane, first, r);
-    trace(block, plane + 1, first, residual);
-    each_row(layout_.tile, [=](std::size_t j) { sum[j] = wrap_sub(r[j], residual[j]); });
+    Row16 sum[kTile];
+    stages_[l].quantizer->split(stages_[l].r.data(), first, layout_.tile, tile(0), sum);
+    trace(block, plane, first, &stages_[l].r[first]);
+    trace(block, plane + 1, first, tile(0));
     trace(block, plane + 2, first, sum);
+  }
+
+  // One tile of stage l's sum. Its residual is in tile 0 where a later stage needs it.
+  void take_sum(std::size_t l, std::size_t first, Row16* sum) {
+    BlockQuantizer& quantizer = *stages_[l].quantizer;
+    const Row16* const r = stages_[l].r.data();
+    if (in_bytes_) {
+      quantizer.split_high(r, first, layout_.tile, tile(0), l < last_, reinterpret_cast<I8*>(sum));
+    } else {
+      quantizer.split(r, first, layout_.tile, tile(0), sum);
+    }
   }
 
   // One tile of stage l's sum, and of the next stage's input.
   void feed_forward(const ReceiverBlock& block, std::size_t l, std::size_t first) {
-    take_sum(block, l, first, &stages_[l].r[first]);
+    if (block.trace != nullptr) trace_stage(block, l, first);
+    scratch_.ahead().step();
+    Row16* const r = stages_[l].r.data();
+    if (pair_.applies) {
+      const NextStage next{pair_.sum_to_user, stages_[1].r.data(),
+                           stages_[1].quantizer->open_window()};
+      if (stages_[0].quantizer->split_into(r, first, reinterpret_cast<I8*>(r + first), next))
+        return;
+    }
+    take_sum(l, first, r + first);
     if (last_ > 1) {  // Stage 0 has no prediction.
       Row16* const error = &stages_[l].error[first];
       each_row(layout_.tile, [=, residual = tile(0)](std::size_t j) {
@@ -152,35 +221,39 @@ class Receiver final : public BlockReceiver {
       });
     }
     const StageState& next = stages_[l + 1];
-    for (std::size_t row = first; row < first + layout_.tile; row += Strip::kRows) {
-      Strip predicted;
-      next.prediction.evaluate(row, predicted);
-      if (l + 1 < last_) predicted.store_to(&next.error[row]);
-      predicted.each(
-          [r = vectors(&next.r[row])](I16& v, std::size_t i) { r[i] = wrap_sub(r[i], v); });
-    }
+    if (l + 1 < last_) next.prediction.write(first, layout_.tile, &next.error[first]);
+    next.prediction.subtract_from(first, layout_.tile, &next.r[first]);
     next.quantizer->load(next.r.data(), first);
   }
 
   // One tile of the last stage's sum, and of every output's point.
   void feed_readers(const ReceiverBlock& block, std::size_t first) {
-    take_sum(block, last_, first, tile(0));
-    for (std::size_t k = 0; k < spec_.outputs.size(); ++k) {
+    if (block.trace != nullptr) trace_stage(block, last_, first);
+    scratch_.ahead().step();
+    take_sum(last_, first, tile(1));
+    for (std::size_t k = 0; k < outputs_; ++k) {
       if (follows_[k]) continue;
       const Row16* const ready = mixes_[k].as_source(first);
-      for (std::size_t j = 0; ready == nullptr && j < layout_.tile; j += Strip::kRows) {
-        Strip point;
-        mixes_[k].evaluate(first + j, point);
-        point.store_to(tile(1) + j);
+      const Row16* const point = ready != nullptr ? ready : tile(0);
+      if (in_bytes_) {
+        if (ready == nullptr)
+          mixes_[k].write_bytes(first, layout_.tile, reinterpret_cast<I8*>(tile(0)));
+        messages_.reader(k).load_high_bytes(reinterpret_cast<const I8*>(point), first);
+      } else {
+        if (ready == nullptr) mixes_[k].write(first, layout_.tile, tile(0));
+        messages_.reader(k).load(point, first);
       }
-      messages_.reader(k).load(ready != nullptr ? ready : tile(1), first);
     }
   }
 
   const ReceiverSpec& spec_;
   std::size_t stride_;
   std::size_t users_;
+  std::size_t outputs_;
   std::size_t last_;  // The last stage.
+  bool stretched_;
+  bool in_bytes_;  // Sums and points have only high bytes, which lie at the start of their tile.
+  UsualPair pair_;
   Scratch scratch_;
   const BlockLayout& layout_;
   TileReader samples_;

@@ -1,74 +1,65 @@
 // Reads a block of frames from memory, tile by tile. For kernel files.
 #pragma once
 
+#include "codec/convert.hpp"
+#include "codec/kernels.hpp"
+#include "codec/weighted_sum.hpp"
 #include "runtime/buffer.hpp"
 #include "simd/transpose.hpp"
 
 namespace cfma::CFMA_ISA {
 
-// A tile takes a few cache lines from each frame, which is more streams than the hardware
-// prefetcher follows. So the caller calls this once a row, to request lines of the next tile.
-class TileAhead {
- public:
-  TileAhead() = default;
-  TileAhead(const BlockLayout& layout, const std::int16_t* frames, std::size_t position,
-            std::size_t stride)
-      : frames_(frames),
-        offset_((position + layout.position(layout.tile) - 1) * sizeof *frames),
-        stride_(stride * sizeof *frames),
-        end_(offset_ + layout.frames * stride_),
-        run_(layout.position(layout.tile) * sizeof *frames) {}
-
-  CFMA_INLINE void operator()() {
-    if (offset_ == end_) return;
-    for (std::size_t back = 0; back < run_; back += 64) prefetch(frames_, offset_ - back);
-    offset_ += stride_;
-  }
-
- private:
-  const std::int16_t* frames_ = nullptr;
-  std::size_t offset_ = 0;
-  std::size_t stride_ = 0;
-  std::size_t end_ = 0;
-  std::size_t run_ = 0;
-};
-
+// It transposes a run of several tiles at a time: a single tile has so little of each frame that
+// most cache lines would be fetched twice. Samples other than a whole block of int16 are first
+// converted, run by run.
 class TileReader {
  public:
-  // The layout is the widest that will be used, and must outlive the reader.
-  TileReader(const BlockLayout& layout, std::size_t stride)
-      : layout_(layout), stride_(stride), runs_(copies() ? kLanes * kRunStride : 0) {}
+  // The layout must outlive the reader.
+  TileReader(const BlockLayout& layout, std::size_t n)
+      : layout_(layout), n_(n), rows_(kRun), counts_(kLanes * (kRun + kTile)) {}
 
-  // Transposes the tile that starts at row `first`. The calls go through a block in order.
-  CFMA_INLINE TileAhead load(const std::int16_t* frames, std::size_t first, Row16* tile) const {
-    if (!copies()) {
-      load_tile(layout_, frames + layout_.position(first), stride_, tile);
-      // After the last tile comes the next block's first, as a rule.
-      const std::size_t next = layout_.position(first + layout_.tile);
-      return {layout_, frames, next < stride_ ? next : layout_.frames * stride_, stride_};
-    }
-    if (first % kRun == 0) {
-      const std::size_t bytes = min(kRun, stride_ - first) * sizeof *frames;
-      for (std::size_t f = 0; f < kLanes; ++f) {
-        std::memcpy(&runs_[f * kRunStride], frames + f * stride_ + first, bytes);
-      }
-    }
-    load_tile(layout_, &runs_[first % kRun], kRunStride, tile);
-    return {};
+  // Makes the tile that starts at row `first` ready. The calls go through a block in order. False
+  // if a sample is not finite.
+  bool load(const ReceiverBlock& block, std::size_t first) const {
+    return (first & (kRun - 1)) != 0 ||
+           std::visit([&](const auto* frames) { return load_run(block, frames, first); },
+                      block.samples);
   }
 
- private:
-  // The lines of a tile of many long frames fall into the same few sets of the L2 cache and evict
-  // each other. Those frames are copied in runs, to a stride that is no power of two.
-  static constexpr std::size_t kLongFrame = 4096;
-  static constexpr std::size_t kRun = 1024;
-  static constexpr std::size_t kRunStride = kRun + kTile;
+  RowSource source() const { return {rows_.data(), kRun - 1}; }
+  Row16* tile(std::size_t first) const { return &rows_[first & (kRun - 1)]; }
 
-  bool copies() const { return layout_.frames == kLanes && stride_ >= kLongFrame; }
+ private:
+  static constexpr std::size_t kRun = 4 * kTile;  // In rows.
+
+  template <class Sample>
+  bool load_run(const ReceiverBlock& block, const Sample* frames, std::size_t first) const {
+    const std::size_t n = n_;
+    const std::size_t count = block.size.count;
+    const std::size_t position = layout_.position(first);
+    BlockLayout run = layout_;
+    run.tile = min(kRun, run.rows - first);
+    if constexpr (std::is_same_v<Sample, std::int16_t>) {
+      if (count == run.frames && n == padded_length(n)) {
+        load_tile(run, frames + position, n, rows_.data());
+        return true;
+      }
+    }
+    const std::size_t length = run.position(run.tile);
+    const std::size_t stride = run.position(kRun) + kTile;  // No power of two.
+    std::int16_t* const counts = counts_.data();
+    CountConverter<Sample> convert(block.gain);
+    for (std::size_t f = 0; f < count; ++f) {
+      convert(frames + f * n + position, min(length, n - position), counts + f * stride);
+    }
+    load_tile(run, counts, stride, rows_.data());
+    return convert.all_finite();
+  }
 
   const BlockLayout& layout_;
-  std::size_t stride_;
-  Buffer<std::int16_t> runs_;
+  std::size_t n_;
+  Buffer<Row16> rows_;
+  Buffer<std::int16_t> counts_;
 };
 
 }  // namespace cfma::CFMA_ISA

@@ -6,24 +6,6 @@
 
 namespace cfma::CFMA_ISA {
 
-// As many vectors of a tile as stay in registers while the terms go by.
-struct Strip {
-  static constexpr std::size_t kVectors = kRegisters / 2;
-  static constexpr std::size_t kRows = kVectors / 2;
-
-  // Calls body(v[i], i) for each vector.
-  template <class Body>
-  CFMA_INLINE void each(Body body) {
-    unrolled<kVectors>([&](std::size_t i) { body(v[i], i); });
-  }
-
-  CFMA_INLINE void store_to(Row16* rows) {
-    each([to = vectors(rows)](I16& value, std::size_t i) { to[i] = value; });
-  }
-
-  I16 v[kVectors];
-};
-
 // Where a term's rows lie: in a whole block, or in a tile that is used again and again.
 struct RowSource {
   static RowSource block(const Row16* rows) { return {rows, ~std::size_t{0}}; }
@@ -34,66 +16,43 @@ struct RowSource {
   std::size_t mask;
 };
 
-// Everything wraps at 16 bits. Most weights are 0, ±1 or below 1, and those cost less.
+// Everything wraps at 16 bits. A sum is worked out for the tile of `count` rows from `first` on.
 class WeightedSum {
  public:
-  void add(RowSource source, int weight) {
-    if (weight == 0) return;
-    const Kind kind = weight == 1 ? Kind::plus : weight == -1 ? Kind::minus : Kind::integer;
-    terms_[count_++] = {source, static_cast<std::int16_t>(weight), kind};
+  void add(RowSource source, int weight);
+  void add_tap(RowSource source, Tap tap);
+
+  // The rows from `first` on where the sum is one source as it stands, and else null.
+  const Row16* as_source(std::size_t first) const {
+    const bool alone = fractions_.count == 0 && integers_.count == 1 && starts_with_one();
+    return alone ? integers_.term[0].source.at(first) : nullptr;
   }
 
-  // (v·q15 + 2^14) >> 15, from the tap's fraction and its whole part.
-  void add_tap(RowSource source, std::int32_t q15) {
-    const auto fraction = static_cast<std::int16_t>(q15 % 0x8000);
-    if (fraction != 0) terms_[count_++] = {source, fraction, Kind::fraction};
-    add(source, q15 / 0x8000);
-  }
-
-  // The rows from `row` on where the sum is one source as it stands, and else null.
-  const Row16* as_source(std::size_t row) const {
-    return count_ == 1 && terms_[0].kind == Kind::plus ? terms_[0].source.at(row) : nullptr;
-  }
-
-  CFMA_INLINE void evaluate(std::size_t row, Strip& sum) const {
-    if (count_ == 0) {
-      sum = {};
-      return;
-    }
-    apply<true>(terms_[0], row, sum);
-    for (std::size_t t = 1; t < count_; ++t) apply<false>(terms_[t], row, sum);
-  }
-
-  CFMA_INLINE void add_to(std::size_t row, Strip& sum) const {
-    for (std::size_t t = 0; t < count_; ++t) apply<false>(terms_[t], row, sum);
-  }
-
- private:
-  enum class Kind : std::uint8_t { plus, minus, integer, fraction };
+  // `tile` is none of the sources.
+  void write(std::size_t first, std::size_t count, Row16* tile) const;
+  void subtract_from(std::size_t first, std::size_t count, Row16* tile) const;
+  // The integer terms mod 256, where each source has a tile of bytes at the start of each tile.
+  void write_bytes(std::size_t first, std::size_t count, I8* tile) const;
 
   struct Term {
     RowSource source;
     std::int16_t weight;
-    Kind kind;
   };
 
-  template <bool kFirst>
-  CFMA_INLINE static void apply(const Term& term, std::size_t row, Strip& sum) {
-    const I16* const in = vectors(term.source.at(row));
-    const auto old = [](I16 v) { return kFirst ? I16{} : v; };
-    if (term.kind == Kind::plus) {
-      sum.each([&](I16& v, std::size_t i) { v = wrap_add(old(v), in[i]); });
-    } else if (term.kind == Kind::minus) {
-      sum.each([&](I16& v, std::size_t i) { v = wrap_sub(old(v), in[i]); });
-    } else if (const I16 weight = splat<I16>(term.weight); term.kind == Kind::integer) {
-      sum.each([&](I16& v, std::size_t i) { v = wrap_add(old(v), wrap_mul(in[i], weight)); });
-    } else {
-      sum.each([&](I16& v, std::size_t i) { v = wrap_add(old(v), mulhrs(in[i], weight)); });
-    }
-  }
+  enum class Start : std::uint8_t { nothing, add, subtract };
 
-  Term terms_[2 * kMaxUsers] = {};
-  std::size_t count_ = 0;
+ private:
+  struct Terms {
+    Term term[2 * kMaxUsers] = {};
+    std::size_t count = 0;
+  };
+
+  bool starts_with_one() const { return integers_.count > 0 && integers_.term[0].weight == 1; }
+  void run(Start start, const Row16* base, std::size_t skipped, std::size_t first,
+           std::size_t count, Row16* tile) const;
+
+  Terms fractions_;
+  Terms integers_;
 };
 
 }  // namespace cfma::CFMA_ISA

@@ -25,6 +25,9 @@ class BlockReader {
   virtual ~BlockReader() = default;
   // The tile of points that starts at row `first`.
   virtual void load(const Row16* tile, std::size_t first) = 0;
+  // Whether it needs only the high bytes of points, and `load` for those.
+  virtual bool takes_high_bytes() const { return false; }
+  virtual void load_high_bytes(const I8* /*tile*/, std::size_t /*first*/) {}
   virtual void read(I8* message) = 0;
   // Asks to use the work of a reader that gets the same points and reads just before. If the answer
   // is yes, `load` must not be called.

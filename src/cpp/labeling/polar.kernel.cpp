@@ -133,17 +133,27 @@ class PolarReader final : public BlockReader {
 
   // Where all digits lie below 256, the butterfly runs on bytes.
   void load(const Row16* tile, std::size_t first) override {
-    const auto feed = [&](auto* rows, auto narrow) {
-      Butterfly<true>::feed(layout_, rows, first, layout_.tile,
-                            [=](std::size_t j) { return narrow(tile[j - first]); });
-    };
     if (labeling_.wide()) {
-      feed(wide_rows(), [](Row16 row) { return row; });
-    } else if (frac_bits_ == 8) {
-      feed(digits_, [](Row16 row) { return high_bytes(row); });
-    } else {
-      feed(digits_, [up = to_high_byte()](Row16 row) { return high_bytes(wrap_mul(row, up)); });
+      Butterfly<true>::feed(layout_, wide_rows(), first, layout_.tile,
+                            [=](std::size_t j) { return tile[j - first]; });
+      return;
     }
+    I8 bytes[kTile];
+    if (frac_bits_ == 8) {
+      each_row(layout_.tile, [&](std::size_t j) { bytes[j] = high_bytes(tile[j]); });
+    } else {
+      each_row(layout_.tile, [&, up = to_high_byte()](std::size_t j) {
+        bytes[j] = high_bytes(wrap_mul(tile[j], up));
+      });
+    }
+    load_high_bytes(bytes, first);
+  }
+
+  bool takes_high_bytes() const override { return frac_bits_ == 8; }
+
+  void load_high_bytes(const I8* tile, std::size_t first) override {
+    Butterfly<true>::feed(layout_, digits_, first, layout_.tile,
+                          [=](std::size_t j) { return tile[j - first]; });
   }
 
   void read(I8* message) override {

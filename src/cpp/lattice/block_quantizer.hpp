@@ -5,6 +5,7 @@
 
 #include "lattice/lattice.hpp"
 #include "runtime/buffer.hpp"
+#include "runtime/read_ahead.hpp"
 #include "simd/rows.hpp"
 
 namespace cfma::CFMA_ISA {
@@ -26,11 +27,31 @@ class Scratch {
   I8* plane(std::size_t index) const { return memory_.data() + index * rows_; }
   std::size_t plane_rows() const { return rows_; }
 
+  ReadAhead& ahead() const { return ahead_; }
+
  private:
   std::size_t n_;
   BlockLayout layout_;
   std::size_t rows_;
   Buffer<I8> memory_;
+  mutable ReadAhead ahead_;
+};
+
+// What a polar quantizer takes from r: its bits just below the `headroom` highest, as bytes.
+struct Window {
+  CFMA_INLINE void put(std::size_t row, Row16 r) const {
+    rows[row] = high_bytes(wrap_mul(r, splat<I16>(1 << headroom)));
+  }
+
+  I8* rows = nullptr;
+  int headroom = 0;
+};
+
+// A stage whose input loses the residual of the stage before, times a tap.
+struct NextStage {
+  Tap tap;
+  Row16* r;
+  Window window;
 };
 
 // The work has three parts, so that the caller can fuse the first and the last with its own
@@ -41,10 +62,31 @@ class BlockQuantizer {
   virtual ~BlockQuantizer() = default;
   // The tile of r that starts at row `first` is ready.
   virtual void load(const Row16* r, std::size_t first) = 0;
+  // Unless its rows are null, the caller may fill this in place of `load`.
+  virtual Window open_window() const { return {}; }
   // All rows are ready.
   virtual void solve(const Row16* r) = 0;
   // Writes that tile of r mod Λ to `tile`.
   virtual void residual(const Row16* r, std::size_t first, Row16* tile) = 0;
+  // The same, and that tile of the lattice point, r - residual, to `point`. That may lie in r.
+  virtual void split(const Row16* r, std::size_t first, std::size_t rows, Row16* tile,
+                     Row16* point) {
+    residual(r, first, tile);
+    each_row(rows, [=](std::size_t j) { point[j] = wrap_sub(r[first + j], tile[j]); });
+  }
+  // The same with the point's high bytes, for a point that has no others. They too may lie in r,
+  // from the tile's start on. Unless `keep_residual`, `tile` is only working space.
+  virtual void split_high(const Row16* r, std::size_t first, std::size_t rows, Row16* tile,
+                          bool /*keep_residual*/, I8* point) {
+    residual(r, first, tile);
+    each_row(rows, [=](std::size_t j) { point[j] = high_bytes(wrap_sub(r[first + j], tile[j])); });
+  }
+  // split_high in one pass with the next stage's tile, its window included. False, with nothing
+  // done, where the quantizer has no such pass.
+  virtual bool split_into(const Row16* /*r*/, std::size_t /*first*/, I8* /*point*/,
+                          const NextStage& /*next*/) {
+    return false;
+  }
   // Only the first `count` frames are in use, so slow work on the others may be skipped.
   virtual void use_lanes(std::size_t /*count*/) {}
   // From now on, the frames whose first lane is not 0 keep the plain decision, even where it fails

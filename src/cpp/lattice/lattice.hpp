@@ -22,6 +22,11 @@ inline bool has_narrow_layouts(const Lattice& lattice) {
   return !std::holds_alternative<ClassicalLattice>(lattice);
 }
 
+// Whether all its points lie on the integer grid.
+inline bool has_integer_points(const Lattice& lattice) {
+  return !std::holds_alternative<ClassicalLattice>(lattice);
+}
+
 // Whether its lists pick some frames out of a block, and so need many there to fill their vectors.
 inline bool wants_wide_blocks(const Lattice& lattice) {
   const auto* listed = std::get_if<SclLattice>(&lattice);

@@ -11,7 +11,7 @@ namespace {
 // A block of more samples falls out of the L2 cache.
 constexpr std::size_t kBlockSamples = 1 << 16;
 // A block of fewer codewords spends more time in shuffles than it saves by the cache.
-constexpr std::size_t kFewCodewords = 8;
+constexpr std::size_t kFewCodewords = 16;
 // Less work than this is done before another thread has woken.
 constexpr std::size_t kThreadSamples = 1 << 14;
 // A block takes about as long as this many more frames would.

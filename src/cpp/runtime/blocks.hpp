@@ -12,6 +12,12 @@ struct BlockSize {
   std::size_t count;   // The frames after these are padding.
 };
 
+// The samples that the same thread reads next, where that is known.
+struct Upcoming {
+  const void* data = nullptr;
+  std::size_t bytes = 0;
+};
+
 class BlockCutter {
  public:
   // Frames of n samples, each of which takes `codewords` lanes. Unless `narrow`, the kernel has

@@ -23,6 +23,11 @@ void ShareQueue::run(const std::function<void(bool)>& work) {
   if (failure) std::rethrow_exception(failure);
 }
 
+bool ShareQueue::has_plenty() const {
+  const std::size_t others = std::clamp<std::size_t>(batch_.threads, 1, kMaxThreads) - 1;
+  return cursor_ + 2 * others * share_ < batch_.frames;
+}
+
 bool ShareQueue::next(bool is_caller, std::size_t& first, std::size_t& count) {
   constexpr double kPollSeconds = 0.05;
   if (is_caller && batch_.poll && batch_.frames > share_ && steady_seconds() > poll_due_) {

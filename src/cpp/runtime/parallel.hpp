@@ -30,6 +30,17 @@ struct Batch {
   }
 };
 
+// A run of a batch's frames.
+struct Share {
+  template <class Sample>
+  Upcoming samples(const Sample* all, std::size_t frame_size) const {
+    return {all + first * frame_size, count * frame_size * sizeof *all};
+  }
+
+  std::size_t first = 0;
+  std::size_t count = 0;
+};
+
 // Hands out a batch's frames, a share at a time, to the threads that work on it.
 class ShareQueue {
  public:
@@ -39,6 +50,8 @@ class ShareQueue {
   void run(const std::function<void(bool)>& work);
   // False once the frames are gone or another thread has failed.
   bool next(bool is_caller, std::size_t& first, std::size_t& count);
+  // Whether a thread can take a share early and leave no other without work.
+  bool has_plenty() const;
 
  private:
   const Batch& batch_;
@@ -54,21 +67,25 @@ class WorkerPool {
  public:
   explicit WorkerPool(const BlockCutter& cutter) : cutter_(cutter) {}
 
-  // Calls use(worker, first, size) for each block. make(frames) gives a new worker for blocks of up
+  // Calls use(worker, first, size, upcoming) for each block, where `upcoming` is that worker's next
+  // share or empty. make(frames) gives a new worker for blocks of up
   // to that many frames, so a caller with few frames never pays for the memory of many.
   template <class Make, class Use>
   void run(const Batch& batch, Make make, Use use) {
     ShareQueue queue(batch, cutter_.share(batch.frames, batch.threads));
     const auto work = [&](bool is_caller) {
       Slot slot = take();
-      for (std::size_t first = 0, count = 0; queue.next(is_caller, first, count);) {
-        for (const std::size_t end = first + count; first < end;) {
+      Share next;
+      while (next.count != 0 || queue.next(is_caller, next.first, next.count)) {
+        const Share share = std::exchange(next, {});
+        if (queue.has_plenty() && !queue.next(is_caller, next.first, next.count)) next = {};
+        for (std::size_t first = share.first, end = first + share.count; first < end;) {
           const BlockSize size = cutter_.first_block(end - first);
           if (slot.frames < size.frames) {
             slot.worker.reset();
             slot = {make(size.frames), size.frames, {}};
           }
-          use(*slot.worker, first, size);
+          use(*slot.worker, first, size, next);
           first += size.count;
         }
       }

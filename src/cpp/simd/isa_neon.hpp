@@ -41,6 +41,8 @@ CFMA_INLINE I8 pack_high(I16 a, I16 b) {
 }
 CFMA_INLINE I8 inverted_max(I8 a, I8 b) { return ~max(a, b); }
 CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) { return a ^ as<I8>(vtstq_s8(raw(x), raw(bit))); }
+CFMA_INLINE I8 where_negative(I8 x, I8 a) { return (x < 0) & a; }
+CFMA_INLINE I8 invert_where_negative(I8 x, I8 a) { return (x < 0) ^ a; }
 
 CFMA_INLINE I8 raise_negative(I8 a) {
   return as<I8>(vsraq_n_u8(as<uint8x16_t>(a), as<uint8x16_t>(a), 7));

@@ -75,6 +75,12 @@ CFMA_INLINE I8 inverted_max(I8 a, I8 b) { return ~max(a, b); }
 // ~a where `x` has `bit` set, a elsewhere. Each lane of `bit` holds one bit.
 CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) { return a ^ ((x & bit) == bit); }
 
+// a where x is negative, 0 elsewhere.
+CFMA_INLINE I8 where_negative(I8 x, I8 a) { return (x < 0) & a; }
+
+// ~a where x is negative, a elsewhere.
+CFMA_INLINE I8 invert_where_negative(I8 x, I8 a) { return (x < 0) ^ a; }
+
 // a + 1 where a is negative, a elsewhere.
 CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
 

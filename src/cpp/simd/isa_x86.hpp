@@ -66,6 +66,14 @@ CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) {
   return as<I8>(_mm512_mask_sub_epi8(raw(a), set, _mm512_set1_epi8(-1), raw(a)));
 }
 
+// A comparison gives a mask, which is slow to come back to a vector. A byte shuffle gives 0 for a
+// negative index, and so tests a sign at once.
+CFMA_INLINE I8 where_negative(I8 x, I8 a) { return ~lookup(~I8{}, x) & a; }
+
+CFMA_INLINE I8 invert_where_negative(I8 x, I8 a) {
+  return as<I8>(_mm512_ternarylogic_epi32(raw(lookup(~I8{}, x)), raw(a), raw(a), 0xC3));
+}
+
 CFMA_INLINE I8 raise_negative(I8 a) {
   const __mmask64 negative = _mm512_cmplt_epi8_mask(raw(a), _mm512_setzero_si512());
   return as<I8>(_mm512_mask_sub_epi8(raw(a), negative, raw(a), _mm512_set1_epi8(-1)));
@@ -94,6 +102,8 @@ CFMA_INLINE void store_chunks(I8 v, Address address) {
 CFMA_INLINE I8 pack_high(I16 a, I16 b) { return pack(a >> 8, b >> 8); }
 CFMA_INLINE I8 inverted_max(I8 a, I8 b) { return ~max(a, b); }
 CFMA_INLINE I8 invert_where(I8 a, I8 x, I8 bit) { return a ^ ((x & bit) == bit); }
+CFMA_INLINE I8 where_negative(I8 x, I8 a) { return (x < 0) & a; }
+CFMA_INLINE I8 invert_where_negative(I8 x, I8 a) { return (x < 0) ^ a; }
 CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
 CFMA_INLINE bool any(I8 a) { return _mm256_testz_si256(raw(a), raw(a)) == 0; }
 

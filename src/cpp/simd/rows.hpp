@@ -48,10 +48,11 @@ CFMA_INLINE void with_frames(std::size_t frames, Body&& body) {
   }
 }
 
-// Calls body(j) for each of `count` rows, a multiple of 8.
-template <class Body>
+// Calls body(j) for each of `count` rows, a multiple of kStep.
+template <std::size_t kStep = 8, class Body>
 CFMA_INLINE void each_row(std::size_t count, Body body) {
-  for (std::size_t j = 0; j < count; j += 8) unrolled<8>([&](std::size_t i) { body(j + i); });
+  for (std::size_t j = 0; j < count; j += kStep)
+    unrolled<kStep>([&](std::size_t i) { body(j + i); });
 }
 
 // -1 in the first `count` lanes, and 0 in the others.
@@ -75,6 +76,35 @@ CFMA_INLINE Row16 wrap_sub(Row16 a, Row16 b) {
 CFMA_INLINE Row16 wrap_mul(Row16 a, I16 b) {
   return {wrap_mul(a.half[0], b), wrap_mul(a.half[1], b)};
 }
+
+// For a value with a further use, which GCC would copy as a whole, through the stack.
+CFMA_INLINE void assign(Row16& to, const Row16& value) {
+  to.half[0] = value.half[0];
+  to.half[1] = value.half[1];
+}
+
+CFMA_INLINE void assign(I8& to, I8 value) { to = value; }
+
+CFMA_INLINE Row16 in_register(const Row16& r) {
+  return {in_register(r.half[0]), in_register(r.half[1])};
+}
+
+// A factor in Q15, of any size: (v·q15 + 2^14) >> 15, from its fraction and its whole part.
+struct Tap {
+  explicit Tap(std::int32_t q15)
+      : fraction(static_cast<std::int16_t>(q15 % 0x8000)),
+        whole(static_cast<std::int16_t>(q15 / 0x8000)) {}
+
+  CFMA_INLINE Row16 fraction_of(Row16 r) const {
+    return {mulhrs(r.half[0], splat<I16>(fraction)), mulhrs(r.half[1], splat<I16>(fraction))};
+  }
+  CFMA_INLINE Row16 operator()(Row16 r) const {
+    return wrap_add(fraction_of(r), wrap_mul(r, splat<I16>(whole)));
+  }
+
+  std::int16_t fraction;
+  std::int16_t whole;
+};
 
 CFMA_INLINE I8 high_bytes(Row16 r) { return pack_high(r.half[0], r.half[1]); }
 CFMA_INLINE Row16 from_bytes(I8 low, I8 high) {

@@ -53,6 +53,22 @@ CFMA_INLINE void riffle(V (&v)[kCount]) {
   }
 }
 
+// Chunk c of v[i] changes places with chunk i of v[c].
+template <class V>
+CFMA_INLINE void transpose_chunks(V (&v)[kChunks]) {
+  unrolled<std::countr_zero(kChunks)>([&](std::size_t /*round*/) {
+    V next[kChunks];
+    unrolled<kChunks / 2>([&](std::size_t i) {
+      const I64 a = as<I64>(v[2 * i]);
+      const I64 b = as<I64>(v[2 * i + 1]);
+      next[i] = as<V>(shuffle(a, b, [](std::size_t j) { return j / 2 * 4 + j % 2; }));
+      next[i + kChunks / 2] =
+          as<V>(shuffle(a, b, [](std::size_t j) { return j / 2 * 4 + j % 2 + 2; }));
+    });
+    unrolled<kChunks>([&](std::size_t i) { v[i] = next[i]; });
+  });
+}
+
 template <class V, std::size_t kCount>
 CFMA_INLINE void interleave(V (&v)[kCount]) {
   riffle<std::countr_zero(kCount)>(v);

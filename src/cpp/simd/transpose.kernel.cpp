@@ -5,40 +5,83 @@
 namespace cfma::CFMA_ISA {
 namespace {
 
-// The int16 values in a lane of V: one sample, or I and Q.
-template <class V>
-constexpr std::size_t kWordsInLane = sizeof(Lane<V>) / 2;
+// One vector of positions of the codewords that share a half of their rows. A lane of V is one
+// sample, or I and Q. Each group of 8 codewords is interleaved, which leaves a chunk for each
+// position, and the chunks are then gathered into the vectors of the tile.
+template <class V, std::size_t kFrames>
+class TilePatch {
+ public:
+  static constexpr std::size_t kParts = sizeof(Lane<V>) / 2;
 
-// Calls move(offset, place) for each group of up to 8 codewords and one vector of positions. The
-// group starts at `offset` among the frames. Once it is interleaved, chunk c of its vector i
-// belongs at place(i, c) in the tile.
-template <class V, std::size_t kFrames, class Move>
-CFMA_INLINE void each_group(const BlockLayout& layout, std::size_t stride, Move move) {
-  const std::size_t positions = layout.tile * (kLanes / kFrames);
-  for (std::size_t f = 0; f < kFrames; f += 8) {
-    for (std::size_t j = 0; j < positions; j += kLanesOf<V>) {
-      const std::size_t start = lane_of(j * kFrames + f);
-      move(f / kWordsInLane<V> * stride + j * kWordsInLane<V>, [=](std::size_t i, std::size_t c) {
-        return start +
-               lane_of(8 / kWordsInLane<V> * c * kFrames + i * max<std::size_t>(kFrames, 8));
+  // Calls move(offset among the frames, offset in the tile) for each patch of a tile.
+  template <class Move>
+  CFMA_INLINE static void each(const BlockLayout& layout, std::size_t stride, Move move) {
+    const std::size_t positions = layout.tile * (kLanes / kFrames);
+    for (std::size_t f = 0; f < min<std::size_t>(kFrames, 16); f += 8) {
+      for (std::size_t j = 0; j < positions; j += kLanesOf<V>) {
+        move(f / kParts * stride + j * kParts, lane_of(j * kFrames + f));
+      }
+    }
+  }
+
+  CFMA_INLINE static void to_tile(const std::int16_t* frames, std::size_t stride,
+                                  std::int16_t* tile) {
+    V v[kGroups][kCount];
+    unrolled<kGroups>([&](std::size_t g) {
+      unrolled<kCount>([&](std::size_t i) { v[g][i] = load<V>(frames + frame(g, i) * stride); });
+      interleave(v[g]);
+    });
+    if constexpr (kWholeVectors) {
+      unrolled<kGroups * kCount / kChunks>([&](std::size_t set) {
+        const std::size_t first = set * kChunks;
+        V w[kChunks];
+        unrolled<kChunks>(
+            [&](std::size_t c) { w[c] = v[(first + c) % kGroups][(first + c) / kGroups]; });
+        transpose_chunks(w);
+        unrolled<kChunks>([&](std::size_t c) { store(tile + place(first, c), w[c]); });
+      });
+    } else {
+      unrolled<kCount>([&](std::size_t i) {
+        store_chunks(as<I8>(v[0][i]), [&](std::size_t c) { return tile + place(i, c); });
       });
     }
   }
-}
+
+  CFMA_INLINE static void from_tile(const std::int16_t* tile, std::int16_t* frames,
+                                    std::size_t stride) {
+    for (std::size_t g = 0; g < kGroups; ++g) {
+      V v[kCount];
+      unrolled<kCount>([&](std::size_t i) {
+        v[i] =
+            as<V>(load_chunks([&](std::size_t c) { return tile + 8 * g + place(i * kGroups, c); }));
+      });
+      deinterleave(v);
+      unrolled<kCount>([&](std::size_t i) { store(frames + frame(g, i) * stride, v[i]); });
+    }
+  }
+
+ private:
+  static constexpr std::size_t kGroups = max<std::size_t>(kFrames / 16, 1);
+  static constexpr std::size_t kCount = min<std::size_t>(kFrames, 8) / kParts;  // In a group.
+  // Some CPUs store a chunk no faster than a vector.
+  static constexpr bool kWholeVectors = kFrames >= 16;
+
+  static constexpr std::size_t frame(std::size_t g, std::size_t i) { return 16 / kParts * g + i; }
+
+  // Where chunk c of an interleaved vector belongs. Vector i of group g has the index i·kGroups +
+  // g.
+  static constexpr std::size_t place(std::size_t index, std::size_t c) {
+    return lane_of(8 / kParts * c * kFrames + index * (kFrames >= 16 ? 16 : 8));
+  }
+};
 
 template <class V>
 void load_tile_as(const BlockLayout& layout, const std::int16_t* frames, std::size_t stride,
                   Row16* rows) {
   auto* const tile = reinterpret_cast<std::int16_t*>(rows);
-  with_frames<kWordsInLane<V>>(layout.frames, [&]<std::size_t kFrames>() {
-    constexpr std::size_t count = min<std::size_t>(kFrames, 8) / kWordsInLane<V>;
-    each_group<V, kFrames>(layout, stride, [=](std::size_t offset, auto place) {
-      V v[count];
-      unrolled<count>([&](std::size_t i) { v[i] = load<V>(frames + offset + i * stride); });
-      interleave(v);
-      unrolled<count>([&](std::size_t i) {
-        store_chunks(as<I8>(v[i]), [&](std::size_t c) { return tile + place(i, c); });
-      });
+  with_frames<sizeof(Lane<V>) / 2>(layout.frames, [&]<std::size_t kFrames>() {
+    TilePatch<V, kFrames>::each(layout, stride, [=](std::size_t from, std::size_t to) {
+      TilePatch<V, kFrames>::to_tile(frames + from, stride, tile + to);
     });
   });
 }
@@ -47,15 +90,9 @@ template <class V>
 void store_tile_as(const BlockLayout& layout, const Row16* rows, std::int16_t* frames,
                    std::size_t stride) {
   const auto* const tile = reinterpret_cast<const std::int16_t*>(rows);
-  with_frames<kWordsInLane<V>>(layout.frames, [&]<std::size_t kFrames>() {
-    constexpr std::size_t count = min<std::size_t>(kFrames, 8) / kWordsInLane<V>;
-    each_group<V, kFrames>(layout, stride, [=](std::size_t offset, auto place) {
-      V v[count];
-      unrolled<count>([&](std::size_t i) {
-        v[i] = as<V>(load_chunks([&](std::size_t c) { return tile + place(i, c); }));
-      });
-      deinterleave(v);
-      unrolled<count>([&](std::size_t i) { store(frames + offset + i * stride, v[i]); });
+  with_frames<sizeof(Lane<V>) / 2>(layout.frames, [&]<std::size_t kFrames>() {
+    TilePatch<V, kFrames>::each(layout, stride, [=](std::size_t to, std::size_t from) {
+      TilePatch<V, kFrames>::from_tile(tile + from, frames + to, stride);
     });
   });
 }

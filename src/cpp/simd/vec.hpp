@@ -19,6 +19,8 @@
 #include <utility>
 
 #define CFMA_INLINE [[gnu::always_inline]] inline
+// For a lambda deep in a tree of branches, which GCC would take for cold and leave as a call.
+#define CFMA_HOT __attribute__((always_inline))
 
 namespace cfma::CFMA_ISA {
 
@@ -88,6 +90,15 @@ CFMA_INLINE V load(const void* from) {
 template <class V>
 CFMA_INLINE void store(void* to, V v) {
   std::memcpy(to, &v, sizeof v);
+}
+
+// Keeps a value as it is. GCC would load it again for each use, and x86 has few load ports.
+template <class V>
+CFMA_INLINE V in_register(V v) {
+#if defined(__AVX2__) && !defined(__clang__)
+  __asm__("" : "+v"(v));
+#endif
+  return v;
 }
 
 // Asks for the memory `bytes` after an address to be brought into the L2 cache. It need not exist.

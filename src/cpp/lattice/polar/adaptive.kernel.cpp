@@ -56,6 +56,7 @@ class AdaptiveDecoder final : public BlockQuantizer {
   }
   void skip_lists(I8 lanes) override { skipped_ = lanes != 0; }
   void load(const Row16* r, std::size_t first) override { plain_->load(r, first); }
+  Window open_window() const override { return plain_->open_window(); }
 
   void solve(const Row16* r) override {
     plain_->solve(r);
@@ -79,6 +80,17 @@ class AdaptiveDecoder final : public BlockQuantizer {
         tile[j].half[h] ^= (tile[j].half[h] ^ listed[j].half[h]) & mask.half[h];
       }
     }
+  }
+
+  void split_high(const Row16* r, std::size_t first, std::size_t rows, Row16* tile,
+                  bool keep_residual, I8* point) override {
+    if (any(retried_))
+      return BlockQuantizer::split_high(r, first, rows, tile, keep_residual, point);
+    plain_->split_high(r, first, rows, tile, keep_residual, point);
+  }
+
+  bool split_into(const Row16* r, std::size_t first, I8* point, const NextStage& next) override {
+    return !any(retried_) && plain_->split_into(r, first, point, next);
   }
 
   I8 failed() const override { return failed_; }

@@ -13,15 +13,23 @@ class Butterfly {
   template <class Row, class Source>
   static void feed(const BlockLayout& layout, Row* rows, std::size_t first, std::size_t count,
                    Source source) {
+    constexpr std::size_t kLeaf = leaf_rows<Row>();
     const std::size_t frames = layout.frames;
+    const std::size_t size = layout.rows;
     for (std::size_t done = first; done < first + count;) {
-      Row v[kLeaf];
-      unrolled<kLeaf>([&](std::size_t i) { v[i] = source(done + i); });
-      inside_rows<kLanes / 2>(v, frames);
-      across_rows(v);
-      unrolled<kLeaf>([&](std::size_t i) { rows[done + i] = v[i]; });
+      if (frames == kLanes) {
+        leaf<kLeaf>(rows + done, [&](std::size_t i) CFMA_HOT { return source(done + i); });
+      } else {
+        for (std::size_t at = done; at < done + kLeaf; at += 8) {
+          Row v[8];
+          unrolled<8>([&](std::size_t i) { v[i] = source(at + i); });
+          inside_rows<kLanes / 2>(v, frames);
+          unrolled<8>([&](std::size_t i) { assign(rows[at + i], v[i]); });
+        }
+        leaf<kLeaf>(rows + done, [&](std::size_t i) CFMA_HOT { return rows[done + i]; });
+      }
       done += kLeaf;
-      if (done % (8 * kLeaf) == 0 || done == layout.rows) upper_passes(rows, done, layout.rows);
+      if (done % (8 * kLeaf) == 0 || done == size) upper_passes(rows, done, size);
     }
   }
 
@@ -31,12 +39,28 @@ class Butterfly {
   }
 
  private:
-  // As many rows as the registers hold.
-  static constexpr std::size_t kLeaf = kRegisters / 2;
+  // About as many rows as the registers hold.
+  template <class Row>
+  static constexpr std::size_t leaf_rows() {
+    return min(kMinRows, kRegisters * kBytes / sizeof(Row));
+  }
+
+  template <std::size_t kLeaf, class Row, class Source>
+  CFMA_INLINE static void leaf(Row* rows, Source source) {
+    constexpr std::size_t half = kLeaf / 2;
+    Row upper[half];
+    Row lower[half];
+    unrolled<half>([&](std::size_t i) { upper[i] = in_register(source(half + i)); });
+    across_rows(upper);
+    unrolled<half>([&](std::size_t i) { assign(rows[half + i], upper[i]); });
+    unrolled<half>([&](std::size_t i) { lower[i] = in_register(source(i)); });
+    across_rows(lower);
+    unrolled<half>([&](std::size_t i) { assign(rows[i], combine(lower[i], upper[i])); });
+  }
 
   template <class V>
   CFMA_INLINE static V combine(V a, V b) {
-    return kInverse ? wrap_sub(a, b) : wrap_add(a, b);
+    return in_register(kInverse ? wrap_sub(a, b) : wrap_add(a, b));  // GCC would reorder the sums.
   }
 
   template <std::size_t kDistance>
@@ -56,9 +80,9 @@ class Butterfly {
   }
 
   template <std::size_t kDistance, class Row>
-  CFMA_INLINE static void inside_rows(Row (&v)[kLeaf], std::size_t frames) {
+  CFMA_INLINE static void inside_rows(Row (&v)[8], std::size_t frames) {
     if (kDistance < frames) return;
-    unrolled<kLeaf>([&](std::size_t i) { v[i] = layer<kDistance>(v[i]); });
+    unrolled<8>([&](std::size_t i) { v[i] = layer<kDistance>(v[i]); });
     if constexpr (kDistance > 1) inside_rows<kDistance / 2>(v, frames);
   }
 
@@ -77,16 +101,16 @@ class Butterfly {
   static void pass(Row* rows, std::size_t stride) {
     for (Row* at = rows; at < rows + stride; ++at) {
       Row v[kRadix];
-      unrolled<kRadix>([&](std::size_t i) { v[i] = at[i * stride]; });
+      unrolled<kRadix>([&](std::size_t i) { v[i] = in_register(at[i * stride]); });
       across_rows(v);
-      unrolled<kRadix - 1>([&](std::size_t i) { at[i * stride] = v[i]; });
+      unrolled<kRadix - 1>([&](std::size_t i) { assign(at[i * stride], v[i]); });
     }
   }
 
   // The passes that end at row `done`.
   template <class Row>
   [[gnu::noinline]] static void upper_passes(Row* rows, std::size_t done, std::size_t size) {
-    for (std::size_t part = kLeaf; part < size; part *= 8) {
+    for (std::size_t part = leaf_rows<Row>(); part < size; part *= 8) {
       const std::size_t span = min(8 * part, size);
       if ((done & (span - 1)) != 0) return;
       if (span == 8 * part) pass<8>(rows + done - span, part);

@@ -20,21 +20,24 @@ class ChannelLlr {
     const int lost = max(shift, kLlrBits - llr_bits);
     scale_ = splat<U16>(1 << shift);
     keep_ = splat<I8>(127 >> lost << lost);
-    half_ = splat<I8>(1 << lost >> 1);
+    const int half = 1 << lost >> 1;  // The middle of what the lost bits span.
+    rising_ = splat<I8>(half - 96);
+    falling_ = splat<I8>(31 - half);
   }
 
   // There are no byte shifts on x86; the mask drops what a word shift moves between bytes.
   CFMA_INLINE I8 operator()(I8 window) const {
     const U16 words = as<U16>(window);
     const U16 scaled = kDepth == 0 ? words >> 1 : kDepth == 1 ? words : words * scale_;
-    const I8 phase = (as<I8>(scaled) & keep_) | half_;
-    return max(phase - 96, 31 - phase);
+    const I8 phase = as<I8>(scaled) & keep_;
+    return max(phase + rising_, falling_ - phase);
   }
 
  private:
   U16 scale_;
   I8 keep_;
-  I8 half_;
+  I8 rising_;
+  I8 falling_;
 };
 
 // Being local to this file lets the compiler keep registers across the decoder's calls.
@@ -47,6 +50,7 @@ class PolarQuantizer final : public WindowQuantizer {
       : WindowQuantizer(lattice, settings.frac_bits, scratch.layout(), scratch.plane(0)),
         lattice_(lattice),
         settings_(settings),
+        ahead_(scratch.ahead()),
         child_(scratch.plane(1)) {}
 
   void use_lanes(std::size_t count) override { lanes_ = count; }
@@ -66,23 +70,70 @@ class PolarQuantizer final : public WindowQuantizer {
   }
 
   void residual(const Row16* r, std::size_t first, Row16* tile) override {
-    const I8* const w = window() + first;
-    if (owed_ == Owed::nothing) {
-      WindowQuantizer::residual(r, first, tile);
-    } else if (owed_ == Owed::rounding) {
-      widen(r + first, 1, tile, [=](std::size_t j) { return wrap_add(w[j], w[j]); });
+    finish(r, first, [=](std::size_t j, Row16 /*r*/, Row16 /*coarse*/, Row16 residual) {
+      assign(tile[j], residual);
+    });
+  }
+
+  void split(const Row16* r, std::size_t first, std::size_t /*rows*/, Row16* tile,
+             Row16* point) override {
+    finish(r, first, [=](std::size_t j, Row16 own, Row16 /*coarse*/, Row16 residual) {
+      assign(tile[j], residual);
+      point[j] = wrap_sub(own, residual);
+    });
+  }
+
+  // The bits below the window lie in the low byte, and borrow nothing from the high one.
+  void split_high(const Row16* r, std::size_t first, std::size_t /*rows*/, Row16* tile,
+                  bool keep_residual, I8* point) override {
+    if (keep_residual) {
+      finish(r, first, [=](std::size_t j, Row16 own, Row16 coarse, Row16 residual) {
+        assign(tile[j], residual);
+        point[j] = high_bytes(wrap_sub(own, coarse));
+      });
     } else {
-      const PartialSums<true> sums{splat<I8>(INT8_MIN)};
-      const std::size_t last = layout().rows / 2 - 1;
-      const I8* const x = child_ + (first & last);
-      widen(r + first, 0, tile,
-            [=](std::size_t j) { return sums.subtract_from(w[j], x[j & last]); });
+      finish(r, first, [=](std::size_t j, Row16 own, Row16 coarse, Row16 /*residual*/) {
+        point[j] = high_bytes(wrap_sub(own, coarse));
+      });
     }
+  }
+
+  bool split_into(const Row16* r, std::size_t first, I8* point, const NextStage& next) override {
+    finish(r, first, [=](std::size_t j, Row16 own, Row16 coarse, Row16 residual) {
+      const Row16 input = wrap_sub(next.r[first + j], next.tap(residual));
+      point[j] = high_bytes(wrap_sub(own, coarse));
+      assign(next.r[first + j], input);
+      next.window.put(first + j, input);
+    });
+    return true;
   }
 
  private:
   // What is still to be taken from the window: the last child's sums, or the top level's rounding.
   enum class Owed : std::uint8_t { nothing, child, rounding };
+
+  template <class Put>
+  CFMA_INLINE void finish(const Row16* r, std::size_t first, Put put) const {
+    const I8* const w = window() + first;
+    if (owed_ == Owed::child) {
+      const PartialSums<true> sums{splat<I8>(INT8_MIN)};
+      const std::size_t half = layout().rows / 2;
+      const std::size_t tile = layout().tile;
+      const I8* const x = child_ + (first & (half - 1));
+      for (std::size_t at = 0; at < tile; at += half) {  // A short block is a single tile.
+        widen(
+            r + first + at, min(tile, half), 0,
+            [=](std::size_t j) { return sums.subtract_from(w[at + j], x[j]); },
+            [=](std::size_t j, auto... rows) { put(at + j, rows...); });
+      }
+    } else {
+      const bool rounds = owed_ == Owed::rounding;
+      const I8 again = splat<I8>(rounds ? -1 : 0);
+      widen(
+          r + first, layout().tile, rounds ? 1 : 0,
+          [=](std::size_t j) { return wrap_add(w[j], w[j] & again); }, put);
+    }
+  }
 
   // Calls use(j, a, b) with rows j and j + half of the window, once nothing is owed.
   template <class Use>
@@ -95,8 +146,9 @@ class PolarQuantizer final : public WindowQuantizer {
       return;
     }
     each_row(half, [=](std::size_t j) {
-      const I8 a = wrap_sub(w[j], x[j]);
-      const I8 b = wrap_sub(w[j + half], x[j]);
+      const I8 sums = in_register(x[j]);
+      const I8 a = wrap_sub(w[j], sums);
+      const I8 b = wrap_sub(w[j + half], sums);
       w[j] = a;
       w[j + half] = b;
       use(j, a, b);
@@ -139,39 +191,41 @@ class PolarQuantizer final : public WindowQuantizer {
     const int step_bit = 8 - lattice_.top() + p;
     const PolarCode& code = lattice_.code(p);
     const ChannelLlr<kDepth> llr(step_bit, settings_.llr_bits);
-    const LevelSums<kDepth == 0> sums{splat<I8>(1 << step_bit)};
+    const LevelSums<kDepth == 0> sums{{splat<I8>(1 << step_bit), splat<U16>(128 >> step_bit)}};
     const std::size_t half = layout().rows / 2;
     I8* const w = window();
     I8* const x = child_;
     settle([=](std::size_t j, I8 a, I8 b) { x[j] = check_node(llr(a), llr(b)); });
-    decode_child(code, 2, sums);
-    each_row(half, [=](std::size_t j) {
-      const I8 a = w[j];
-      const I8 first = x[j];
-      x[j] = sums.second(llr(a), llr(w[j + half]), first);
-      w[j] = sums.subtract_from(a, first);
-    });
-    decode_child(code, 3, sums);
+    decode_child(code, 2, sums, false);
+    const bool begun =
+        fill_node(code.kind.data(), 3, half, x, x + half, [=](std::size_t j) CFMA_HOT {
+          const I8 a = in_register(w[j]);
+          const I8 first = in_register(x[j]);
+          w[j] = sums.subtract_from(a, first);
+          return sums.second(llr(a), llr(w[j + half]), first);
+        });
+    decode_child(code, 3, sums, begun);
     owed_ = Owed::child;
   }
 
   template <class Sums>
-  void decode_child(const PolarCode& code, std::size_t node, const Sums& sums) const {
+  void decode_child(const PolarCode& code, std::size_t node, const Sums& sums, bool begun) const {
     const std::size_t frames = layout().frames;
     const std::size_t half = layout().rows / 2;
     const I8 watched = settings_.near_points ? used_ : I8{};
     if (frames == kLanes) {
-      LevelDecoder<Sums, false>(code, sums, frames, watched)
-          .decode(node, half, child_, child_ + half);
+      LevelDecoder<Sums, false>(code, sums, frames, watched, ahead_)
+          .decode(node, half, child_, child_ + half, begun);
     } else {
-      LevelDecoder<Sums, true>(code, sums, frames, watched)
-          .decode(node, half, child_, child_ + half);
+      LevelDecoder<Sums, true>(code, sums, frames, watched, ahead_)
+          .decode(node, half, child_, child_ + half, begun);
     }
   }
 
   I8 used_{};  // The sign bits of the lanes in use.
   const PolarLattice& lattice_;
   QuantizerSettings settings_;
+  ReadAhead& ahead_;
   I8* child_;  // Half a plane for a child of the root, and half for the nodes below it.
   std::size_t lanes_ = kLanes;
   Owed owed_ = Owed::nothing;

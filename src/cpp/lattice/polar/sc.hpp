@@ -7,6 +7,7 @@
 #pragma once
 
 #include "lattice/polar/polar.hpp"
+#include "runtime/read_ahead.hpp"
 #include "simd/rows.hpp"
 
 namespace cfma::CFMA_ISA {
@@ -24,7 +25,7 @@ template <bool kTopLevel>
 struct PartialSums {
   static constexpr bool kInSigns = kTopLevel;
 
-  CFMA_INLINE I8 decide(I8 llr) const { return kTopLevel ? llr : llr < 0 ? step : I8{}; }
+  CFMA_INLINE I8 decide(I8 llr) const { return kTopLevel ? llr : where_negative(llr, step); }
   CFMA_INLINE static I8 add(I8 x, I8 y) { return kTopLevel ? x ^ y : wrap_add(x, y); }
   CFMA_INLINE I8 subtract_from(I8 w, I8 x) const {
     return kTopLevel ? w ^ (x & step) : wrap_sub(w, x);
@@ -32,11 +33,31 @@ struct PartialSums {
 
   // The LLR of the second digit, given the sum x of both.
   CFMA_INLINE I8 second(I8 a, I8 b, I8 x) const {
-    return bit_node(kTopLevel && !kHasMasks ? a ^ (x < 0) : invert_where(a, x, step), b);
+    return bit_node(invert_where_negative(kTopLevel ? x : as<I8>(as<U16>(x) * to_sign), a), b);
   }
 
   I8 step;
+  U16 to_sign = {};  // 128 / step.
 };
+
+// Writes the `size` rows of a node's LLRs, which row(j) gives. Where the node's first step would be
+// to write its first child's LLRs to `spare`, this takes it in the same pass, and returns true.
+template <class Row>
+CFMA_INLINE bool fill_node(const PolarCode::Kind* kind, std::size_t node, std::size_t size, I8* llr,
+                           I8* spare, Row row) {
+  if (size <= kRegisters / 2 || kind[node] != PolarCode::mixed ||
+      kind[2 * node] == PolarCode::frozen) {
+    each_row(size, [=](std::size_t j) CFMA_HOT { llr[j] = row(j); });
+    return false;
+  }
+  const std::size_t half = size / 2;
+  each_row<4>(half, [=](std::size_t j) CFMA_HOT {
+    const I8 a = llr[j] = row(j);
+    const I8 b = llr[j + half] = row(j + half);
+    spare[j] = check_node(a, b);
+  });
+  return true;
+}
 
 // One walk of the tree in three ranges of size: rows in memory, rows in registers, and, where a row
 // holds several positions (kNarrow), the lanes of one row. Each turns a node's LLRs into its
@@ -45,16 +66,18 @@ template <class Sums, bool kNarrow>
 class LevelDecoder {
  public:
   // `watched` has the sign bit of the lanes that hold frames. If it is 0, no parity is ever tried.
-  LevelDecoder(const PolarCode& code, Sums sums, std::size_t frames, I8 watched)
+  LevelDecoder(const PolarCode& code, Sums sums, std::size_t frames, I8 watched, ReadAhead& ahead)
       : sums_(sums),
         watched_(watched),
+        ahead_(ahead),
         kind_(code.kind.data()),
         frames_(frames),
         parity_(any(watched) ? PolarCode::parity : PolarCode::free) {}
 
   // Works in place on `size` rows, so that few lines of the cache are in use. It overwrites up to
-  // `size` rows at `spare`.
-  [[gnu::noinline]] void decode(std::size_t node, std::size_t size, I8* llr, I8* spare) const {
+  // `size` rows at `spare`. `begun` is what fill_node returned.
+  [[gnu::noinline]] void decode(std::size_t node, std::size_t size, I8* llr, I8* spare,
+                                bool begun) const {
     const Sums sums = sums_;
     if (kind_[node] == PolarCode::frozen) {
       each_row(size, [=](std::size_t j) { llr[j] = I8{}; });
@@ -62,11 +85,11 @@ class LevelDecoder {
       if (!Sums::kInSigns) each_row(size, [=](std::size_t j) { llr[j] = sums.decide(llr[j]); });
     } else if (size == kLeaf) {
       I8 v[kLeaf];
-      unrolled<kLeaf>([&](std::size_t j) { v[j] = llr[j]; });
+      unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { v[j] = in_register(llr[j]); });
       split_registers(node, v, sums);
-      unrolled<kLeaf>([&](std::size_t j) { llr[j] = v[j]; });
+      unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { llr[j] = v[j]; });
     } else {
-      split_memory(node, size / 2, llr, spare, sums);
+      split_memory(node, size / 2, llr, spare, sums, begun);
     }
   }
 
@@ -83,7 +106,7 @@ class LevelDecoder {
 
   CFMA_INLINE static I8 parity_of(const I8* llr, std::size_t size) {
     I8 parity{};
-    each_row(size, [&](std::size_t j) { parity ^= llr[j]; });
+    each_row(size, [&](std::size_t j) CFMA_HOT { parity ^= llr[j]; });
     return parity;
   }
 
@@ -95,27 +118,33 @@ class LevelDecoder {
     return !any(parity & watched_);
   }
 
-  CFMA_INLINE void split_memory(std::size_t node, std::size_t half, I8* a, I8* x, Sums sums) const {
+  CFMA_INLINE void split_memory(std::size_t node, std::size_t half, I8* a, I8* x, Sums sums,
+                                bool begun) const {
     I8* const b = a + half;
+    ahead_.step();
     if (kind_[2 * node] == PolarCode::frozen) {
-      each_row(half, [=](std::size_t j) { b[j] = bit_node(a[j], b[j]); });
-      decode(2 * node + 1, half, b, a);
+      each_row(half, [=](std::size_t j) { b[j] = bit_node(a[j], in_register(b[j])); });
+      decode(2 * node + 1, half, b, a, false);
       each_row(half, [=](std::size_t j) { a[j] = b[j]; });
       return;
     }
-    each_row(half, [=](std::size_t j) { x[j] = check_node(a[j], b[j]); });
-    decode(2 * node, half, x, x + half);
+    const auto first_llr = [=](std::size_t j) CFMA_HOT {
+      return check_node(in_register(a[j]), in_register(b[j]));
+    };
+    decode(2 * node, half, x, x + half,
+           !begun && fill_node(kind_, 2 * node, half, x, x + half, first_llr));
     if (kind_[2 * node + 1] == PolarCode::free) {
       each_row(half, [=](std::size_t j) {
-        const I8 first = x[j];
-        const I8 second = sums.decide(sums.second(a[j], b[j], first));
+        const I8 first = in_register(x[j]);
+        const I8 second = sums.decide(sums.second(a[j], in_register(b[j]), first));
         a[j] = sums.add(first, second);
         b[j] = second;
       });
       return;
     }
-    each_row(half, [=](std::size_t j) { b[j] = sums.second(a[j], b[j], x[j]); });
-    decode(2 * node + 1, half, b, a);
+    const auto second_llr = [=](std::size_t j)
+                                CFMA_HOT { return sums.second(a[j], in_register(b[j]), x[j]); };
+    decode(2 * node + 1, half, b, a, fill_node(kind_, 2 * node + 1, half, b, a, second_llr));
     each_row(half, [=](std::size_t j) { a[j] = sums.add(x[j], b[j]); });
   }
 
@@ -124,9 +153,9 @@ class LevelDecoder {
     if constexpr (kSize == 1 && kNarrow) {
       v[0] = kind_[node] == PolarCode::free ? sums.decide(v[0]) : decode_row<kLanes>(node, v[0]);
     } else if (kind_[node] == PolarCode::frozen) {
-      unrolled<kSize>([&](std::size_t j) { v[j] = I8{}; });
+      unrolled<kSize>([&](std::size_t j) CFMA_HOT { v[j] = I8{}; });
     } else if (kSize == 1 || kind_[node] == PolarCode::free) {
-      unrolled<kSize>([&](std::size_t j) { v[j] = sums.decide(v[j]); });
+      unrolled<kSize>([&](std::size_t j) CFMA_HOT { v[j] = sums.decide(v[j]); });
     } else if constexpr (kSize > 1) {
       split_registers(node, v, sums);
     }
@@ -138,14 +167,15 @@ class LevelDecoder {
     I8 first[half] = {};
     I8 second[half];
     if (kind_[2 * node] == PolarCode::frozen) {
-      unrolled<half>([&](std::size_t j) { second[j] = bit_node(v[j], v[j + half]); });
+      unrolled<half>([&](std::size_t j) CFMA_HOT { second[j] = bit_node(v[j], v[j + half]); });
     } else {
-      unrolled<half>([&](std::size_t j) { first[j] = check_node(v[j], v[j + half]); });
+      unrolled<half>([&](std::size_t j) CFMA_HOT { first[j] = check_node(v[j], v[j + half]); });
       decode_registers(2 * node, first, sums);
-      unrolled<half>([&](std::size_t j) { second[j] = sums.second(v[j], v[j + half], first[j]); });
+      unrolled<half>([&](std::size_t j)
+                         CFMA_HOT { second[j] = sums.second(v[j], v[j + half], first[j]); });
     }
     decode_registers(2 * node + 1, second, sums);
-    unrolled<half>([&](std::size_t j) {
+    unrolled<half>([&](std::size_t j) CFMA_HOT {
       v[j] = sums.add(first[j], second[j]);
       v[j + half] = second[j];
     });
@@ -156,7 +186,8 @@ class LevelDecoder {
   CFMA_INLINE I8 decode_lanes(std::size_t node, I8 llr) const {
     if (kind_[node] == PolarCode::frozen) return I8{};
     if constexpr (kWidth > 1) {
-      if (!is_decided<kWidth>(node, [=] { return llr; })) return split_lanes<kWidth / 2>(node, llr);
+      if (!is_decided<kWidth>(node, [=]() CFMA_HOT { return llr; }))
+        return split_lanes<kWidth / 2>(node, llr);
     }
     return sums_.decide(llr);
   }
@@ -168,7 +199,7 @@ class LevelDecoder {
 
   template <std::size_t kHalf>
   CFMA_INLINE I8 split_lanes(std::size_t node, I8 a) const {
-    const auto child = [&](std::size_t at, I8 llr) {
+    const auto child = [&](std::size_t at, I8 llr) CFMA_HOT {
       if constexpr (kHalf <= 4) return decode_lanes<kHalf>(at, llr);
       return kind_[at] == PolarCode::free ? sums_.decide(llr) : decode_row<kHalf>(at, llr);
     };
@@ -184,6 +215,7 @@ class LevelDecoder {
 
   Sums sums_;
   I8 watched_;
+  ReadAhead& ahead_;
   const PolarCode::Kind* kind_;
   std::size_t frames_;
   PolarCode::Kind parity_;

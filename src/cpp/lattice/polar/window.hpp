@@ -14,30 +14,37 @@ class WindowQuantizer : public BlockQuantizer {
       : layout_(layout), window_(window), headroom_(16 - frac_bits - lattice.top()) {}
 
   void load(const Row16* r, std::size_t first) final {
-    const I16 up = splat<I16>(1 << headroom_);
-    I8* const window = window_ + first;
     each_row(layout_.tile,
-             [=](std::size_t j) { window[j] = high_bytes(wrap_mul(r[first + j], up)); });
+             [=, window = open_window()](std::size_t j) { window.put(first + j, r[first + j]); });
   }
 
+  Window open_window() const final { return {window_, headroom_}; }
+
   void residual(const Row16* r, std::size_t first, Row16* tile) override {
-    widen(r + first, 0, tile, [window = window_ + first](std::size_t j) { return window[j]; });
+    widen(
+        r + first, layout_.tile, 0, [window = window_ + first](std::size_t j) { return window[j]; },
+        [=](std::size_t j, Row16 /*r*/, Row16 /*coarse*/, Row16 residual) {
+          assign(tile[j], residual);
+        });
   }
 
  protected:
   const BlockLayout& layout() const { return layout_; }
   I8* window() const { return window_; }
 
-  // Joins a tile of the window's residual, which row(j) gives shifted up by `doubled` bits, to the
-  // bits of r below it.
-  template <class Row>
-  CFMA_INLINE void widen(const Row16* r, int doubled, Row16* tile, Row row) const {
+  // Joins `count` rows of the window's residual, which row(j) gives shifted up by `doubled` bits,
+  // to the bits of r below it, and calls put(j, r[j], the residual without those bits, the
+  // residual).
+  template <class Row, class Put>
+  CFMA_INLINE void widen(const Row16* r, std::size_t count, int doubled, Row row, Put put) const {
     const int shift = headroom_ + doubled;
     const I16 below = splat<I16>(0xFF >> headroom_);
-    each_row(layout_.tile, [=](std::size_t j) {
+    each_row(count, [=](std::size_t j) {
       const Row16 high = from_bytes(I8{}, row(j));
-      for (int h = 0; h < 2; ++h)
-        tile[j].half[h] = (high.half[h] >> shift) | (r[j].half[h] & below);
+      const Row16 own = in_register(r[j]);
+      const Row16 coarse = {high.half[0] >> shift, high.half[1] >> shift};
+      put(j, own, coarse,
+          Row16{coarse.half[0] | (own.half[0] & below), coarse.half[1] | (own.half[1] & below)});
     });
   }
 

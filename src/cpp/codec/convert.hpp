@@ -1,0 +1,82 @@
+// From samples to int16 counts. For kernel files.
+#pragma once
+
+#include "simd/vec.hpp"
+
+namespace cfma::CFMA_ISA {
+
+// Multiplies by a gain, rounds to even and saturates.
+template <class Sample>
+class CountConverter {
+ public:
+  explicit CountConverter(double gain) : gain_(splat<Floats>(gain)) {}
+
+  CFMA_INLINE void operator()(const Sample* in, std::size_t size, std::int16_t* out) {
+    std::size_t i = convert_in_range(in, size, out);
+    for (; i + 2 * kWidth <= size; i += 2 * kWidth) {
+      store(out + i, convert(load<Floats>(in + i), load<Floats>(in + i + kWidth)));
+    }
+    for (; i < size; ++i) out[i] = convert(splat<Floats>(in[i]), Floats{})[0];
+  }
+
+  // Of all samples so far.
+  bool all_finite() const { return !any(bad_); }
+
+ private:
+  using Floats = Vector<Sample>;
+  static constexpr std::size_t kWidth = kLanesOf<Floats>;
+  using Counts = Vector<std::int16_t, 4 * kWidth>;
+
+  // A shortcut for samples that are all finite and not too large. Returns how many it has done.
+  CFMA_INLINE std::size_t convert_in_range([[maybe_unused]] const Sample* in,
+                                           [[maybe_unused]] std::size_t size,
+                                           [[maybe_unused]] std::int16_t* out) const {
+#if defined(CFMA_ISA_AVX2)
+    if constexpr (std::is_same_v<Sample, float>) {
+      // The instruction turns whatever int32 cannot hold into its least value.
+      const auto nearest = [&](std::size_t at) {
+        return as<I32>(_mm256_cvtps_epi32(load<F32>(in + at) * gain_));
+      };
+      const std::size_t whole = size / (2 * kWidth) * (2 * kWidth);
+      I16 least{};
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < whole; i += 2 * kWidth) {
+        const I16 both = pack(nearest(i), nearest(i + kWidth));
+        least = min(least, both);
+        store(out + i, _mm256_permute4x64_epi64(raw(both), 0xD8));
+      }
+      if (!any(as<I8>(least == splat<I16>(INT16_MIN)))) return whole;
+    }
+#endif
+    return 0;
+  }
+
+  // Adding 1.5·2^(mantissa bits) rounds to an integer, and leaves it in the lowest bits.
+  CFMA_INLINE I16 rounded(Floats v) const {
+    constexpr Sample magic = sizeof(Sample) == 4 ? 0x1.8p23 : 0x1.8p52;
+    return as<I16>(max(min(v * gain_, splat<Floats>(INT16_MAX)), splat<Floats>(INT16_MIN)) + magic);
+  }
+
+  CFMA_INLINE Counts convert(Floats a, Floats b) {
+    bad_ |= as<I8>(a - a) | as<I8>(b - b);  // NOLINT(misc-redundant-expression): 0 if finite.
+    const I16 both = shuffle(rounded(a), rounded(b), [](std::size_t i) {
+      return i * (sizeof(Sample) / 2) % (2 * kLanesOf<I16>);
+    });
+    return load<Counts>(&both);
+  }
+
+  Floats gain_;
+  I8 bad_{};
+};
+
+template <>
+class CountConverter<std::int16_t> {
+ public:
+  explicit CountConverter(double /*gain*/) {}
+  void operator()(const std::int16_t* in, std::size_t size, std::int16_t* out) {
+    std::memcpy(out, in, size * sizeof *out);
+  }
+  static bool all_finite() { return true; }
+};
+
+}  // namespace cfma::CFMA_ISA
