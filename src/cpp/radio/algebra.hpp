@@ -64,24 +64,6 @@ inline Complex inner(const Complex* a, const Complex* b, std::size_t size) {
   return sum;
 }
 
-// The same for an even size, in four sums that do not wait for each other.
-inline Complex long_inner(const Complex* a, const Complex* b, std::size_t size) {
-  using Pair = double __attribute__((vector_size(16)));
-  Pair straight[2]{};
-  Pair crossed[2]{};
-  for (std::size_t i = 0; i < size; i += 2) {
-    for (std::size_t j = 0; j < 2; ++j) {
-      const auto own = std::bit_cast<Pair>(a[i + j]);
-      const auto other = std::bit_cast<Pair>(b[i + j]);
-      straight[j] += own * other;
-      crossed[j] += own * Pair{other[1], other[0]};
-    }
-  }
-  const Pair re = straight[0] + straight[1];
-  const Pair im = crossed[0] + crossed[1];
-  return {re[0] + re[1], im[0] - im[1]};
-}
-
 // out = m·v, for the leading `size` rows and columns.
 inline void multiply(const Matrix& m, const Complex* v, std::size_t size, Complex* out) {
   for (std::size_t i = 0; i < size; ++i) {

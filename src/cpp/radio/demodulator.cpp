@@ -91,7 +91,7 @@ Demodulator::Demodulator(BurstSetup setup)
       antennas_(setup_.dc.size()),
       sample_bytes_(antennas_ * (setup_.type == SampleType::int16 ? 4 : 8)),
       latest_(senders_until(1)),
-      fit_(pilot_rows(setup_), users_, antennas_),
+      fit_(setup_.backend, pilot_rows(setup_), users_, antennas_),
       clock_(of_each(setup_, &Sender::time, 1 / static_cast<double>(setup_.sps)),
              of_each(setup_, &Sender::deviation, 1), users_, setup_.clock),
       tracker_(users_, antennas_, of_each(setup_, &Sender::frequency, 1)),
@@ -204,7 +204,8 @@ void Demodulator::fit_block() {
   set_weights(weights_.data(), &one, 1, start, turn(-frequency));
   const float* const taps = &setup_.taps[at.phase * kSpan * setup_.sps];
   CFMA_KERNEL(setup_.backend, filter_pilots)
-  (filter_job(at.first, kPilotOutputs), {weights_.data(), &turns, taps, pilots_.data()});
+  (filter_job(at.first, kPilotOutputs),
+   {weights_.data(), &turns, taps, pilots_.data(), segment_bytes()});
   for (std::size_t a = 0; a < antennas_; ++a) {
     const float* const own = &pilots_[2 * a * kPilotOutputs];
     for (std::size_t m = 0; m < kChirp; ++m) received_[a][m] = {own[m], own[kPilotOutputs + m]};
@@ -293,7 +294,7 @@ void Demodulator::run_job(const UserSet& users, const Job& job, const PerUser<st
   }
   CFMA_KERNEL(setup_.backend, filter_beams)
   (filter_job(first, job.length + (joint ? kGroup : 0)), beams.data(), users.size,
-   single(std::sqrt(channel_.received_power)), kSegment * setup_.sps * sample_bytes_);
+   single(std::sqrt(channel_.received_power)), segment_bytes());
   if (joint) run_joint(users, job, out);
 }
 

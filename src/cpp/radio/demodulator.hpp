@@ -113,6 +113,7 @@ class Demodulator {
     double middle() const { return symbol + (static_cast<double>(length) - 1) / 2; }
   };
 
+  std::size_t segment_bytes() const { return kSegment * setup_.sps * sample_bytes_; }
   UserSet senders_until(std::uint64_t bodies) const;
   Instant instant(double time) const;
   FilterJob filter_job(std::int64_t first, std::size_t outputs);

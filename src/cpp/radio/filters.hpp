@@ -64,6 +64,7 @@ struct PilotFilter {
   const Turns* turns;
   const float* taps;  // kSpan·sps of them.
   float* out;         // For each antenna, kPilotOutputs of I and then as many of Q.
+  std::size_t ahead;  // The next block lies so many bytes on, and is fetched.
 };
 
 // A filter over several beams' outputs, which gives as many. Output m lies under its middle tap.
@@ -100,6 +101,10 @@ CFMA_DECLARE_KERNEL(void filter_beams(const radio::FilterJob& job, const radio::
 CFMA_DECLARE_KERNEL(void filter_pilots(const radio::FilterJob& job,
                                        const radio::PilotFilter& filter))
 CFMA_DECLARE_KERNEL(void filter_jointly(const radio::JointFilter& filter))
+
+// Σ conj(row)·with for each of `count` rows. All are complex, and `size` is a multiple of 4.
+CFMA_DECLARE_KERNEL(void inner_products(const double* rows, std::size_t count, const double* with,
+                                        std::size_t size, double* out))
 
 // Writes the filtered complex signal at the positions start + i·step. It is zero outside `in`.
 CFMA_DECLARE_KERNEL(void resample(const float* in, std::size_t size, const radio::PulseTable& pulse,

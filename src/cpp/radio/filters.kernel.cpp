@@ -57,14 +57,17 @@ struct Fetcher {
   CFMA_INLINE void fetch() { prefetch(samples, std::exchange(next, next + step)); }
 };
 
+std::size_t symbol_bytes(const FilterJob& job) {
+  return job.sps * job.antennas * (job.type == radio::SampleType::int16 ? 4 : 8);
+}
+
 // A symbol is some words of 32 bits, so the split is a transpose, of four words at a time. The last
 // four may reach into the next symbol.
 void split(const FilterJob& job) {
-  const std::size_t words = job.sps * job.antennas * (job.type == radio::SampleType::int16 ? 1 : 2);
   float* const planes = job.scratch;
   const std::size_t rows = job.outputs + radio::kHalo;
-  const std::size_t symbol = 4 * words;
-  for (std::size_t word = 0; word < words; word += 4) {
+  const std::size_t symbol = symbol_bytes(job);
+  for (std::size_t word = 0; word < symbol / 4; word += 4) {
     const std::byte* in = static_cast<const std::byte*>(job.samples) + 4 * word;
     for (std::size_t row = 0; row < rows; row += kFloatLanes, in += kFloatLanes * symbol) {
       U32 v[4];
@@ -355,8 +358,7 @@ void unroll_spin(const radio::Spin& spin, std::size_t rows, radio::Turns& out) {
 void filter_beams(const radio::FilterJob& job, const radio::Beam* beams, std::size_t count,
                   float level, std::size_t ahead) {
   float* const mixed = job.scratch + 2 * job.sps * job.antennas * radio::kRows;
-  const std::size_t symbol =
-      job.sps * job.antennas * (job.type == radio::SampleType::int16 ? 4 : 8);
+  const std::size_t symbol = iq::symbol_bytes(job);
   // Each beam fetches its share, evenly over the steps of its filter.
   const std::size_t steps = count * ((job.sps + 1) / 2) * radio::kSpan * iq::kFetches;
   const std::size_t step = symbol * iq::kWide * iq::kFloatLanes / steps;
@@ -384,6 +386,8 @@ void filter_pilots(const radio::FilterJob& job, const radio::PilotFilter& filter
   using radio::kRows;
   float* const mixed = job.scratch + 2 * job.sps * job.antennas * kRows;
   iq::split(job);
+  const std::size_t bytes = (job.outputs + radio::kHalo + 2) * iq::symbol_bytes(job);
+  for (std::size_t i = 0; i < bytes; i += 64) prefetch(job.samples, filter.ahead + i);
   iq::to_floats(job);
   for (std::size_t a = 0; a < job.antennas; ++a) {
     for (std::size_t p = 0; p < job.sps; ++p) {
@@ -399,6 +403,32 @@ void filter_pilots(const radio::FilterJob& job, const radio::PilotFilter& filter
 
 void filter_jointly(const radio::JointFilter& filter) {
   for (std::size_t m = 0; m < filter.outputs; m += iq::kWide * iq::kFloatLanes) iq::join(filter, m);
+}
+
+// Every back end keeps the same eight sums of each kind.
+void inner_products(const double* rows, std::size_t count, const double* with, std::size_t size,
+                    double* out) {
+  constexpr std::size_t kLanes = kLanesOf<F64>;
+  constexpr std::size_t kVectors = 8 / kLanes;
+  for (; count > 0; --count, rows += 2 * size, out += 2) {
+    F64 straight[kVectors]{};
+    F64 crossed[kVectors]{};
+    for (std::size_t i = 0; i < 2 * size; i += 8) {
+      unrolled<kVectors>([&](std::size_t v) {
+        const F64 own = load<F64>(rows + i + v * kLanes);
+        const F64 other = load<F64>(with + i + v * kLanes);
+        straight[v] += own * other;
+        crossed[v] += own * shuffle(other, other, [](std::size_t lane) { return lane ^ 1; });
+      });
+    }
+    const auto total = [](const F64(&sums)[kVectors]) {
+      Vector<double, 16> pairs[4];
+      std::memcpy(pairs, sums, sizeof pairs);
+      return (pairs[0] + pairs[2]) + (pairs[1] + pairs[3]);
+    };
+    out[0] = total(straight)[0] + total(straight)[1];
+    out[1] = total(crossed)[0] - total(crossed)[1];
+  }
 }
 
 void resample(const float* in, std::size_t size, const radio::PulseTable& pulse, double start,

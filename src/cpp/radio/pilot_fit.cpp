@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "radio/filters.hpp"
+
 namespace cfma::radio::uplink {
 namespace {
 
@@ -14,8 +16,9 @@ constexpr double kLeastDelayVariance = 1e-6;
 
 }  // namespace
 
-PilotFit::PilotFit(Matrix pilots, std::size_t users, std::size_t antennas)
-    : pilots_(std::move(pilots)),
+PilotFit::PilotFit(Backend backend, Matrix pilots, std::size_t users, std::size_t antennas)
+    : backend_(backend),
+      pilots_(std::move(pilots)),
       antennas_(antennas),
       basis_(2 * users + 1, kChirp),
       inverse_(2 * users + 1, 2 * users + 1),
@@ -64,18 +67,22 @@ void PilotFit::rebuild(const PilotModel& model) {
   }
   ++terms_;
   for (std::size_t i = 0; i < terms_; ++i) {
-    for (std::size_t j = 0; j < terms_; ++j)
-      inverse_[i][j] = long_inner(basis_[i], basis_[j], kChirp);
+    for (std::size_t j = 0; j < terms_; ++j) inverse_[i][j] = inner(basis_[i], basis_[j], kChirp);
   }
   solvable_ = invert(inverse_, terms_);
+}
+
+void PilotFit::project(const Matrix& rows, std::size_t count, const Complex* with,
+                       Complex* out) const {
+  CFMA_KERNEL(backend_, inner_products)
+  (reinterpret_cast<const double*>(rows[0]), count, reinterpret_cast<const double*>(with), kChirp,
+   reinterpret_cast<double*>(out));
 }
 
 void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& block) {
   if (terms_ == 0 || !is_near(model)) rebuild(model);
   for (std::size_t a = 0; a < antennas_; ++a) {
-    for (std::size_t i = 0; i < terms_; ++i) {
-      projections_[a][i] = long_inner(basis_[i], received[a], kChirp);
-    }
+    project(basis_, terms_, received[a], projections_[a]);
     multiply(inverse_, projections_[a], terms_, coefficients_[a]);
   }
   block.sent = {};
@@ -83,9 +90,9 @@ void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& 
   block.noise_power = block.signal_power = 0;
   const double freedom = static_cast<double>(kChirp - terms_);
   for (std::size_t a = 0; a < antennas_; ++a) {
+    project(received, a + 1, received[a], block.noise[a]);
     for (std::size_t b = 0; b <= a; ++b) {
-      const Complex rest = long_inner(received[b], received[a], kChirp) -
-                           inner(projections_[b], coefficients_[a], terms_);
+      const Complex rest = block.noise[a][b] - inner(projections_[b], coefficients_[a], terms_);
       block.noise[a][b] = rest / freedom;
       block.noise[b][a] = std::conj(rest) / freedom;
     }

@@ -8,6 +8,7 @@
 
 #include "radio/algebra.hpp"
 #include "radio/uplink.hpp"
+#include "simd/backend.hpp"
 
 namespace cfma::radio::uplink {
 
@@ -38,7 +39,7 @@ struct PilotBlock {
 class PilotFit {
  public:
   // `pilots` has a row of kPilots for each user.
-  PilotFit(Matrix pilots, std::size_t users, std::size_t antennas);
+  PilotFit(Backend backend, Matrix pilots, std::size_t users, std::size_t antennas);
 
   // `received` has a row of kChirp for each antenna. Fills all of `block` but its time.
   void fit(const Matrix& received, const PilotModel& model, PilotBlock& block);
@@ -47,7 +48,9 @@ class PilotFit {
   bool is_near(const PilotModel& model) const;
   void rebuild(const PilotModel& model);
   void find_delays(PilotBlock& block) const;
+  void project(const Matrix& rows, std::size_t count, const Complex* with, Complex* out) const;
 
+  Backend backend_;
   Matrix pilots_;
   std::size_t antennas_;
   PilotModel model_;

@@ -18,7 +18,7 @@ from cfma.radio.uplink.layout import BODY, CHIRP, LEAD, PILOTS, REACH, SEGMENT, 
 from cfma.radio.uplink.propagation import gain_matrix, mean_gains
 from cfma.radio.uplink.pulses import demodulator_taps
 
-_BATCH_VALUES = 1 << 22  # Of I and Q, at all the antennas.
+_BATCH_VALUES = 1 << 23  # Of I and Q, at all the antennas.
 _MOST_ESTIMATES = 1 << 20
 _TOGETHER = 2.0  # The symbols that the pilots' guard allows between a user and the strongest one.
 # Up to these, users lose next to nothing: symbols, and cycles in a frame.
@@ -53,7 +53,7 @@ class UplinkDemodulation(Demodulation):
             gain_matrix(link, gains)
             self.notes = ("the given gains were not needed: a complex link's pilots measure them",)
         bodies = min(_BATCH_VALUES // (2 * self.antennas * sps), _MOST_ESTIMATES // link.users)
-        self.batch = sps * SEGMENT * (bodies // BODY) * min(int(threads), 2)
+        self.batch = sps * SEGMENT * (bodies // BODY)
         self._diagnosis = Diagnosis(self.layout, backend)
 
     def search(self) -> UplinkAcquisition:
