@@ -1,4 +1,4 @@
-"""The error rates of links with lists. It takes twenty minutes; name a part to run it alone."""
+"""The error rates of links with lists. It takes a quarter of an hour; name a part to run it alone."""
 
 import itertools
 import math
@@ -133,12 +133,12 @@ def prediction():
         (256, 32, (1e-1, 1e-2, 1e-3, 1e-4)),
         (1024, 32, (1e-1, 1e-2, 1e-4)),
         (1024, 256, (1e-1, 1e-2, 1e-4)),
-        (4096, 256, (1e-1, 1e-2)),
-        (16384, 256, (1e-1, 1e-2)),
-        (65536, 32, (1e-1, 1e-2)),
+        (4096, 256, (1e-1, 1e-2, 1e-4)),
+        (16384, 256, (1e-1, 1e-2, 1e-4)),
+        (65536, 32, (1e-1, 1e-2, 1e-4)),
     ]:
         for fer in fers:
-            measure(cfma.design(*DEFAULT, fer=fer, n=n, list_size=list_size), 60 / fer, 30)
+            measure(cfma.design(*DEFAULT, fer=fer, n=n, list_size=list_size), 2**32 // n, 30)
 
 
 if __name__ == "__main__":
