@@ -1,4 +1,4 @@
-"""The error rates of links with lists. It takes a quarter of an hour; name a part to run it alone."""
+"""The error rates of links with lists. It takes 15 minutes; name a part to run it alone."""
 
 import itertools
 import math
