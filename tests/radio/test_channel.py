@@ -35,6 +35,11 @@ def test_the_faults_follow_their_formula(link, sent, run):
         assert np.abs(counts - exact).max() < 0.55
 
 
+def test_the_default_full_scale_leaves_room_for_8_deviations(run):
+    counts = run(Impairments(adc_bits=12), snr_db=-40).view("f4")
+    assert 2048 / counts.std() == pytest.approx(8, rel=0.02)
+
+
 def test_the_seed_decides_the_noise_and_the_order_does_not(sent, run):
     assert np.array_equal(run(), run(recordings=sent.recordings[::-1]))
     assert not np.array_equal(run(), run(seed=1))
