@@ -28,6 +28,7 @@ ARCHIVE_ERRORS = (
 )
 ENDLESS = sys.maxsize  # The size of a pipe.
 _CHUNK = 1 << 18
+_CHUNK_BYTES = 1 << 24  # So that memory does not grow with the datatype or the channels.
 
 
 class Span(NamedTuple):
@@ -157,6 +158,8 @@ class Recording:
 
     def chunks(self, count: int = _CHUNK) -> Iterator[types.Samples]:
         """Read up to ``count`` samples at a time. A fault in the data ends them with a note."""
+        sample_bytes = sum(track.width * max(track.component.itemsize, 2) for track in self.tracks)
+        count = min(count, _CHUNK_BYTES // sample_bytes)
         readers = [track.chunks(count, self.notes) for track in self.tracks]
         if len(readers) == 1 and self.order is None:
             yield from readers[0]

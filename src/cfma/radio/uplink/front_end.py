@@ -18,8 +18,8 @@ from cfma.radio.uplink.layout import BODY, CHIRP, LEAD, PILOTS, REACH, SEGMENT, 
 from cfma.radio.uplink.propagation import gain_matrix, mean_gains
 from cfma.radio.uplink.pulses import demodulator_taps
 
-_BATCH_VALUES = 1 << 23  # Of I and Q, at all the antennas.
-_MOST_ESTIMATES = 1 << 20
+_BATCH_VALUES = 1 << 24  # Of I and Q, at all the antennas.
+_MOST_ESTIMATES = 1 << 22
 _TOGETHER = 2.0  # The symbols that the pilots' guard allows between a user and the strongest one.
 # Up to these, users lose next to nothing: symbols, and cycles in a frame.
 _ALIGNED_DELAY = 0.12
