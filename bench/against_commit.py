@@ -30,7 +30,10 @@ WORK = ROOT / "build" / "against"
 
 @dataclass(frozen=True)
 class Case:
-    """``counts`` is int16 in and packed bits out, and ``floats`` is float32 in and bits out."""
+    """``counts`` is int16 in and packed bits out, and ``floats`` is float32 in and bits out.
+
+    ``set-up`` is a new receiver and its first call, and ``encode`` is the first user's transmitter.
+    """
 
     n: int = 1024
     frames: int = 4096
@@ -44,6 +47,7 @@ GROUPS = {
     "batches": [Case(frames=frames) for frames in (2, 4, 8, 16, 33, 64, 65, 256, 1024)],
     "lengths": [Case(n, frames) for n in (64, 256, 4096) for frames in (1, 2**22 // n)],
     "transmitter": [Case(frames=frames, kind="encode") for frames in (1, 4096)],
+    "set-up": [Case(frames=frames, kind="set-up") for frames in (1, 64)],
     "threads": [Case(frames=1024, threads=threads) for threads in (1, 2)],
 }
 
@@ -89,35 +93,56 @@ def prepared(case, links):
     if case.kind == "encode":
         return functools.partial(senders[0].encode, bits[0]), zlib.crc32(x[0])
     y = rng.standard_normal(x[0].shape, np.float32) + x[0] + np.float32(2**0.5) * x[1]
-    if packed := case.kind == "counts":
+    if packed := case.kind != "floats":
         y = np.rint(y / link.input_step).clip(-32768, 32767).astype(np.int16)
-    receiver = link.receiver(case.threads, link.input_step, backend=case.backend)
-    call = functools.partial(receiver.decode, y, packed=packed)
+    make = functools.partial(link.receiver, case.threads, link.input_step, backend=case.backend)
+
+    def set_up():
+        return make().decode(y, packed=True)
+
+    call = set_up if case.kind == "set-up" else functools.partial(make().decode, y, packed=packed)
     return call, zlib.crc32(np.concatenate(call().bits, axis=-1))
+
+
+def call_time(call, seconds, busy):
+    """The median time of a call, or on a ``busy`` machine its least time on the CPU."""
+    clock = time.thread_time if busy else time.perf_counter
+    call()
+    times, end = [], time.perf_counter() + seconds
+    while time.perf_counter() < end or len(times) < 3:
+        start = clock()
+        call()
+        times.append(clock() - start)
+    return min(times) if busy else statistics.median(times)
+
+
+def add_timing_options(parser):
+    import cfma
+
+    parser.add_argument("--backends", nargs="+", choices=cfma.backends(), default=[cfma.backend()])
+    parser.add_argument("--turns", type=int, default=9)
+    parser.add_argument("--seconds", type=float, default=0.04, help="for each turn of each side")
+    parser.add_argument("--busy", action="store_true", help="take a turn's least CPU time, on a busy machine")
 
 
 def serve(links):
     """Answer each line of input, a case and a duration, with the time of a call."""
     for line in sys.stdin:
-        fields, seconds, best = json.loads(line)
-        call, checksum = prepared(Case(**fields), links)
-        call()
-        times, end = [], time.perf_counter() + seconds
-        while (start := time.perf_counter()) < end or len(times) < 3:
-            call()
-            times.append(time.perf_counter() - start)
-        print(json.dumps([min(times) if best else statistics.median(times), checksum]), flush=True)
+        fields, seconds, busy = json.loads(line)
+        case = Case(**fields)
+        call, checksum = prepared(case, links)
+        print(json.dumps([call_time(call, seconds, busy and case.threads == 1), checksum]), flush=True)
 
 
 @contextlib.contextmanager
-def side(python, links, environment, best):
+def side(python, links, environment, busy):
     """A function that times a case in another process, and gives its checksum."""
     command = [python, __file__, "--serve", links]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as process:
 
         def ask(case, seconds):
-            print(json.dumps([asdict(case), seconds, best]), file=process.stdin, flush=True)
+            print(json.dumps([asdict(case), seconds, busy]), file=process.stdin, flush=True)
             answer = process.stdout.readline()
             if not answer:
                 sys.exit(f"{python} failed on {case}")
@@ -140,8 +165,6 @@ def compare(case, theirs, ours, turns, seconds):
 
 
 def main():
-    import cfma
-
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -149,13 +172,8 @@ def main():
     other.add_argument("commit", nargs="?", help="any name that git knows")
     other.add_argument("--python", help="an interpreter that has another cfma")
     other.add_argument("--serve", help=argparse.SUPPRESS)
-    parser.add_argument("--backends", nargs="+", choices=cfma.backends(), default=[cfma.backend()])
     parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
-    parser.add_argument("--turns", type=int, default=9)
-    parser.add_argument("--seconds", type=float, default=0.04, help="for each turn of each side")
-    parser.add_argument(
-        "--best", action="store_true", help="take a turn's fastest call, for a busy machine"
-    )
+    add_timing_options(parser)
     options = parser.parse_args()
     if options.serve:
         return serve(options.serve)
@@ -167,8 +185,8 @@ def main():
         "| Other / yardstick | This / yardstick |\n" + "|---" * 11 + "|"
     )
     with (
-        side(python, links, alone(), options.best) as theirs,
-        side(sys.executable, links, None, options.best) as ours,
+        side(python, links, alone(), options.busy) as theirs,
+        side(sys.executable, links, None, options.busy) as ours,
     ):
         for backend in options.backends:
             for case in (case for group in options.groups for case in GROUPS[group]):

@@ -8,10 +8,10 @@ median over neighbouring turns.
 import argparse
 import functools
 import statistics
-import time
 from pathlib import Path
 
 import numpy as np
+from against_commit import add_timing_options, call_time
 
 import cfma
 
@@ -50,19 +50,10 @@ def traffic(link, backend):
     return receiver, y, h
 
 
-def median_time(call, seconds):
-    call()
-    times, end = [], time.perf_counter() + seconds
-    while (start := time.perf_counter()) < end or len(times) < 3:
-        call()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
-
-
-def speed(link, receiver, y, h, seconds):
+def speed(link, receiver, y, h, options):
     """Decoded bits a second."""
     call = functools.partial(receiver.decode, y, packed=True, h=h)
-    return len(y) * sum(link.message_bits) / median_time(call, seconds)
+    return len(y) * sum(link.message_bits) / call_time(call, options.seconds, options.busy)
 
 
 def latency(receiver, y, h):
@@ -71,15 +62,13 @@ def latency(receiver, y, h):
         functools.partial(receiver.decode, y[f], f, True, h=None if h is None else h[f])
         for f in range(101)
     )
-    return statistics.median(median_time(call, 0) for call in calls)
+    return statistics.median(call_time(call, 0, False) for call in calls)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--backends", nargs="+", choices=cfma.backends(), default=[cfma.backend()])
     parser.add_argument("--sizes", nargs="+", default=SIZES, metavar="USERSxANTENNAS")
-    parser.add_argument("--turns", type=int, default=9)
-    parser.add_argument("--seconds", type=float, default=0.04, help="for each turn of each link")
+    add_timing_options(parser)
     options = parser.parse_args()
     print(
         "| Back end | Users × antennas | Frames | Mbit/s | Over the real link | One frame, µs "
@@ -88,7 +77,7 @@ def main():
     real = link_of("real")
     for backend in options.backends:
         reference = traffic(real, backend)
-        own = speed(real, *reference, options.turns * options.seconds)
+        own = statistics.median(speed(real, *reference, options) for _ in range(options.turns))
         print(
             f"| {backend} | real | {CODEWORDS} | {own / 1e6:.0f} | 1 "
             f"| {latency(*reference) * 1e6:.1f} |" + " |" * 5
@@ -97,7 +86,7 @@ def main():
             link = link_of(size)
             receiver, y, h = given = traffic(link, backend)
             turns = [
-                (speed(link, *given, options.seconds), speed(real, *reference, options.seconds))
+                (speed(link, *given, options), speed(real, *reference, options))
                 for _ in range(options.turns)
             ]
             steps = np.median([list(receiver.profile(y, h=h).values()) for _ in range(5)], axis=0)

@@ -97,18 +97,26 @@ print(time.perf_counter() - start)"""
     report(f"design at n = {n}", benchmark.pedantic(in_new_process, [program]), "s")
 
 
-@pytest.mark.parametrize("frames", [20_000, 200_000])
-def test_working_memory(benchmark, report, tmp_path, frames):
-    default_link().save(tmp_path / "link.json")
+@pytest.mark.parametrize("scale", [1, 10])
+@pytest.mark.parametrize("kind", ["real", "4x4"])
+def test_working_memory(benchmark, report, tmp_path, kind, scale):
+    if kind == "real":
+        link, frames = default_link(), 20_000 * scale
+        inputs = f"np.ones(({frames}, 1024), np.float32), None"
+    else:
+        link, frames = cfma.design(cfma.Rayleigh(4, 4), rates=[3] * 4, snr_db=15), 2_000 * scale
+        inputs = f"np.ones(({frames}, 4, 1024), np.complex64), np.ones(({frames}, 4, 4), complex)"
+    link.save(tmp_path / "link.json")
     program = f"""
 import pathlib, numpy as np, cfma
 def peak():
     return 1024 * int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 receiver = cfma.Link.load({str(tmp_path / "link.json")!r}).receiver()
-y = np.ones(({frames}, 1024), np.float32)
+y, h = {inputs}
+y[..., ::2] = -1
 before = peak()
-bits = receiver.decode(y, packed=True).bits
+bits = receiver.decode(y, packed=True, h=h).bits
 print(peak() - before - sum(b.nbytes for b in bits))"""
     extra = benchmark.pedantic(in_new_process, [program])
     assert np.isfinite(extra) and extra < 20e6
-    report(f"working memory for {frames} frames", extra / 1e6, "MB")
+    report(f"working memory for {frames} frames, {kind}", extra / 1e6, "MB")
