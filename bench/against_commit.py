@@ -122,7 +122,9 @@ def add_timing_options(parser):
     parser.add_argument("--backends", nargs="+", choices=cfma.backends(), default=[cfma.backend()])
     parser.add_argument("--turns", type=int, default=9)
     parser.add_argument("--seconds", type=float, default=0.04, help="for each turn of each side")
-    parser.add_argument("--busy", action="store_true", help="take a turn's least CPU time, on a busy machine")
+    parser.add_argument(
+        "--busy", action="store_true", help="take a turn's least CPU time, on a busy machine"
+    )
 
 
 def serve(links):
@@ -131,7 +133,9 @@ def serve(links):
         fields, seconds, busy = json.loads(line)
         case = Case(**fields)
         call, checksum = prepared(case, links)
-        print(json.dumps([call_time(call, seconds, busy and case.threads == 1), checksum]), flush=True)
+        print(
+            json.dumps([call_time(call, seconds, busy and case.threads == 1), checksum]), flush=True
+        )
 
 
 @contextlib.contextmanager

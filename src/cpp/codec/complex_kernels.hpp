@@ -37,11 +37,11 @@ struct ComplexBlock {
   const std::uint64_t* codewords;  // Their numbers, which select the dither.
   const FramePlan* const* plans;   // For each frame.
   const std::int16_t* estimates;   // For each stage a block of frames, from filter_frame.
-  Upcoming upcoming;
-  std::uint8_t* const* messages;  // Out: one block of codewords for each user.
-  std::uint8_t* failed;           // Out, for each codeword. Bit l: stage l failed its check.
-  std::int16_t* trace;            // Out, or null.
-  double* seconds;                // Added to for each step, or null.
+  const Upcoming* upcoming;        // For ReadAhead.
+  std::uint8_t* const* messages;   // Out: one block of codewords for each user.
+  std::uint8_t* failed;            // Out, for each codeword. Bit l: stage l failed its check.
+  std::int16_t* trace;             // Out, or null.
+  double* seconds;                 // Added to for each step, or null.
 };
 
 class ComplexBlockReceiver {

@@ -87,8 +87,9 @@ class ComplexReceiver::Worker {
     watch.lap();
     const std::size_t planes = job.trace != nullptr ? complex_trace_planes(users_) : 0;
     const std::size_t length = 2 * n_;
-    const Upcoming upcoming = std::visit(
-        [&](const auto* all) { return next.samples(all, inputs_ * length); }, job.samples);
+    const Upcoming upcoming[] = {
+        std::visit([&](const auto* all) { return next.of(all, inputs_ * length); }, job.samples),
+        {}};
     trace_.resize(planes * size.frames * length);
     kernel_->decode({size, codewords_.data(), plan_of_.data(), estimates_.data(), upcoming,
                      pointers_.data(), failed_.data(),

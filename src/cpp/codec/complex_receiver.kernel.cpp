@@ -72,7 +72,7 @@ class ComplexStages final : public ComplexBlockReceiver {
     scratch_.use_frames(2 * block.size.frames);
     const std::size_t rows = layout_.rows;
     take_plans(block);
-    scratch_.ahead().start(block.upcoming, rows * users_ / 4);
+    scratch_.ahead().start(block.upcoming);
     dither_.start(block.codewords);
     for (std::size_t first = 0; first < rows; first += kTile) remove_dither(block, first);
     watch.lap();

@@ -43,10 +43,10 @@ using Samples = std::variant<const std::int16_t*, const float*, const double*>;
 
 struct ReceiverBlock {
   BlockSize size;
-  const std::uint64_t* numbers;  // Of its frames.
-  Samples samples;               // As the caller has them: size.count frames, n apart.
-  double gain;                   // Counts for each unit of a floating-point sample.
-  Upcoming upcoming;
+  const std::uint64_t* numbers;   // Of its frames.
+  Samples samples;                // As the caller has them: size.count frames, n apart.
+  double gain;                    // Counts for each unit of a floating-point sample.
+  const Upcoming* upcoming;       // For ReadAhead.
   std::uint8_t* const* messages;  // Out: one block for each output.
   std::int16_t* trace;            // Out, or null.
   double* seconds;                // Added to for each step, or null.

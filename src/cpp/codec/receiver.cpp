@@ -28,8 +28,15 @@ class Receiver::Worker {
     for (std::size_t f = 0; f < count; ++f) numbers_[f] = batch.number(first + f);
     const auto samples =
         std::visit([&](const auto* all) { return Samples(all + first * n_); }, job.samples);
-    const Upcoming upcoming =
-        std::visit([&](const auto* all) { return next.samples(all, n_); }, job.samples);
+    Upcoming upcoming[kMaxUsers + 2];
+    if (next.count != 0) {
+      Upcoming* entry = upcoming;
+      *entry++ = std::visit([&](const auto* all) { return next.of(all, n_); }, job.samples);
+      for (std::size_t k = 0; k < bits_.size(); ++k) {
+        *entry++ =
+            Share{first, count}.of(job.messages[k], job.packed ? packed_size(bits_[k]) : bits_[k]);
+      }
+    }
     const std::size_t plane = size.frames * stride_;
     if (job.trace != nullptr) trace_.resize(planes_ * plane);
     if (!kernel_->decode({size, numbers_.data(), samples, job.gain, upcoming, pointers_.data(),

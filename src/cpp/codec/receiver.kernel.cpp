@@ -66,7 +66,7 @@ class Receiver final : public BlockReceiver {
     Stopwatch watch(block.seconds);
     scratch_.use_frames(block.size.frames);
     const std::size_t rows = layout_.rows;
-    scratch_.ahead().start(block.upcoming, rows * (last_ + 1) / 4);
+    scratch_.ahead().start(block.upcoming);
     dither_.start(block.numbers);
     for (std::size_t first = 0; first < rows; first += kTile) {
       if (!samples_.load(block, first)) return false;

@@ -12,7 +12,7 @@ struct BlockSize {
   std::size_t count;   // The frames after these are padding.
 };
 
-// The samples that the same thread reads next, where that is known.
+// Some of the caller's memory that a thread will soon need: its next samples, or room for messages.
 struct Upcoming {
   const void* data = nullptr;
   std::size_t bytes = 0;

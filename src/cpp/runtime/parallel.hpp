@@ -32,8 +32,8 @@ struct Batch {
 
 // A run of a batch's frames.
 struct Share {
-  template <class Sample>
-  Upcoming samples(const Sample* all, std::size_t frame_size) const {
+  template <class T>
+  Upcoming of(const T* all, std::size_t frame_size) const {
     return {all + first * frame_size, count * frame_size * sizeof *all};
   }
 

@@ -1,4 +1,4 @@
-// Prefetches the next block's samples while this one is decoded. For kernel files.
+// Prefetches the caller's memory while a block is decoded. For kernel files.
 #pragma once
 
 #include "runtime/blocks.hpp"
@@ -10,26 +10,36 @@ namespace cfma::CFMA_ISA {
 // a block each call step() as they go, since a burst of prefetches would stall the CPU.
 class ReadAhead {
  public:
-  // There will be about `steps` calls.
-  void start(Upcoming upcoming, std::size_t steps) {
-    upcoming_ = upcoming;
-    done_ = 0;
-    step_ = min(upcoming.bytes / (steps * kLine) + 1, kMostLines) * kLine;
+  // The list ends with an empty entry, and must outlive the block.
+  void start(const Upcoming* list) {
+    next_ = list;
+    take_next();
   }
 
   CFMA_INLINE void step() {
-    if (done_ >= upcoming_.bytes) return;
-    for (std::size_t byte = 0; byte < step_; byte += kLine) prefetch(upcoming_.data, done_ + byte);
-    done_ += step_;
+    if (done_ >= bytes_) return;
+    // In a lambda of their own, GCC would drop the prefetches as having no effect.
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < kLines; ++i) prefetch(data_, done_ + i * kLine);
+    done_ += kLines * kLine;
+    if (done_ >= bytes_) take_next();
   }
 
  private:
   static constexpr std::size_t kLine = 64;
-  static constexpr std::size_t kMostLines = 8;
+  static constexpr std::size_t kLines = 8;
 
-  Upcoming upcoming_;
+  CFMA_INLINE void take_next() {
+    data_ = next_->data;
+    bytes_ = next_->bytes;
+    done_ = 0;
+    ++next_;
+  }
+
+  const Upcoming* next_ = nullptr;
+  const void* data_ = nullptr;
+  std::size_t bytes_ = 0;
   std::size_t done_ = 0;
-  std::size_t step_ = 0;
 };
 
 }  // namespace cfma::CFMA_ISA

@@ -48,6 +48,7 @@ CFMA_INLINE I8 raise_negative(I8 a) {
   return as<I8>(vsraq_n_u8(as<uint8x16_t>(a), as<uint8x16_t>(a), 7));
 }
 
+CFMA_INLINE I8 halve_negative(I8 a) { return a >> 1; }
 CFMA_INLINE bool any(I8 a) { return vmaxvq_u32(as<uint32x4_t>(a)) != 0; }
 
 template <class Address>

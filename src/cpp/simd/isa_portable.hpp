@@ -84,6 +84,9 @@ CFMA_INLINE I8 invert_where_negative(I8 x, I8 a) { return (x < 0) ^ a; }
 // a + 1 where a is negative, a elsewhere.
 CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
 
+// a >> 1, where every lane is negative.
+CFMA_INLINE I8 halve_negative(I8 a) { return as<I8>(as<U16>(a) >> 1) | splat<I8>(INT8_MIN); }
+
 // Whether any bit is set.
 CFMA_INLINE bool any(I8 a) { return (as<U64>(a)[0] | as<U64>(a)[1]) != 0; }
 

@@ -37,6 +37,8 @@ CFMA_INLINE U16 mulhi(U16 a, U16 b) { return as<U16>(CFMA_MM(mulhi_epu16)(raw(a)
 CFMA_INLINE I8 pack(I16 a, I16 b) { return as<I8>(CFMA_MM(packs_epi16)(raw(a), raw(b))); }
 CFMA_INLINE I16 pack(I32 a, I32 b) { return as<I16>(CFMA_MM(packs_epi32)(raw(a), raw(b))); }
 
+CFMA_INLINE I8 halve_negative(I8 a) { return as<I8>(CFMA_MM(avg_epu8)(raw(a), raw(~I8{}))); }
+
 CFMA_INLINE I8 lookup(I8 table, I8 index) {
   return as<I8>(CFMA_MM(shuffle_epi8)(raw(table), raw(index)));
 }

@@ -25,19 +25,41 @@ class ChannelLlr {
     falling_ = splat<I8>(31 - half);
   }
 
+  // The LLRs of the root's children. For the second, the first one's sums have been taken from a.
+  CFMA_INLINE I8 first(I8 a, I8 b) const { return check_node(llr(a), llr(b)); }
+  CFMA_INLINE I8 second(I8 a, I8 b) const { return bit_node(llr(a), llr(b)); }
+
+ private:
   // There are no byte shifts on x86; the mask drops what a word shift moves between bytes.
-  CFMA_INLINE I8 operator()(I8 window) const {
+  CFMA_INLINE I8 llr(I8 window) const {
     const U16 words = as<U16>(window);
     const U16 scaled = kDepth == 0 ? words >> 1 : kDepth == 1 ? words : words * scale_;
     const I8 phase = as<I8>(scaled) & keep_;
     return max(phase + rising_, falling_ - phase);
   }
 
- private:
   U16 scale_;
   I8 keep_;
   I8 rising_;
   I8 falling_;
+};
+
+// ChannelLlr<0> with all its bits, in fewer steps. An LLR is 32 plus half the folded window.
+struct TopLlr {
+  TopLlr(int /*step_bit*/, int /*llr_bits*/) {}
+
+  CFMA_INLINE static I8 folded(I8 window) { return as<I8>(max(as<U8>(window), as<U8>(~window))); }
+
+  CFMA_INLINE static I8 first(I8 a, I8 b) {
+    const I8 p = folded(a);
+    const I8 q = folded(b);
+    return halve_negative(max(min(p, q), max(p, q) ^ 127)) + 32;
+  }
+
+  CFMA_INLINE static I8 second(I8 a, I8 b) {
+    const I8 q = folded(b);
+    return halve_negative(folded(a)) + 64 + halve_negative(q) - (q < splat<I8>(-64));
+  }
 };
 
 // Being local to this file lets the compiler keep registers across the decoder's calls.
@@ -64,6 +86,8 @@ class PolarQuantizer final : public WindowQuantizer {
     if (last < lattice_.bottom()) return;
     if (rounding_decodes(lattice_.code(last))) {
       owed_ = Owed::rounding;
+    } else if (settings_.llr_bits == kLlrBits) {
+      level<0, TopLlr>(last);
     } else {
       level<0>(last);
     }
@@ -186,23 +210,21 @@ class PolarQuantizer final : public WindowQuantizer {
     return !any(odd & used_);
   }
 
-  template <int kDepth>
+  template <int kDepth, class Llr = ChannelLlr<kDepth>>
   void level(int p) {
     const int step_bit = 8 - lattice_.top() + p;
     const PolarCode& code = lattice_.code(p);
-    const ChannelLlr<kDepth> llr(step_bit, settings_.llr_bits);
+    const Llr llr(step_bit, settings_.llr_bits);
     const LevelSums<kDepth == 0> sums{{splat<I8>(1 << step_bit), splat<U16>(128 >> step_bit)}};
     const std::size_t half = layout().rows / 2;
     I8* const w = window();
     I8* const x = child_;
-    settle([=](std::size_t j, I8 a, I8 b) { x[j] = check_node(llr(a), llr(b)); });
+    settle([=](std::size_t j, I8 a, I8 b) { x[j] = llr.first(a, b); });
     decode_child(code, 2, sums, false);
     const bool begun =
         fill_node(code.kind.data(), 3, half, x, x + half, [=](std::size_t j) CFMA_HOT {
-          const I8 a = in_register(w[j]);
-          const I8 first = in_register(x[j]);
-          w[j] = sums.subtract_from(a, first);
-          return sums.second(llr(a), llr(w[j + half]), first);
+          const I8 a = w[j] = sums.subtract_from(w[j], x[j]);
+          return llr.second(a, in_register(w[j + half]));
         });
     decode_child(code, 3, sums, begun);
     owed_ = Owed::child;

@@ -76,25 +76,41 @@ class LevelDecoder {
 
   // Works in place on `size` rows, so that few lines of the cache are in use. It overwrites up to
   // `size` rows at `spare`. `begun` is what fill_node returned.
-  [[gnu::noinline]] void decode(std::size_t node, std::size_t size, I8* llr, I8* spare,
-                                bool begun) const {
+  CFMA_INLINE void decode(std::size_t node, std::size_t size, I8* llr, I8* spare,
+                          bool begun) const {
+    if (size == kLeaf) return decode_rows<kLeaf>(node, size, llr, spare, begun);
+    if (size == 2 * kLeaf) return decode_rows<2 * kLeaf>(node, size, llr, spare, begun);
+    decode_rows<0>(node, size, llr, spare, begun);
+  }
+
+ private:
+  static constexpr std::size_t kLeaf = kNarrow ? kMinRows / 2 : kRegisters / 2;
+
+  // Most nodes are small, and for those kSize is the size. It is 0 for the others.
+  template <std::size_t kSize>
+  [[gnu::noinline]] void decode_rows(std::size_t node, std::size_t rows, I8* llr, I8* spare,
+                                     bool begun) const {
+    const std::size_t size = kSize != 0 ? kSize : rows;
+    if (kSize == 0 && size <= 2 * kLeaf) __builtin_unreachable();
     const Sums sums = sums_;
-    if (kind_[node] == PolarCode::frozen) {
-      each_row(size, [=](std::size_t j) { llr[j] = I8{}; });
-    } else if (is_decided<kLanes>(node, [=] { return parity_of(llr, size); })) {
-      if (!Sums::kInSigns) each_row(size, [=](std::size_t j) { llr[j] = sums.decide(llr[j]); });
-    } else if (size == kLeaf) {
+    if (kind_[node] != PolarCode::mixed) {
+      if (kind_[node] == PolarCode::frozen)
+        return each_row(size, [=](std::size_t j) { llr[j] = I8{}; });
+      if (is_decided<kLanes>(node, [=]() CFMA_HOT { return parity_of(llr, size); })) {
+        if (!Sums::kInSigns) each_row(size, [=](std::size_t j) { llr[j] = sums.decide(llr[j]); });
+        return;
+      }
+    }
+    if constexpr (kSize == kLeaf) {
       I8 v[kLeaf];
       unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { v[j] = in_register(llr[j]); });
       split_registers(node, v, sums);
       unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { llr[j] = v[j]; });
     } else {
+      if (kSize == 0) ahead_.step();
       split_memory(node, size / 2, llr, spare, sums, begun);
     }
   }
-
- private:
-  static constexpr std::size_t kLeaf = kNarrow ? kMinRows / 2 : kRegisters / 2;
 
   // Where the hard decisions of a node with one parity check already satisfy it, the walk would
   // return them. Near a lattice point that is the rule, and the test is off the critical path.
@@ -121,7 +137,6 @@ class LevelDecoder {
   CFMA_INLINE void split_memory(std::size_t node, std::size_t half, I8* a, I8* x, Sums sums,
                                 bool begun) const {
     I8* const b = a + half;
-    ahead_.step();
     if (kind_[2 * node] == PolarCode::frozen) {
       each_row(half, [=](std::size_t j) { b[j] = bit_node(a[j], in_register(b[j])); });
       decode(2 * node + 1, half, b, a, false);
