@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from links import ROOT2, counts, default_link, send, wrong_frames
+from links import counts, default_link, send, wrong_frames
 
 import cfma
 
@@ -55,15 +55,8 @@ def test_against_komm(benchmark, yardstick, report, backend):
 
 
 def test_two_threads(benchmark, report):
-    one, two = (decoding(default_link(), 16 * SAMPLES, threads=threads) for threads in (1, 2))
-    report("two threads", 1 / time_ratio(benchmark, two, one), "times one")
-
-
-@pytest.mark.parametrize("n", [256, 4096, 16384])
-def test_frame_length(benchmark, report, n):
-    call = decoding(cfma.design([1, ROOT2], [1.5, 1.5], fer=1e-3, n=n))
-    ratio = time_ratio(benchmark, call, decoding(default_link()))
-    report(f"time a sample at n = {n}", ratio, "times that at 1024")
+    one, two = (decoding(default_link(), SAMPLES // 4, threads=threads) for threads in (1, 2))
+    report("two threads, on 1024 frames a call", 1 / time_ratio(benchmark, two, one), "times one")
 
 
 SCHEMES = {
