@@ -6,7 +6,6 @@ hooks: [docs/tools/site_hooks.py]
 exclude_docs: |
   /tools/
   /requirements.txt
-  /results/*.md
 not_in_nav: /source/
 validation:
   omitted_files: warn

@@ -52,13 +52,11 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
 
 
 def anchors(page):
-    if page.name == "results.md":
-        return {each for part in page.with_suffix("").glob("*.md") for each in anchors(part)}
     headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if p.parent.name != "results"], ids=name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text(encoding="utf-8"))
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):

@@ -50,9 +50,6 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, page, **_):
     here = page.file.src_uri
-    if here == "results.md":
-        parts = sorted((ROOT / "docs" / "results").glob("*.md"))
-        markdown = "\n".join(["# Results\n", *(part.read_text(encoding="utf-8") for part in parts)])
 
     def relinked(link):
         path = target(link[0], here)
