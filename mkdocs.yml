@@ -1,7 +1,7 @@
 site_name: cfma
 site_description: A fixed-point SIMD receiver for Compute-Forward Multiple Access
 strict: true
-use_directory_urls: false # The site also works from a folder, with no server.
+use_directory_urls: false # The site also works from a folder, with no server, but then has no search.
 hooks: [docs/tools/site_hooks.py]
 exclude_docs: |
   /tools/
@@ -17,6 +17,8 @@ theme:
   name: material
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
+
+extra_css: [tables.css]
 
 markdown_extensions:
   - tables
