@@ -156,19 +156,22 @@ void combine_counts(const FilterJob& job, const Beam& beam, const CountWeights& 
     for (std::size_t row = 0; row < rows; row += kFloatLanes) {
       U32 sums[2][2];
       unrolled<2>([&](std::size_t i) {
+        const std::size_t first = phases[i] * antennas;
         unrolled<2>([&](std::size_t part) {
-          const std::size_t first = phases[i] * antennas;
           sums[i][part] = splat<U32>(weights.bias[2 * phases[i] + part]);
-          for (std::size_t a = 0; a < antennas; ++a) {
-            const I16 pair = repeat_pair(weights.pairs + 4 * (first + a) + 2 * part);
-            sums[i][part] += as<U32>(madd(load<I16>(planes + (first + a) * kRows + row), pair));
-          }
         });
+        for (std::size_t a = 0; a < antennas; ++a) {
+          const I16 counts = in_register(load<I16>(planes + (first + a) * kRows + row));
+          unrolled<2>([&](std::size_t part) {
+            const I16 pair = repeat_pair(weights.pairs + 4 * (first + a) + 2 * part);
+            sums[i][part] += as<U32>(madd(counts, pair));
+          });
+        }
       });
       const I16 re = halves(sums[0][0] >> shift, sums[1][0] << (16 - shift));
       const I16 im = halves(sums[0][1] >> shift, sums[1][1] << (16 - shift));
-      const I16 cosine = load<I16>(turns.re_pairs + 2 * row);
-      const I16 sine = load<I16>(turns.im_pairs + 2 * row);
+      const I16 cosine = in_register(load<I16>(turns.re_pairs + 2 * row));
+      const I16 sine = in_register(load<I16>(turns.im_pairs + 2 * row));
       store(mixed + row, wrap_sub(mulhrs(re, cosine), mulhrs(im, sine)));
       store(mixed + kRows + row, wrap_add(mulhrs(re, sine), mulhrs(im, cosine)));
     }

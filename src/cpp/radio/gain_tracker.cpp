@@ -41,13 +41,17 @@ double GainTracker::strength(const Complex* gains, const Matrix& precision) cons
 std::size_t GainTracker::choose_blocks(std::uint64_t body, std::uint64_t blocks) {
   std::array<double, kWindow> levels{};
   std::size_t count = 0;
+  double least = HUGE_VAL;
+  double loudest = 0;
   for (std::size_t i = 0; i < kWindow; ++i) {
     const std::uint64_t number = body + i - (kReach - 1);  // It wraps before the first.
     window_[i] = number < blocks && block(number).measured ? &block(number) : nullptr;
     if (window_[i] == nullptr) continue;
-    levels[count++] = window_[i]->noise_power + kTinyNoise * window_[i]->signal_power;
+    levels[count] = window_[i]->noise_power + kTinyNoise * window_[i]->signal_power;
+    least = std::min(least, levels[count++]);
+    loudest = std::max(loudest, window_[i]->noise_power);
   }
-  if (count == 0) return 0;
+  if (count == 0 || loudest <= kDamagedNoise * least) return count;  // Whatever the median is.
   double* const median = levels.data() + (count - 1) / 2;
   std::nth_element(levels.data(), median, levels.data() + count);
   for (const PilotBlock*& each : window_) {
@@ -109,15 +113,20 @@ template <std::size_t kAntennas>
 void GainTracker::follow_carrier(std::size_t user, double centre, const Matrix& precision) {
   const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
   const auto has = [&](std::size_t i) { return window_[i] != nullptr && window_[i]->sent[user]; };
+  // Three loops, since the CPU overlaps short bodies and not one long one.
+  Complex backs[kWindow];
+  for (std::size_t i = 0; i < kWindow; ++i) {
+    if (has(i)) backs[i] = turn(frequencies_[user] * (centre - window_[i]->time));
+  }
+  for (std::size_t i = 0; i < kWindow; ++i) {
+    for (std::size_t a = 0; a < antennas && has(i); ++a) {
+      steady_[i][a] = times(window_[i]->gains[user][a], backs[i]);
+    }
+  }
   Complex sum = kCarrierInertia;
   double spacing = 0;
-  for (std::size_t i = 0; i < kWindow; ++i) {
-    if (!has(i)) continue;
-    const Complex back = turn(frequencies_[user] * (centre - window_[i]->time));
-    for (std::size_t a = 0; a < antennas; ++a) {
-      steady_[i][a] = times(window_[i]->gains[user][a], back);
-    }
-    if (i == 0 || !has(i - 1)) continue;
+  for (std::size_t i = 1; i < kWindow; ++i) {
+    if (!has(i) || !has(i - 1)) continue;
     multiply(precision, steady_[i], antennas, spare_.data());
     sum += inner(steady_[i - 1], spare_.data(), antennas);
     spacing = window_[i]->time - window_[i - 1]->time;
