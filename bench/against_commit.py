@@ -4,8 +4,9 @@
     python bench/against_commit.py --python PYTHON    takes the cfma of an existing interpreter
 
 Each side runs in a process of its own, on the same link file and samples, and must return the same
-bits. They take turns, and each ratio is the median over neighbouring turns, since a shared machine
-changes its speed by the second. The yardstick is the other side on 4096 frames of the default link.
+bits. They take turns on one core, and each ratio is the median over neighbouring turns, since each
+core of a shared machine changes its speed by the second. The yardstick is the other side on 4096
+frames of the default link.
 """
 
 import argparse
@@ -76,6 +77,20 @@ def alone():
     return {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
 
+@contextlib.contextmanager
+def on_cores(count):
+    """Keep to the first cores of those allowed, where the system has a way."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
 @functools.lru_cache(maxsize=2)
 def prepared(case, links):
     """The call to time, and a checksum of its result. The first side to ask designs the link."""
@@ -133,9 +148,9 @@ def serve(links):
         fields, seconds, busy = json.loads(line)
         case = Case(**fields)
         call, checksum = prepared(case, links)
-        print(
-            json.dumps([call_time(call, seconds, busy and case.threads == 1), checksum]), flush=True
-        )
+        with on_cores(case.threads):
+            elapsed = call_time(call, seconds, busy and case.threads == 1)
+        print(json.dumps([elapsed, checksum]), flush=True)
 
 
 @contextlib.contextmanager

@@ -6,17 +6,17 @@ PYTHON is an interpreter with cfma 0.1.0. Its receivers are timed in turn with t
 """
 
 import functools
-import os
 import subprocess
 import sys
 import time
 import timeit
 
 import numpy as np
+from against_commit import alone, on_cores
 
 import cfma
 
-FRAMES, NOISES, ROUNDS = 1024, 16, 3
+FRAMES, NOISES, ROUNDS = 1024, 16, 7
 # The list size and back end here, and the list size of 0.1.0 to compare with.
 CASES = [
     (size, name, min(size, 32))
@@ -39,6 +39,7 @@ def counts(link, y):
     return np.rint(y / link.input_step).clip(-(2**15), 2**15 - 1).astype(np.int16)
 
 
+@on_cores(1)
 def seconds(receiver, calls):
     start = time.process_time()
     for y in calls:
@@ -70,9 +71,8 @@ def serve():
 
 
 def compare(python):
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([python, __file__, "--serve"], env=environment, **pipes) as other:
+    with subprocess.Popen([python, __file__, "--serve"], env=alone(), **pipes) as other:
         for size, backend, old_size in CASES:
             new = old = 0.0
             for _ in range(1 if backend == "portable" else ROUNDS):
