@@ -37,6 +37,7 @@ def run_line(line):
         subprocess.run(own_python, shell=True, check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=name)
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     if page.name == "sionna.md":

@@ -19,6 +19,7 @@ MODULES = [
 PACKAGES = sorted({name.split(".")[1] for name in MODULES})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", PACKAGES)
 def test_the_examples_in_docstrings_run(package, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

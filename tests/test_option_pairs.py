@@ -221,6 +221,7 @@ SETTLED = {*REAL_DESIGNS, *NEED_COMPLEX, "complex", "fading", "front end"}
 PAIRS += [("complex", *pair) for pair in PAIRS if not SETTLED & set(pair)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("pair", PAIRS, ids=" + ".join)
 def test_a_pair_works_or_is_refused_with_the_reason(pair, tmp_path):

@@ -5,6 +5,8 @@ import pytest
 
 import cfma
 
+pytestmark = pytest.mark.slow
+
 SLACK_DB = 0.2
 CLASSICAL = ["Z", "A2", "D4", "E8", "BW16", "Leech"]
 

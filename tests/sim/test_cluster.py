@@ -15,6 +15,8 @@ from small_links import BATCH, small_link
 import cfma
 from cfma.sim import cluster, read_curve, simulate
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = {
     "host": "127.0.0.1",
     "scheduler_port": 0,
