@@ -21,3 +21,7 @@ KINDS = {
 @functools.cache
 def small_link(kind="clean"):
     return cfma.design(**KINDS[kind], fer=0.05, n=256)
+
+
+def one(link, offset_db=0, **options):
+    return cfma.simulate(link, link.snr_db + offset_db, **options).points[0]

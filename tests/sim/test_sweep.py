@@ -2,33 +2,23 @@ import _thread
 import builtins
 import itertools
 import math
-import os
-import signal
-import subprocess
 import sys
 import threading
-import time
 import tracemalloc
 
 import numpy as np
-import psutil
 import pytest
 from scipy import stats
-from small_links import BATCH, KINDS, small_link
+from small_links import BATCH, KINDS, one, small_link
 
 import cfma
-from cfma.sim import SweepInterrupted, cores, find_snr, read_curve, simulate, workers
-from cfma.sim.processes import Processes
+from cfma.sim import SweepInterrupted, read_curve, simulate
 from cfma.sim.rule import StoppingRule
 
 
 @pytest.fixture(scope="module")
 def link():
     return small_link()
-
-
-def one(link, offset_db=0, **options):
-    return simulate(link, link.snr_db + offset_db, **options).points[0]
 
 
 def count_with_numpy(link, frames):
@@ -107,87 +97,6 @@ def test_counts_do_not_depend_on_workers_back_end_or_order(link, reference, back
     again = simulate(link, snrs[::-1], errors=100, seed=7, workers=5)
     assert again.points[::-1] == reference.points
     assert reference.points[1].frames > BATCH
-
-
-def test_worker_processes_give_the_same_counts_even_if_killed(link, monkeypatch):
-    served = []
-    run = Processes.run
-
-    def spy(self, *task):
-        while not served and run(self, *task) is None and not self._failed:
-            time.sleep(0.02)
-        if len(served) == 2:
-            os.kill(self._pool.submit(os.getpid).result(), signal.SIGTERM)
-        served.append(run(self, *task))
-        return served[-1]
-
-    options = {"errors": None, "max_frames": 6 * BATCH}
-    expected = one(link, workers=1, **options)
-    monkeypatch.setattr(Processes, "run", spy)
-    monkeypatch.setattr(workers, "PROCESS_AFTER_SECONDS", 0)
-    monkeypatch.setattr(workers._Local, "task_seconds", 0)
-    monkeypatch.setattr(workers, "GIL_WORKERS", 0)
-    assert one(link, workers=1, **options) == expected
-    assert [outcome is not None for outcome in served] == [True] * 2 + [False] * 4
-
-
-UNGUARDED_SCRIPT = """
-import signal, sys, cfma
-from cfma.sim import processes, workers
-signal.signal(signal.SIGINT, signal.default_int_handler)
-workers.GIL_WORKERS = workers.PROCESS_AFTER_SECONDS = 0
-run, said = processes.Processes.run, []
-def spy(*task):
-    outcome = run(*task)
-    if not said and bool(outcome) == (sys.argv[2] == "serving"):
-        said.append(print("now", flush=True))
-    return outcome
-processes.Processes.run = spy
-print("script", flush=True)
-try:
-    cfma.simulate(cfma.Link.load(sys.argv[1]), 30, max_seconds=120, workers=1)
-except cfma.sim.SweepInterrupted:
-    print("interrupted")
-"""
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
-@pytest.mark.parametrize("moment", ["starting", "serving"])
-def test_processes_need_no_main_guard_and_end_with_the_sweep(link, moment, tmp_path):
-    """Ctrl-C while they start is silent, and ``kill -9`` while they serve leaves none behind."""
-    link.save(tmp_path / "link.json")
-    (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
-    command = [sys.executable, tmp_path / "script.py", tmp_path / "link.json", moment]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, start_new_session=True, **pipes) as script:
-        assert [script.stdout.readline() for _ in range(2)] == ["script\n", "now\n"]
-        assert psutil.Process(script.pid).children()
-        if moment == "starting":
-            time.sleep(0.1)
-            os.killpg(script.pid, signal.SIGINT)
-            assert script.communicate(timeout=60) == ("interrupted\n", "")
-        else:
-            script.kill()
-            assert script.communicate(timeout=60)[0] == ""  # A child would hold the pipes open.
-
-
-@pytest.mark.parametrize(
-    ("membership", "files", "expected"),
-    [
-        ("0::/", {"cpu.max": "150000 100000"}, 2),
-        ("0::/a/b", {"a/cpu.max": "300000 100000", "a/b/cpu.max": "max 100000"}, 3),
-        ("3:cpu,cpuacct:/a", {"cpu/a/cpu.cfs_quota_us": "50", "cpu/a/cpu.cfs_period_us": "99"}, 1),
-        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
-    ],
-)
-def test_the_cores_respect_a_cpu_quota(membership, files, expected, tmp_path, monkeypatch):
-    for name, text in (files | {"self": membership}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(f"{text}\n")
-    monkeypatch.setattr("loky.cpu_count", lambda: 64)
-    monkeypatch.setattr(cores, "GROUPS", tmp_path)
-    monkeypatch.setattr(cores, "MEMBERSHIP", tmp_path / "self")
-    assert cores.local_cores() == expected
 
 
 def test_seeds_and_points_are_independent(link, reference):
@@ -323,26 +232,6 @@ def test_memory_does_not_grow_with_the_frames(link):
     finally:
         tracemalloc.stop()
     assert held[-1] < held[1] + 100_000 < 20e6
-
-
-def test_the_search_finds_a_shifted_waterfall(link):
-    plain = find_snr(link, 0.1, errors=200)
-    louder = find_snr(link, 0.1, errors=200, channel=lambda x, rng: noisy(link, x, rng, 1.0))
-    assert plain.interval[0] <= plain.snr_db <= plain.interval[1] < plain.interval[0] + 0.5
-    assert louder.snr_db - plain.snr_db == pytest.approx(1.0, abs=0.2)
-    check = simulate(link, plain.snr_db, errors=500, seed=1).points[0]
-    assert check.fer == pytest.approx(0.1, rel=0.25)
-
-
-def noisy(link, x, rng, excess_db):
-    noise = rng.standard_normal(x[0].shape, np.float32) * 10 ** (excess_db / 20)
-    return link.gains[0] * x[0] + link.gains[1] * x[1] + noise
-
-
-def test_the_search_reports_a_rate_that_is_never_met(link):
-    found = find_snr(link, 0.1, max_frames=64, channel=lambda x, rng: x[0])
-    assert math.isnan(found.snr_db)
-    assert found.interval[1] == math.inf
 
 
 def test_the_default_points_span_the_waterfall(link):

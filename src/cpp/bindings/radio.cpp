@@ -6,8 +6,9 @@
 #include "bindings/bindings.hpp"
 #include "radio/crc.hpp"
 #include "radio/demodulator.hpp"
-#include "radio/filters.hpp"
 #include "radio/front_end.hpp"
+#include "radio/resample.hpp"
+#include "radio/sums.hpp"
 
 namespace cfma::bindings {
 namespace {
@@ -140,12 +141,12 @@ Array<double> demodulate(Demodulator& self, const py::array& samples, bool last,
     const py::gil_scoped_release release;
     self.push(from, count, last, out);
   }
-  const std::size_t width = 1 + 3 * users;
-  return Array<double>({self.log().size() / width, width}, self.log().data());
+  const radio::uplink::BurstLog& log = self.log();
+  return Array<double>({log.rows().size() / log.row_size(), log.row_size()}, log.rows().data());
 }
 
 py::tuple user_sums(const Demodulator& self, std::size_t user) {
-  const radio::uplink::UserSums& sums = self.sums().at(user);
+  const radio::uplink::UserSums& sums = self.log().sums().at(user);
   return py::make_tuple(sums.bodies, sums.snr, sums.power, sums.frequency, sums.paired,
                         sums.delay_difference, sums.frequency_difference);
 }
@@ -170,8 +171,8 @@ void bind_uplink(py::module_& module) {
       .def("drift", &Demodulator::drift)
       .def("sums", &user_sums)
       .def("extremes", [](const Demodulator& self) {
-        return py::make_tuple(self.extremes().at_bottom, self.extremes().at_top,
-                              self.values_seen());
+        const radio::Extremes& seen = self.log().extremes();
+        return py::make_tuple(seen.at_bottom, seen.at_top, self.log().values_seen());
       });
 }
 

@@ -104,7 +104,8 @@ Demodulator::Demodulator(BurstSetup setup)
       carriers_(2 * users_ + 1),
       pilots_(2 * antennas_ * kPilotOutputs),
       outputs_(2 * users_ * kMostOutputs),
-      scratch_(filter_scratch(antennas_, setup_.sps) + kCacheLine / sizeof(float)) {
+      scratch_(filter_scratch(antennas_, setup_.sps) + kCacheLine / sizeof(float)),
+      log_(users_) {
   if (latest_.size == 0) throw std::invalid_argument("no sender has a body");
   first_sender_ = latest_.users[0];
   for (const Sender& sender : setup_.senders) total_ = std::max(total_, sender.bodies);
@@ -380,41 +381,25 @@ void Demodulator::write_body(const Estimates& out) {
 }
 
 void Demodulator::record(const UserSet& users, bool heard, double symbol) {
-  const auto sps = static_cast<double>(setup_.sps);
-  const std::size_t row = log_.size();
-  log_.resize(row + 1 + 3 * users_, std::numeric_limits<double>::quiet_NaN());
-  log_[row] = time(symbol);
+  const double start = time(symbol);
+  log_.add_body(start);
   if (!heard) return;
+  PerUser<Measurement> measured{};
+  const Measurement* const first =
+      users.users[0] == first_sender_ ? &measured[first_sender_] : nullptr;
   for (const std::size_t k : users) {
-    const double delay = clock_.delay(k, 0) - clock_.delay(first_sender_, 0);
-    const double frequency = tracker_.frequency(k) * sps;
-    double* const entry = &log_[row + 1 + 3 * k];
-    entry[0] = channel_.snr[k];
-    entry[1] = delay;
-    entry[2] = frequency;
-    UserSums& sums = sums_[k];
-    ++sums.bodies;
-    sums.snr += channel_.snr[k];
-    sums.power += inner(channel_.gains[k], channel_.gains[k], antennas_).real();
-    sums.frequency += frequency;
-    if (users.users[0] != first_sender_) continue;
-    ++sums.paired;
-    sums.delay_difference += delay;
-    sums.frequency_difference += frequency - tracker_.frequency(first_sender_) * sps;
+    measured[k] = {channel_.snr[k], inner(channel_.gains[k], channel_.gains[k], antennas_).real(),
+                   clock_.delay(k, 0) - clock_.delay(first_sender_, 0),
+                   tracker_.frequency(k) * static_cast<double>(setup_.sps)};
+    log_.add_user(k, measured[k], first);
   }
-
-  // The kernel takes as many values at a time as a segment of version 1 has.
   const std::size_t count = kBody * setup_.sps;
-  const std::size_t stride = 2 * radio::kSegment * sample_bytes_ / (2 * antennas_);
-  const std::byte* const samples = samples_.window(instant(log_[row]).first, count);
-  for (std::size_t i = 0; i + stride <= count * sample_bytes_; i += stride) {
-    CFMA_KERNEL(setup_.backend, note_extremes)(setup_.type, samples + i, extremes_);
-    values_seen_ += 2 * radio::kSegment;
-  }
+  log_.add_samples(setup_.backend, setup_.type, samples_.window(instant(start).first, count),
+                   2 * antennas_ * count);
 }
 
 void Demodulator::push(const void* samples, std::size_t count, bool last, const Estimates& out) {
-  log_.clear();
+  log_.clear_rows();
   samples_.lend(samples, count);
   const auto arrived = [&](std::uint64_t symbol) {
     return time(static_cast<double>(symbol)) < static_cast<double>(samples_.end());

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "radio/algebra.hpp"
+#include "radio/burst_log.hpp"
 #include "radio/combiner.hpp"
 #include "radio/filters.hpp"
 #include "radio/gain_tracker.hpp"
@@ -53,18 +54,6 @@ struct Estimates {
   std::size_t frames;
 };
 
-// Sums over the bodies in which a user was heard. `paired` counts those shared with the first
-// sender, against which the last two are measured.
-struct UserSums {
-  double bodies = 0;
-  double snr = 0;
-  double power = 0;
-  double frequency = 0;
-  double paired = 0;
-  double delay_difference = 0;
-  double frequency_difference = 0;
-};
-
 class Demodulator {
  public:
   // Throws std::invalid_argument for sizes that do not fit together.
@@ -83,12 +72,8 @@ class Demodulator {
   // The sample at which a symbol peaks, counted from the first pilot, for the latest users.
   double time(double symbol) const;
   double drift() const { return clock_.drift(); }
-  const PerUser<UserSums>& sums() const { return sums_; }
-  const Extremes& extremes() const { return extremes_; }
-  std::uint64_t values_seen() const { return values_seen_; }
-  // For each body of the last push: its first sample, and for each sender its SNR, its delay after
-  // the first sender in symbols, and its frequency in cycles a symbol; NaN if it is not heard.
-  const std::vector<double>& log() const { return log_; }
+  // Its rows are those of the last push.
+  const BurstLog& log() const { return log_; }
 
  private:
   struct Instant {
@@ -156,10 +141,7 @@ class Demodulator {
   std::vector<std::int16_t> outputs_;  // Of the beams that are not estimates yet.
   std::vector<float> scratch_;
 
-  PerUser<UserSums> sums_{};
-  Extremes extremes_;
-  std::uint64_t values_seen_ = 0;
-  std::vector<double> log_;
+  BurstLog log_;
 };
 
 }  // namespace cfma::radio::uplink

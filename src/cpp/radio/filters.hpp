@@ -1,4 +1,4 @@
-// The work on every sample of version 2 of the signal: pulses, combining and matched filters.
+// The work on every sample of version 2 of the signal: combining and matched filters.
 #pragma once
 
 #include <cstddef>
@@ -15,7 +15,6 @@ inline constexpr std::size_t kHalo = 16;
 inline constexpr std::size_t kMaxSps = 16;
 inline constexpr std::size_t kMaxBeams = 8;
 inline constexpr std::size_t kMaxInputs = 16;  // Antennas.
-inline constexpr std::size_t kMaxTaps = 256;
 
 // A job writes a multiple of kGroup outputs. Its planes of floats lie kRows apart.
 inline constexpr std::size_t kMostOutputs = 528;
@@ -80,14 +79,6 @@ struct JointFilter {
   std::int16_t* out;
 };
 
-// A pulse, for `phases` + 1 fractions of a sample from 0 to 1. Each tap is there twice, for I and
-// for Q. Tap j of the fraction 0 meets the sample that lies j + 1 − taps/2 after the output.
-struct PulseTable {
-  const float* rows;
-  std::size_t phases;
-  std::size_t taps;  // A multiple of 8, up to kMaxTaps.
-};
-
 }  // namespace cfma::radio
 
 namespace cfma {
@@ -101,18 +92,5 @@ CFMA_DECLARE_KERNEL(void filter_beams(const radio::FilterJob& job, const radio::
 CFMA_DECLARE_KERNEL(void filter_pilots(const radio::FilterJob& job,
                                        const radio::PilotFilter& filter))
 CFMA_DECLARE_KERNEL(void filter_jointly(const radio::JointFilter& filter))
-
-// Σ conj(row)·with for each of `count` rows. All are complex, and `size` is a multiple of 4.
-CFMA_DECLARE_KERNEL(void inner_products(const double* rows, std::size_t count, const double* with,
-                                        std::size_t size, double* out))
-
-// Writes the filtered complex signal at the positions start + i·step. It is zero outside `in`.
-CFMA_DECLARE_KERNEL(void resample(const float* in, std::size_t size, const radio::PulseTable& pulse,
-                                  double start, double step, std::size_t count, float* out))
-
-// Adds up each symbol's samples. `out` is complex, with `symbols` for one antenna after another.
-CFMA_DECLARE_KERNEL(void sum_symbols(radio::SampleType type, const void* samples,
-                                     std::size_t antennas, std::size_t sps, std::size_t symbols,
-                                     float* out))
 
 }  // namespace cfma

@@ -301,40 +301,6 @@ void join(const radio::JointFilter& filter, std::size_t first) {
   });
 }
 
-// The sums of the even and of the odd products, in an order that no vector width changes.
-CFMA_INLINE void dot_pairs(const float* in, const float* taps, std::size_t values, float* out) {
-  F32 parts[kParts]{};
-  for (std::size_t i = 0; i < values; i += kGroup) {
-    for (std::size_t p = 0; p < kParts; ++p) {
-      parts[p] += load<F32>(in + i + p * kFloatLanes) * load<F32>(taps + i + p * kFloatLanes);
-    }
-  }
-  using Quad = float __attribute__((vector_size(16)));
-  Quad quads[kGroup / 4];
-  std::memcpy(quads, parts, sizeof quads);
-  const Quad sum = (quads[0] + quads[2]) + (quads[1] + quads[3]);
-  out[0] = sum[0] + sum[2];
-  out[1] = sum[1] + sum[3];
-}
-
-template <class T>
-void sum_each_symbol(const T* in, std::size_t antennas, std::size_t sps, std::size_t symbols,
-                     float* out) {
-  for (std::size_t a = 0; a < antennas; ++a) {
-    for (std::size_t m = 0; m < symbols; ++m, out += 2) {
-      const T* sample = in + 2 * (m * sps * antennas + a);
-      float re = 0;
-      float im = 0;
-      for (std::size_t p = 0; p < sps; ++p, sample += 2 * antennas) {
-        re += static_cast<float>(sample[0]);
-        im += static_cast<float>(sample[1]);
-      }
-      out[0] = re;
-      out[1] = im;
-    }
-  }
-}
-
 }  // namespace
 }  // namespace iq
 
@@ -406,67 +372,6 @@ void filter_pilots(const radio::FilterJob& job, const radio::PilotFilter& filter
 
 void filter_jointly(const radio::JointFilter& filter) {
   for (std::size_t m = 0; m < filter.outputs; m += iq::kWide * iq::kFloatLanes) iq::join(filter, m);
-}
-
-// Every back end keeps the same eight sums of each kind.
-void inner_products(const double* rows, std::size_t count, const double* with, std::size_t size,
-                    double* out) {
-  constexpr std::size_t kLanes = kLanesOf<F64>;
-  constexpr std::size_t kVectors = 8 / kLanes;
-  for (; count > 0; --count, rows += 2 * size, out += 2) {
-    F64 straight[kVectors]{};
-    F64 crossed[kVectors]{};
-    for (std::size_t i = 0; i < 2 * size; i += 8) {
-      unrolled<kVectors>([&](std::size_t v) {
-        const F64 own = load<F64>(rows + i + v * kLanes);
-        const F64 other = load<F64>(with + i + v * kLanes);
-        straight[v] += own * other;
-        crossed[v] += own * shuffle(other, other, [](std::size_t lane) { return lane ^ 1; });
-      });
-    }
-    const auto total = [](const F64(&sums)[kVectors]) {
-      Vector<double, 16> pairs[4];
-      std::memcpy(pairs, sums, sizeof pairs);
-      return (pairs[0] + pairs[2]) + (pairs[1] + pairs[3]);
-    };
-    out[0] = total(straight)[0] + total(straight)[1];
-    out[1] = total(crossed)[0] - total(crossed)[1];
-  }
-}
-
-void resample(const float* in, std::size_t size, const radio::PulseTable& pulse, double start,
-              double step, std::size_t count, float* out) {
-  const auto taps = static_cast<std::int64_t>(pulse.taps);
-  const auto end = static_cast<std::int64_t>(size);
-  for (std::size_t i = 0; i < count; ++i, out += 2) {
-    // Counted from a whole pulse before the input, so that the cast rounds down.
-    const double place = start + static_cast<double>(i) * step + static_cast<double>(taps);
-    out[0] = out[1] = 0;
-    if (!(place >= 0 && place < static_cast<double>(end + 2 * taps))) continue;
-    const auto whole = static_cast<std::int64_t>(place);
-    const double halves =
-        2 * (place - static_cast<double>(whole)) * static_cast<double>(pulse.phases);
-    const float* row = pulse.rows + (static_cast<std::int64_t>(halves) + 1) / 2 * 2 * taps;
-    const std::int64_t first = whole - taps - taps / 2 + 1;
-    if (first >= 0 && first + taps <= end) {
-      iq::dot_pairs(in + 2 * first, row, 2 * pulse.taps, out);
-      continue;
-    }
-    float edge[2 * radio::kMaxTaps];
-    for (std::int64_t j = 0; j < 2 * taps; ++j) {
-      edge[j] = 2 * first + j >= 0 && 2 * first + j < 2 * end ? in[2 * first + j] : 0;
-    }
-    iq::dot_pairs(edge, row, 2 * pulse.taps, out);
-  }
-}
-
-void sum_symbols(radio::SampleType type, const void* samples, std::size_t antennas, std::size_t sps,
-                 std::size_t symbols, float* out) {
-  if (type == radio::SampleType::int16) {
-    iq::sum_each_symbol(static_cast<const std::int16_t*>(samples), antennas, sps, symbols, out);
-  } else {
-    iq::sum_each_symbol(static_cast<const float*>(samples), antennas, sps, symbols, out);
-  }
 }
 
 }  // namespace cfma::CFMA_ISA

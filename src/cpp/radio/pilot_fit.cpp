@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "radio/filters.hpp"
+#include "radio/sums.hpp"
 
 namespace cfma::radio::uplink {
 namespace {
