@@ -7,6 +7,7 @@ import sys
 import threading
 import types
 
+import dask
 import distributed
 import pytest
 from command_line import run_cfma
@@ -76,6 +77,46 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client, tmp_path):
     there = simulate(link, link.snr_db, client=client, channel=fatal, **options)
     assert killed.exists()
     assert there == simulate(link, link.snr_db, channel=link.channel, **options)
+
+
+@pytest.fixture(scope="module")
+def touchy_client():
+    """Its scheduler blames a task for the first death of a worker, not for the fourth."""
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("shared_bytes", [0, cluster.SHARED_BYTES])
+def test_a_batch_that_dask_blames_wrongly_is_run_again(
+    touchy_client, shared_bytes, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(cluster, "SHARED_BYTES", shared_bytes)
+    link, killed = small_link(), tmp_path / "killed"
+
+    def preempted(x, rng):
+        if not killed.exists():
+            killed.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        print("A channel may print.")
+        return link.channel(x, rng)
+
+    options = {"errors": None, "max_frames": BATCH, "channel_name": "own"}
+    there = simulate(link, link.snr_db, client=touchy_client, channel=preempted, **options)
+    assert killed.exists()
+    assert there == simulate(link, link.snr_db, channel=link.channel, **options)
+
+
+def test_a_batch_that_kills_its_workers_ends_the_sweep(touchy_client):
+    def fatal(x, rng):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    options = {"max_frames": 10, "channel": fatal, "channel_name": "fatal"}
+    with pytest.raises(ConnectionError, match=r"frames 0 to 9 at 15 dB seem to kill.* signal 9"):
+        simulate(small_link(), 15, client=touchy_client, **options)
 
 
 def test_a_worker_that_lacks_a_module_gives_the_cause(client, monkeypatch):

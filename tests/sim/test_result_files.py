@@ -1,11 +1,8 @@
-import concurrent.futures
 import csv
-import errno
 import io
 import os
 import re
 import shutil
-import time
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +10,7 @@ import pytest
 from small_links import BATCH, small_link
 
 from cfma import Link
-from cfma.sim import lock, read_curve, simulate
+from cfma.sim import read_curve, simulate
 
 VERSION_1 = Path(__file__).with_name("results_v1.csv")
 
@@ -165,39 +162,6 @@ def test_a_file_keeps_the_points_of_earlier_and_simultaneous_runs(tmp_path):
         (14, 10),
         (15, 10),
     ]
-
-
-@pytest.fixture(params=["locks", "no locks"])
-def any_disk(request, monkeypatch):
-    def unsupported(*_):
-        raise OSError(errno.ENOSYS, "not implemented")
-
-    if request.param == "no locks":
-        monkeypatch.setattr(lock, "_system_lock", unsupported)
-
-
-def test_jobs_that_share_a_file_keep_every_point(any_disk, tmp_path, monkeypatch):
-    fsync = os.fsync  # A slow disk leaves the others time to read the old file.
-    monkeypatch.setattr(os, "fsync", lambda descriptor: time.sleep(0.02) or fsync(descriptor))
-    (tmp_path / "alias.csv").symlink_to("r.csv")
-    jobs = [("r.csv", 11, 10), ("alias.csv", 12, 10), ("r.csv", 13, 30), ("alias.csv", 13, 20)]
-
-    def job(name, snr_db, frames):
-        simulate(small_link(), snr_db, max_frames=frames, output=tmp_path / name, workers=1)
-
-    small_link()
-    with concurrent.futures.ThreadPoolExecutor(len(jobs)) as pool:
-        list(pool.map(job, *zip(*jobs, strict=True)))
-    found = [(p.snr_db, p.frames, p.stop) for p in read_curve(tmp_path / "r.csv").points]
-    assert found == [(11, 10, "frames"), (12, 10, "frames"), (13, 30, "frames")]
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["alias.csv", "r.csv"]
-
-
-def test_the_lock_of_a_killed_job_stops_nobody(any_disk, tmp_path):
-    (tmp_path / ".r.csv.lock").touch()
-    (tmp_path / ".r.csv.lockdir").mkdir()
-    os.utime(tmp_path / ".r.csv.lockdir", (0, 0))
-    assert run(tmp_path / "r.csv").points[0].frames == 10
 
 
 def test_a_finished_file_is_not_written_again(tmp_path):

@@ -98,3 +98,13 @@ def test_the_cores_respect_a_cpu_quota(membership, files, expected, tmp_path, mo
     monkeypatch.setattr(cores, "GROUPS", tmp_path)
     monkeypatch.setattr(cores, "MEMBERSHIP", tmp_path / "self")
     assert cores.local_cores() == expected
+
+
+def test_an_empty_quota_file_stops_no_sweep(tmp_path, monkeypatch):
+    (tmp_path / "cpu.max").touch()
+    (tmp_path / "self").write_text("0::/\n")
+    monkeypatch.setattr("loky.cpu_count", lambda: int(""))  # As loky 3.4 fails on that file.
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 2, 5}, raising=False)
+    monkeypatch.setattr(cores, "GROUPS", tmp_path)
+    monkeypatch.setattr(cores, "MEMBERSHIP", tmp_path / "self")
+    assert cores.local_cores() == 3

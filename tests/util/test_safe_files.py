@@ -1,3 +1,4 @@
+import errno
 import os
 import stat
 import sys
@@ -99,3 +100,55 @@ def test_a_log_that_standard_output_adds_to_is_not_replaced(source):
         finally:
             os.dup2(saved, 1)
             os.close(saved)
+
+
+@pytest.mark.parametrize(("code", "failures"), [(errno.ENOSPC, 9), (errno.EIO, 1)])
+def test_data_that_the_disk_lost_replaces_nothing(source, code, failures, monkeypatch):
+    errors = [OSError(code, "lost")] * failures
+
+    def fsync(_):
+        if errors:
+            raise errors.pop()
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(OSError) as caught:
+        write("in")
+    assert (caught.value.errno, caught.value.filename) == (code, "in")
+    assert [path.read_text() for path in source.parent.iterdir()] == ["old"]
+
+
+@posix
+@pytest.mark.parametrize("size", [200, 100_000])
+def test_a_full_disk_is_reported_for_the_file_that_did_not_fit(size):
+    import resource
+
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(OSError) as caught:
+        try:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (100, usual[1]))
+            with atomic_write("large") as large, atomic_write("small"):
+                large.write(bytes(size))
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert (caught.value.errno, caught.value.filename) == (errno.EFBIG, "large")
+
+
+@posix
+def test_a_dead_writer_s_draft_is_removed_and_a_live_one_s_is_not(source):
+    others = [".in.notes.tmp", ".in2.0123abcd.tmp"]
+    for name in (".in.0123abcd.tmp", *others):
+        Path(name).touch()
+    with atomic_write("in") as slow:
+        write("in")
+        slow.write(b"last")
+    assert source.read_text() == "last"
+    assert sorted(path.name for path in source.parent.iterdir()) == [*others, "in"]
+
+
+def test_without_locks_only_an_old_draft_is_removed(source, monkeypatch):
+    monkeypatch.setattr("cfma._util.drafts._lock", lambda *_, **__: False)
+    Path(".in.00000000.tmp").touch()
+    Path(".in.11111111.tmp").touch()
+    os.utime(".in.00000000.tmp", (0, 0))
+    write("in")
+    assert sorted(path.name for path in source.parent.iterdir()) == [".in.11111111.tmp", "in"]

@@ -1,18 +1,19 @@
 """Writing files safely: in one step, with the permissions that they had, and over no input."""
 
 import errno
+import io
 import os
-import secrets
 import shutil
 import stat
 import sys
 import time
 import unicodedata
 from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+from cfma._util import drafts
 from cfma._util.errors import BadTypeError, BadValueError
 
 StrPath = str | os.PathLike[str]
@@ -122,37 +123,61 @@ def _status(path: Path) -> os.stat_result | None:
 
 
 @contextmanager
-def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
+def _naming(path: StrPath) -> Iterator[None]:
+    """Make the system's errors name ``path``. They would name its draft, or no file at all."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise os_error(error.errno, path) from None
+
+
+class _Output(io.FileIO):
+    """A file whose errors name the user's ``path``."""
+
+    def __init__(self, file: Path | int, path: Path) -> None:
+        self._path = path
+        super().__init__(file, "w")
+
+    def write(self, data: Any, /) -> int:
+        with _naming(self._path):
+            return super().write(data)
+
+    def close(self) -> None:
+        with _naming(self._path):
+            super().close()
+
+
+@contextmanager
+def atomic_write(path: StrPath, *, alone: bool = False) -> Iterator[BinaryIO]:
     """Open a file that replaces ``path`` only when the block ends without an error.
 
     The new file has the permissions of the old one, and where the system allows it, its owner,
-    group and access lists. A write-protected file is refused. A symbolic link stays one.
+    group and access lists. A write-protected file is refused. A symbolic link stays one. The drafts
+    of killed writers are removed; with ``alone``, the caller vouches that no other writer lives.
     """
     path = file_path("path", path)
     if path.exists() and not path.is_file():
-        with path.open("wb") as file:  # A pipe or device cannot be replaced.
+        with io.BufferedWriter(_Output(path, path)) as file:  # A pipe or device cannot be replaced.
             yield file
         return
     check_writable(path)
     target = real_path(path)
-    old = _status(target)
-    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
-    mode = 0o666 if old is None else 0o600  # Nobody else may open a private file's draft.
-    try:
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+    with ExitStack() as stack:
+        with _naming(path):
+            old = _status(target)
+            mode = 0o666 if old is None else 0o600  # Nobody else may open a private file's draft.
+            draft, descriptor = stack.enter_context(drafts.new_draft(target, mode))
+        with io.BufferedWriter(_Output(descriptor, path)) as file:
+            drafts.remove_abandoned(target, draft, alone)
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if old is not None:
-            _inherit(draft, target, old)
-        _replace(draft, target)
-    except OSError as error:
-        if error.errno is None or error.filename not in (draft, str(draft)):
-            raise
-        raise os_error(error.errno, path) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+            with _naming(path):
+                drafts.sync(file, target.parent)
+        with _naming(path):
+            if old is not None:
+                _inherit(draft, target, old)
+            _replace(draft, target)
 
 
 def _inherit(draft: Path, target: Path, old: os.stat_result) -> None:

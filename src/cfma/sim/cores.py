@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,7 +14,12 @@ def local_cores() -> int:
     """Count the cores that the affinity mask and any CPU quota allow."""
     import loky
 
-    return min([int(loky.cpu_count()), *_quotas()])
+    try:
+        cores = int(loky.cpu_count())
+    except (OSError, ValueError):  # Before 3.6, loky fails on a control group's empty file.
+        affinity = getattr(os, "sched_getaffinity", None)
+        cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return min([cores, *_quotas()])
 
 
 def _quotas() -> Iterator[int]:

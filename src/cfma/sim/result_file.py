@@ -1,6 +1,6 @@
 """The file that a sweep resumes from and saves to, which other jobs may share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from cfma._util import BadValueError, atomic_write, check_writable
@@ -43,14 +43,23 @@ class ResultFile:
                 probe = self._probes.at(point.snr_db) if self._probes and point.frames else ""
                 self._rows[snr_key(point.snr_db)] = Row(point, probe)
                 self._unsaved = True
-        if not self._unsaved:
+        while self._unsaved:
+            check_writable(self._path)
+            with locked(self._path) as is_ours:
+                try:
+                    self._write(is_ours)
+                except FileNotFoundError:  # The job that takes over a lock removes the draft.
+                    if is_ours():
+                        raise
+
+    def _write(self, is_ours: Callable[[], bool]) -> None:
+        """Write all rows, unless another job has taken the lock over and may have added some."""
+        self._take_in()
+        content = result_format.dumps(self._curve, self._rows, self._path)
+        if not is_ours():
             return
-        check_writable(self._path)
-        with locked(self._path):
-            self._take_in()
-            content = result_format.dumps(self._curve, self._rows, self._path)
-            with atomic_write(self._path) as file:
-                file.write(content)
+        with atomic_write(self._path, alone=True) as file:
+            file.write(content)
         self._content, self._unsaved = content, False
 
     def _is_news(self, point: Point) -> bool:
