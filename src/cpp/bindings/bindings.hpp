@@ -8,6 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include "bindings/gil.hpp"
+
 namespace cfma::bindings {
 
 namespace py = pybind11;
@@ -26,11 +28,5 @@ struct Submodule {
   const Submodule* next;
   static inline const Submodule* first = nullptr;
 };
-
-// Raises a pending KeyboardInterrupt. Call it now and then while the GIL is released.
-inline void check_signals() {
-  const py::gil_scoped_acquire gil;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-}
 
 }  // namespace cfma::bindings

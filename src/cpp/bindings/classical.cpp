@@ -24,7 +24,7 @@ Array<T> map_vectors(Classical lattice, const Array<T>& input, Kernel kernel) {
   const T* in = input.data();
   T* out = output.mutable_data();
   {
-    const py::gil_scoped_release released;
+    const Released released;
     for (std::size_t at = 0; at < count; at += kVectorsBetweenSignals) {
       if (at > 0) check_signals();
       kernel(in + at * dim, out + at * dim, std::min(count - at, kVectorsBetweenSignals));

@@ -32,7 +32,7 @@ void encode(const Encoder& encoder, const Bytes& message, bool packed, const Num
                       samples.mutable_data(),
                       optional_output(points, {batch.frames, length}),
                       {re, im}};
-  const py::gil_scoped_release released;
+  const Released released;
   encoder.encode(batch, job);
 }
 
@@ -57,7 +57,7 @@ void decode(const Receiver& receiver, const py::array& samples, double gain, con
   job.trace = optional_output(trace, {planes, batch.frames, spec.format.n});
   job.seconds = optional_output(seconds, {profile_steps(spec.stages.size())});
   job.passed = optional_output(passed, {batch.frames});
-  const py::gil_scoped_release released;
+  const Released released;
   receiver.decode(batch, job);
 }
 
@@ -71,7 +71,7 @@ Counts reduce_samples(const py::handle& object, const Counts& samples, int frac_
   const Backend chosen = backend_from_name(backend);
   Counts out({frames, n});
   std::int16_t* const to = out.mutable_data();
-  const py::gil_scoped_release released;
+  const Released released;
   CFMA_KERNEL(chosen, reduce_frames)(lattice, n, frac_bits, samples.data(), frames, to);
   return out;
 }

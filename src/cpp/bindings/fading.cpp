@@ -50,7 +50,7 @@ ChannelState channel_state(const PlanSpec& spec, std::size_t frames, const Matri
 // Calls visit(planner, plan, frame) for the plan of each matrix, without the GIL.
 template <class Visit>
 void each_plan(const PlanSpec& spec, const ChannelState& channel, const Batch& batch, Visit visit) {
-  const py::gil_scoped_release released;
+  const Released released;
   ShareQueue queue(batch, kPlansAtOnce);
   queue.run([&](bool is_caller) {
     FramePlanner planner(spec);
@@ -128,7 +128,7 @@ py::tuple ideal_plans(const Matrices& gains, const std::vector<double>& scales,
   double* const noises = noise.mutable_data();
   Complex* const chosen = mutable_entries(coefficients);
   {
-    const py::gil_scoped_release released;
+    const Released released;
     ShareQueue queue(batch, kPlansAtOnce);
     queue.run([&](bool is_caller) {
       for (std::size_t first = 0, count = 0; queue.next(is_caller, first, count);) {
@@ -166,7 +166,7 @@ void decode_complex(const ComplexReceiver& receiver, const py::array& samples,
   job.counts = optional_output(counts, {batch.frames, spec.plan.inputs, spec.format.n, 2});
   job.trace = optional_output(trace, {complex_trace_planes(users), batch.frames, spec.format.n, 2});
   job.seconds = optional_output(seconds, {2 + profile_steps(users)});
-  const py::gil_scoped_release released;
+  const Released released;
   receiver.decode(batch, job);
 }
 
@@ -189,7 +189,7 @@ void add_faded_frames(Signals out, const std::vector<Signals>& signals, const Ma
   const Backend chosen = backend_from_name(backend);
   auto* const y = reinterpret_cast<float*>(out.mutable_data());
   const Complex* const h = entries(gains);
-  const py::gil_scoped_release released;
+  const Released released;
   for (std::size_t row = 0; row < frames * antennas; ++row) {
     for (std::size_t k = 0; k < users; ++k) {
       const Complex gain = h[(constant ? row % antennas : row) * users + k];

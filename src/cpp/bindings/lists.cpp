@@ -30,7 +30,7 @@ py::tuple list_quantize(const Array<std::int8_t>& windows, const Array<std::uint
   for (std::size_t f = 0; f < frames; ++f) rows[f] = residuals.mutable_data() + f * n;
   bool* const flags = passed.mutable_data();
   {
-    const py::gil_scoped_release unlocked;
+    const Released unlocked;
     constexpr std::size_t kBatch = 64;
     for (std::size_t f = 0; f < frames; f += kBatch) {
       quantizer->quantize(&rows[f], std::min(kBatch, frames - f), 1, flags + f);

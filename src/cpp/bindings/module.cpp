@@ -6,6 +6,8 @@
 PYBIND11_MODULE(_core, module) {
   using cfma::bindings::Submodule;
   module.doc() = "The compiled core of cfma. Private: use the cfma package.";
+  // pybind11 looks NumPy up on first use, and gives up the GIL in its own way to do so.
+  pybind11::dtype::of<float>();
   module.def("backends", [] {
     std::vector<std::string> names;
     for (const auto backend : cfma::available_backends()) {

@@ -27,7 +27,7 @@ void run_channel(Array<float> out, const std::vector<Array<float>>& signals,
                                 .gains = gains.data()};
   float* samples = out.mutable_data();
   const auto count = static_cast<std::size_t>(out.size());
-  const py::gil_scoped_release released;
+  const Released released;
   CFMA_KERNEL(backend, gaussian_channel)(channel, samples, count);
 }
 

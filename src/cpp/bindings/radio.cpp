@@ -67,7 +67,7 @@ std::size_t push(FrontEnd& front, const py::array& samples, bool last, Array<std
   }
   const void* from = samples.data();
   std::int16_t* to = out.mutable_data();
-  const py::gil_scoped_release release;
+  const Released release;
   return 2 * radio::kBody * front.push(from, count, last, to);
 }
 
@@ -138,7 +138,7 @@ Array<double> demodulate(Demodulator& self, const py::array& samples, bool last,
   const void* from = samples.data();
   const auto count = static_cast<std::size_t>(samples.shape(0));
   {
-    const py::gil_scoped_release release;
+    const Released release;
     self.push(from, count, last, out);
   }
   const radio::uplink::BurstLog& log = self.log();

@@ -58,7 +58,7 @@ class Shortcut {
   // False if the core refuses a value.
   template <class Core, class Job>
   static bool run(const Core& core, const Call& call, const Job& job) {
-    const py::gil_scoped_release released;
+    const Released released;
     try {
       core.decode(call.batch, job);
     } catch (const std::invalid_argument&) {
