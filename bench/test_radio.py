@@ -11,7 +11,7 @@ import pytest
 
 import cfma
 from cfma.radio import Impairments, StreamReceiver, SyncError
-from cfma.radio.framing import SEGMENT, BurstFormat
+from cfma.radio.aligned.layout import SEGMENT, AlignedFormat
 from cfma.radio.impairments import impair
 from cfma.radio.payload import payload_sizes
 
@@ -42,7 +42,7 @@ def link():
 
 def recording(link, files):
     """Make the samples of files of one length, a chunk at a time and with one chunk of noise."""
-    layout = BurstFormat.for_files(link)
+    layout = AlignedFormat.for_files(link)
     noise = np.random.default_rng(0).standard_normal(1 << 20, np.float32).view(np.complex64)
     rms = np.sqrt(np.sum(np.square(link.gains)) * link.power + 1)
     yield impair(FAULTS, noise[: FAULTS.delay], 0, rms)
@@ -56,7 +56,8 @@ def recording(link, files):
 
 def random_files(link, frames):
     return [
-        np.random.default_rng(k).bytes(frames * size) for k, size in enumerate(payload_sizes(link))
+        np.random.default_rng(k).bytes(frames * size)
+        for k, size in enumerate(payload_sizes(link, 1))
     ]
 
 

@@ -80,7 +80,6 @@ def test_nothing_is_written_without_a_preamble_of_this_link(sent, tmp_path):
         ("transmit link.json link.json --user 0 -o no/x", "No such file"),
         ("channel link.json a b -o x --full-scale 4", "needs --adc-bits"),
         ("channel link.json a b -o x --dc-offset 1,2,3", "I or I,Q"),
-        ("channel link.json a b -o x --gains 1", "must be 2 numbers"),
         ("receive link.json link.json -o out", "needs a datatype"),
         ("receive link.json link.json -o out --datatype rf32_le", "real-valued"),
         ("receive link.json x.sigmf-meta -o out", "No such file"),

@@ -10,7 +10,8 @@ import pytest
 from links import KINDS, small_link
 
 import cfma
-from cfma.radio import StreamReceiver, framing, receive, transmit
+from cfma.radio import StreamReceiver, receive, transmit
+from cfma.radio.aligned import layout
 
 STORED = Path(__file__).parent / "version1"
 
@@ -121,7 +122,7 @@ def test_another_link_is_named(link, send, decode):
 
 def test_a_newer_format_is_named(link, send, decode, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(framing, "VERSION", 2)
+        patch.setattr(layout, "VERSION", 2)
         sent = send(link, [10, 10])
     with pytest.raises(ValueError, match="format version 2"):
         decode(link, [sent.air()])

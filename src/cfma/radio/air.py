@@ -1,9 +1,7 @@
 """Adds the users' recordings as the channel does."""
 
-import itertools
 import math
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,12 +12,10 @@ from numpy.typing import ArrayLike
 
 from cfma import _util
 from cfma._util import BadTypeError, BadValueError, StrPath, check_distinct
-from cfma.channel import RealChannel, iq_noise
 from cfma.link import Link
-from cfma.radio import uplink
-from cfma.radio.framing import VERSION, BurstFormat, Signal
-from cfma.radio.impairments import Impairments, check_real, impair, output_datatype
-from cfma.radio.payload import payload_sizes
+from cfma.radio.choice import version_of
+from cfma.radio.file_to_recording import code_hash
+from cfma.radio.impairments import Impairments, impair, output_datatype
 from cfma.radio.recordings import (
     ENDLESS,
     MAX_SAMPLE_RATE,
@@ -29,7 +25,8 @@ from cfma.radio.recordings import (
     to_complex,
     write_recording,
 )
-from cfma.radio.sending import code_hash
+from cfma.radio.version import Version
+from cfma.radio.words import Waveform
 
 _CHUNK = 1 << 17
 
@@ -70,37 +67,32 @@ def channel(
         >>> cfma.radio.receive(link, air, "out").start
         100
     """
-    payload_sizes(link)
+    version = version_of(link)(link)
     faults = Impairments() if impairments is None else impairments
     if not isinstance(faults, Impairments):
         raise BadTypeError(f"impairments is {faults!r}; it must be a cfma.radio.Impairments")
-    least = 1 if link.is_complex else link.users
+    least = 1 if version.users_may_be_absent else link.users
     if isinstance(recordings, str | os.PathLike) or not least <= len(recordings) <= link.users:
         raise BadValueError(f"the link has {link.users} users, so it needs {link.users} recordings")
     snr_db = link.snr_db if snr_db is None else _util.real("snr_db", snr_db, -100, 200)
     deviation = 10 ** ((link.snr_db - snr_db) / 20)
     rng = np.random.default_rng(_util.integer("seed", seed, 0, 2**64 - 1))
     outputs = output_files(output)
-    uplink.samples_a_symbol(link, sps)
-    air: _RealAir | uplink.Propagation
-    if not link.is_complex:
-        air = _RealAir(link, faults, gains, deviation, rng)
+    version.samples_a_symbol(sps)
 
     with ExitStack() as stack:
         sources = [stack.enter_context(open_recording(r)) for r in recordings]
         check_distinct(outputs, [file for source in sources for file in source.files])
-        ordered = _by_user(link, sources)
+        sps = _common_sps(version, sources, sps)
+        air = version.air(sps, faults, gains, deviation, rng)
+        ordered = _by_user(version, sources)
         first = next(source for source in ordered if source)
         fields: dict[str, Any] = {
             "core:description": f"A CFMA link as received, at {snr_db:.2f} dB",
             "core:sample_rate": _number(first, "core:sample_rate", MAX_SAMPLE_RATE),
-            "cfma:link": link.fingerprint,
+            **version.fields(sps),
+            **air.fields,
         }
-        if link.is_complex:
-            fields["cfma:sps"] = sps = _common_sps(link, sources, sps)
-            air = uplink.Propagation(link, sps, faults, gains, deviation, rng)
-            fields["cfma:gains"] = np.stack([air.gains.real, air.gains.imag], -1).tolist()
-            fields["core:num_channels"] = link.antennas
         count = air.sample_count([source.samples if source else 0 for source in ordered])
         signals = [_signal(source) if source else iter(()) for source in ordered]
         scales = [_rescaling(link, source) if source else 0.0 for source in ordered]
@@ -108,16 +100,17 @@ def channel(
             impair(faults, piece, _CHUNK * number, air.rms)
             for number, piece in enumerate(air.received(signals, scales, count, _CHUNK))
         )
-        version = uplink.VERSION if link.is_complex else VERSION
-        return write_recording(output, chunks, count, output_datatype(faults), fields, version)
+        datatype = output_datatype(faults)
+        return write_recording(output, chunks, count, datatype, fields, version.number)
 
 
-def _by_user(link: Link, sources: list[Recording]) -> list[Recording | None]:
+def _by_user(version: Version, sources: list[Recording]) -> list[Recording | None]:
     """Order recordings by the user that their metadata names, or else by their place."""
+    link = version.link
     users = [source.fields.get("cfma:user", place) for place, source in enumerate(sources)]
     for source in sources:
         same = source.fields.get("cfma:link", link.fingerprint) == link.fingerprint
-        if not same and source.fields.get("cfma:code") != code_hash(link):
+        if not same and source.fields.get("cfma:code") != code_hash(version):
             raise BadValueError(f"{source.name} was made with another link")
         if source.channels != 1:
             raise BadValueError(f"{source.name} is multi-channel, and a user sends one channel")
@@ -140,18 +133,17 @@ def _rescaling(link: Link, source: Recording) -> float:
     return math.sqrt(link.power / (_number(source, "cfma:power", 1e20) or link.power))
 
 
-def _common_sps(link: Link, sources: list[Recording], sps: int | None) -> int:
-    stated = [source.fields["cfma:sps"] for source in sources if "cfma:sps" in source.fields]
-    sps = uplink.samples_a_symbol(link, sps, next(iter(stated), None))
+def _common_sps(version: Version, sources: list[Recording], sps: int | None) -> int:
+    sps = version.samples_a_symbol(sps, next(filter(None, (each.sps for each in sources)), None))
     for source in sources:
-        if (own := source.fields.get("cfma:sps", sps)) != sps:
+        if (own := source.sps or sps) != sps and "cfma:sps" in version.fields(sps):
             raise BadValueError(
                 f"{source.name} has {own!r} samples a symbol; all must have an sps of {sps}"
             )
     return sps
 
 
-def _signal(source: Recording) -> Iterator[Signal]:
+def _signal(source: Recording) -> Iterator[Waveform]:
     for chunk in source.chunks(_CHUNK):
         if source.notes:
             break
@@ -160,48 +152,3 @@ def _signal(source: Recording) -> Iterator[Signal]:
         yield to_complex(chunk)[:, 0]
     if source.notes:
         raise BadValueError(f"{source.name}: {source.notes[0]}")
-
-
-class _RealAir:
-    """A real link's sum, with noise. It has the methods of `uplink.Propagation`."""
-
-    def __init__(
-        self,
-        link: Link,
-        faults: Impairments,
-        gains: ArrayLike | None,
-        deviation: float,
-        rng: np.random.Generator,
-    ) -> None:
-        check_real(faults)
-        self.gains = h = _util.real_array("gains", link.gains if gains is None else gains)
-        if h.shape != (link.users,) or np.abs(h).max() > 1e9:
-            raise BadValueError(
-                f"gains is {h.tolist()}; it must be {link.users} numbers, each up to 1e9"
-            )
-        if BurstFormat.for_files(link).pilots_cancel(h.tolist()):
-            warnings.warn(
-                "the gains have other signs than the link's, so the users' pilots cancel and no "
-                "receiver can read this recording; a complex link has pilots for each user",
-                stacklevel=3,
-            )
-        power = RealChannel(tuple(h)).received_power(link.power / deviation**2)
-        self.rms = deviation * math.sqrt(power)
-        self._delay, self._deviation, self._rng = int(faults.delay), deviation, rng
-
-    def sample_count(self, lengths: Sequence[int]) -> int:
-        return self._delay + max(lengths)
-
-    def received(
-        self, signals: Sequence[Iterator[Signal]], scales: Sequence[float], count: int, chunk: int
-    ) -> Iterator[Signal]:
-        rests: list[Signal] = [np.empty(0, np.complex64) for _ in signals]
-        for first in range(0, count, chunk):
-            air = iq_noise(self._rng, min(chunk, count - first)) * np.float32(self._deviation)
-            late = air[max(self._delay - first, 0) :]
-            for k, gain in enumerate(self.gains * scales):
-                if len(rests[k]) < len(late):
-                    rests[k] = np.concatenate([rests[k], *itertools.islice(signals[k], 1)])
-                own, rests[k] = rests[k][: len(late)], rests[k][len(late) :]
-                late[: len(own)] += np.float32(gain) * own
-            yield air

@@ -87,19 +87,6 @@ def _each_user(name: str, values: object, most: float) -> tuple[float, ...] | No
     return tuple(array.tolist())
 
 
-def check_real(faults: Impairments) -> None:
-    """Refuse the faults that a real link's signal, which has no pulses, cannot be given."""
-    for name in ("delay", "clock_offset_ppm", "user_delays", "user_frequency_offsets", "doppler"):
-        value = getattr(faults, name)
-        if value % 1 if name == "delay" else np.any(value):
-            raise _util.refuse(
-                name,
-                value,
-                "that needs a complex link. A real link's users arrive aligned, a whole number of "
-                "samples late, with steady gains",
-            )
-
-
 def keep_checked(options: object, **checked: object) -> None:
     """Replace a frozen dataclass's tensors and arrays by their checked values.
 

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfma import _util
-from cfma._util import BadTypeError, BadValueError, resolve_backend
-from cfma.channel import Seed, generator, iq_noise
-from cfma.link import Link, channels_of, check_link
-from cfma.radio import framing as fmt
-from cfma.radio.acquisition import Acquisition, from_start
-from cfma.radio.front_end import FrontEnd
+from cfma._util import BadTypeError, BadValueError
+from cfma.channel import Seed, generator
+from cfma.link import Link, channels_of
+from cfma.radio.aligned import burst_around, recovered_frames
+from cfma.radio.choice import check_in_loop
 from cfma.radio.impairments import Impairments, impair, keep_checked, quantize
 from cfma.radio.payload import check_clean
 from cfma.radio.recordings import to_samples
@@ -73,13 +72,9 @@ class Loop:
             >>> import cfma
             >>> cfma.radio.Loop(adc_bits=8).check(cfma.design([1], [1], snr_db=20, n=64))
         """
-        if link.is_complex:
-            raise BadValueError(
-                "the link is complex, and a radio in the loop needs a real one: a sweep draws new "
-                "gains for every frame, which no pilots can follow. Use cfma transmit, channel "
-                "and receive"
-            )
-        (check_clean if self.front_end else check_link)(link)
+        check_in_loop(link)
+        if self.front_end:
+            check_clean(link)
 
     def apply(self, link: Link, y: ArrayLike, rng: Seed) -> NDArray[np.int16]:
         """Turn the channel's output, of shape (frames, n), into the receiver's input.
@@ -113,7 +108,7 @@ class Loop:
             raise BadValueError("y has samples that are not finite")
         rms = math.sqrt(channels_of(link)[0].received_power(link.power))
         if self.front_end:
-            return self._burst(_layout(link), y, rms, generator(rng))
+            return self._burst(link, y, rms, generator(rng))
         scale = 1 / link.input_step
         if self.adc_bits is not None:
             y = quantize(y, self.adc_bits, self.full_scale * rms)
@@ -135,17 +130,10 @@ class Loop:
         capture = _util.as_array("capture", capture)
         if not self.front_end:
             return capture
-        layout, backend = _layout(link), resolve_backend(None)
-        samples = to_samples(capture)
-        if found := Acquisition(layout, backend).push(samples, last=True):
-            front = FrontEnd(layout, found[0], samples, link.input_step, backend)
-            front.push(from_start(samples, found[0].start), last=True)
-            if front.frames_ready >= frames:
-                return front.take(frames)
-        return np.zeros((frames, link.n), np.int16)
+        return recovered_frames(link, to_samples(capture), frames)
 
     def _burst(
-        self, layout: fmt.BurstFormat, y: NDArray[Any], rms: float, rng: np.random.Generator
+        self, link: Link, y: NDArray[Any], rms: float, rng: np.random.Generator
     ) -> NDArray[Any]:
         gain = 10 ** (rng.uniform(_LEAST_GAIN_DB, 0) / 20)
         delay = int(rng.integers(_MAX_DELAY + 1))
@@ -158,16 +146,4 @@ class Loop:
             adc_bits=self.adc_bits,
             full_scale=self.full_scale / gain,
         )
-
-        head = iq_noise(rng, delay + layout.preamble_segments * fmt.SEGMENT)
-        for user, h in enumerate(layout.link.gains):
-            head[delay:] += np.float32(h) * layout.preamble(user, len(y))
-        amplitude = sum(map(layout.received_amplitude, range(layout.link.users)))
-        data = fmt.segments(y.reshape(-1), amplitude).reshape(-1, fmt.SEGMENT)
-        data[:, : fmt.PILOTS] += iq_noise(rng, len(data) * fmt.PILOTS).reshape(-1, fmt.PILOTS)
-        return impair(faults, np.concatenate([head, data], None), 0, rms)
-
-
-def _layout(link: Link) -> fmt.BurstFormat:
-    """With one byte a frame, the lengths in the preamble count frames. Any fingerprint will do."""
-    return fmt.BurstFormat(link, [1] * link.users, "0" * 8)
+        return impair(faults, burst_around(link, y, delay, rng), 0, rms)

@@ -28,12 +28,15 @@ def check_clean(link: Link) -> None:
         )
 
 
-def payload_sizes(link: Link) -> tuple[int, ...]:
-    """Give the bytes of each user's file in one frame, or say why the link cannot carry files."""
+def payload_sizes(link: Link, dimensions: int) -> tuple[int, ...]:
+    """Give the bytes of each user's file in one frame, or say why the link cannot carry files.
+
+    A sample of the link has so many real ``dimensions``.
+    """
     check_clean(link)
     if link.is_relay:
         raise BadValueError("the link is a relay, which decodes sums, so it cannot deliver files")
-    least = MIN_RATE * (1 + link.is_complex)
+    least = MIN_RATE * dimensions
     for user, bits in enumerate(link.message_bits):
         if bits // 8 <= CRC_BYTES:
             raise BadValueError(

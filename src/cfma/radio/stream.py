@@ -8,15 +8,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cfma._util import BadTypeError, BadValueError, resolve_backend
-from cfma.link import Link, check_link
+from cfma.link import Link
 from cfma.radio.burst import Burst, Piece
+from cfma.radio.choice import version_of
 from cfma.radio.chunks import Chunk, ChunkReader
-from cfma.radio.demodulation import Demodulation
-from cfma.radio.front_end import RealDemodulation
 from cfma.radio.recordings import Samples
 from cfma.radio.report import Report
 from cfma.radio.search import Search, SyncError
-from cfma.radio.uplink import UplinkDemodulation, samples_a_symbol
 
 
 class StreamReceiver:
@@ -56,17 +54,13 @@ class StreamReceiver:
     ) -> None:
         if not isinstance(every_burst, bool):
             raise BadTypeError(f"every_burst is {every_burst!r}; it must be True or False")
-        check_link(link)
-        sps, backend = samples_a_symbol(link, sps), resolve_backend(backend)
-        self._shared: Demodulation = (
-            UplinkDemodulation(link, sps, gains, threads, backend)
-            if link.is_complex
-            else RealDemodulation(link, gains, threads, backend)
-        )
-        self._reader = ChunkReader(datatype, self._shared.antennas)
+        version = version_of(link)(link)
+        sps, backend = version.samples_a_symbol(sps), resolve_backend(backend)
+        self._chain = version.chain(sps, gains, threads, backend)
+        self._reader = ChunkReader(datatype, self._chain.antennas)
         self._doubt: Callable[[], str | None] = self._reader.doubt
         self._is_raw = datatype is not None
-        self._search: Search[Any] = self._shared.search()
+        self._search: Search[Any] = self._chain.search()
         self._every_burst = every_burst
         self._guard = threading.Lock()
         self._count = 0
@@ -78,7 +72,7 @@ class StreamReceiver:
     @property
     def chunk_size(self) -> int:
         """The samples of a chunk that decodes at full speed. Any multiple does as well."""
-        return self._shared.batch
+        return self._chain.batch
 
     @property
     def sizes(self) -> tuple[int | None, ...] | None:
@@ -115,7 +109,7 @@ class StreamReceiver:
             self._check_open()
             pieces: list[Piece] = []
             waiting = None
-            for samples in self._reader.batches(chunk, self._shared.batch):
+            for samples in self._reader.batches(chunk, self._chain.batch):
                 if waiting is not None:
                     pieces += self._push(waiting, last=False, flush=False)
                 waiting = samples
@@ -136,10 +130,10 @@ class StreamReceiver:
             pieces = self._push(self._reader.nothing, last=True, flush=True)
             self._close(None)
             if not self._reports:
-                cause = None if self._search.skipped else self._shared.doubt(self._is_raw)
+                cause = None if self._search.skipped else self._chain.doubt(self._is_raw)
                 raise self._explained(self._search.failure(self._count), cause)
             first, *later = self._reports
-            notes = [*first.notes, *self._reader.notes, *self._shared.notes]
+            notes = [*first.notes, *self._reader.notes, *self._chain.notes]
             notes += [f"burst {i}: {n}" for i, r in enumerate(later, 1) for n in r.notes]
             notes += [f"a burst was passed over: {reason}" for reason in self._search.skipped]
             lost = self._search.lost if self._every_burst else 0
@@ -176,10 +170,10 @@ class StreamReceiver:
                     raise self._explained(reason)
             if found is None:
                 if burst is None:
-                    self._shared.passed_over(samples, last)
+                    self._chain.passed_over(samples, last)
                 return pieces
             lock, samples = found
-            following, fresh = self._shared.burst(lock, samples, self._count - len(samples))
+            following, fresh = self._chain.burst(lock, samples, self._count - len(samples))
             self._close(following.start)
             self._burst = following
 

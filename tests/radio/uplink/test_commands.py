@@ -113,6 +113,7 @@ def test_the_plot_replaces_no_input(victim):
         ("channel link.json u0 -o x --gains 1,1", "a row for each of the 2 antennas"),
         ("channel link.json u0 -o x --user-delays 1", "each of the 2 users"),
         ("channel real.json u0 u0 -o x --delay 0.5", "needs a complex link"),
+        ("channel real.json u0 u0 -o x --gains 1", "must be 2 numbers"),
         ("channel real.json u0 u0 -o x --doppler 1e-5", "needs a complex link"),
         ("receive link.json u0 u0 -o out", "given twice"),
         ("receive link.json u0 -o out --plot x.bin", "must end in .png"),

@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from cfma._util import BadValueError, StrPath
+from cfma._util import BadValueError, StrPath, refuse
 from cfma.radio.recordings import datatypes as types
 from cfma.radio.recordings.likeness import DatatypeCheck
 
@@ -151,6 +151,15 @@ class Recording:
     def samples(self) -> int:
         """Count the samples of one channel."""
         return min(track.samples for track in self.tracks)
+
+    @property
+    def sps(self) -> int | None:
+        """Give the samples a symbol, if the metadata states them."""
+        value = self.fields.get("cfma:sps")
+        value = int(value) if isinstance(value, float) and value.is_integer() else value
+        if value is not None and (type(value) is not int or value < 1):
+            raise refuse(f"{self.name}: cfma:sps", value, "it must be a whole number of samples")
+        return value
 
     def doubt(self) -> str | None:
         """Say so if the bytes that have been read look like another datatype."""

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from cfma._core import radio as core
 from cfma.link import Link
 from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
-from cfma.radio.demodulation import Demodulation
 from cfma.radio.recordings import Samples
 from cfma.radio.uplink.acquisition import UplinkAcquisition, UplinkLock
 from cfma.radio.uplink.diagnosis import Diagnosis
 from cfma.radio.uplink.layout import BODY, CHIRP, LEAD, PILOTS, REACH, SEGMENT, UplinkFormat
 from cfma.radio.uplink.propagation import gain_matrix, mean_gains
 from cfma.radio.uplink.pulses import demodulator_taps
+from cfma.radio.version import ReceiveChain
 
 _BATCH_VALUES = 1 << 24  # Of I and Q, at all the antennas.
 _MOST_ESTIMATES = 1 << 22
@@ -38,7 +38,7 @@ class _Sums(NamedTuple):
     frequency_difference: float
 
 
-class UplinkDemodulation(Demodulation):
+class UplinkChain(ReceiveChain):
     """What the bursts of a complex link's recording share."""
 
     def __init__(
@@ -73,14 +73,12 @@ class UplinkDemodulation(Demodulation):
 class _UplinkBurst(Burst):
     """Users that are too far from the strongest are left to count as noise."""
 
-    def __init__(
-        self, shared: UplinkDemodulation, lock: UplinkLock, like: Samples, origin: int
-    ) -> None:
-        layout, link = shared.layout, shared.layout.link
+    def __init__(self, chain: UplinkChain, lock: UplinkLock, like: Samples, origin: int) -> None:
+        layout, link = chain.layout, chain.layout.link
         senders = [lock.senders.get(user) for user in range(link.users)]
         sizes = [None if sender is None else sender.size for sender in senders]
-        super().__init__(layout, sizes, lock.mirrored, lock.foreign, shared.backend)
-        self._shared, self._lock, self._origin = shared, lock, origin
+        super().__init__(layout, sizes, lock.mirrored, lock.foreign, chain.backend)
+        self._chain, self._lock, self._origin = chain, lock, origin
         self._total = max(self._total, 1)  # Empty files get their estimates too.
         self._lead = lead = max(lock.senders.values(), key=lambda s: (s.size is not None, s.power))
         rows = [
@@ -103,7 +101,7 @@ class _UplinkBurst(Burst):
             layout.pilots,
             lock.dc.tolist(),
             demodulator_taps(layout.sps),
-            shared.backend,
+            chain.backend,
         )
         # The frames from number `_first` on.
         self._symbols = np.empty((0, link.users, link.n, 2), np.int16)
@@ -122,11 +120,11 @@ class _UplinkBurst(Burst):
         log = self._core.push(samples, last, self._symbols, self._covariances, self._first)
         self._history.add(log)
         over = self._core.bodies() == max(self._bodies)
-        ready = self._core.bodies() * BODY // self._shared.layout.link.n - self._frame
+        ready = self._core.bodies() * BODY // self._chain.layout.link.n - self._frame
         ready -= 0 if flush or over else ready % (BLOCK_FRAMES // 2)
         for count, silent in self._stretches(ready, self._ends):
             part = slice(self._frame - self._first, self._frame - self._first + count)
-            decode = self._shared.receiver(silent).decode_estimates
+            decode = self._chain.receiver(silent).decode_estimates
             self._check(
                 decode(self._symbols[part], self._covariances[part], self._frame, True).bits
             )
@@ -137,7 +135,7 @@ class _UplinkBurst(Burst):
 
     def _make_room(self, bodies: int) -> None:
         """Move the frames that are yet to be decoded to the front."""
-        n, done = self._shared.layout.link.n, self._core.bodies()
+        n, done = self._chain.layout.link.n, self._core.bodies()
         kept = slice(self._frame - self._first, -(-done * BODY // n) - self._first)
         needed = -(-(done + bodies) * BODY // n) - self._frame
         symbols, covariances = self._symbols[kept], self._covariances[kept]
@@ -149,7 +147,7 @@ class _UplinkBurst(Burst):
 
     def _finish_history(self) -> None:
         """Convert the core's rows. A user that was left out gets the offsets of its preamble."""
-        rows, layout = self._history.rows, self._shared.layout
+        rows, layout = self._history.rows, self._chain.layout
         rows[:, 0] += self._origin
         rows[:, 1::3] = 10 * np.log10(np.maximum(rows[:, 1::3], 1e-3))
         first_decoded = next(k for k, bodies in enumerate(self._bodies) if bodies)
@@ -161,7 +159,7 @@ class _UplinkBurst(Burst):
                 rows[rows[:, 0] < end, 2 + 3 * user : 4 + 3 * user] = own
 
     def _time(self, frame: int) -> float:
-        bodies = frame * self._shared.layout.link.n // BODY
+        bodies = frame * self._chain.layout.link.n // BODY
         return self._origin + self._core.time(bodies * SEGMENT)
 
     def _end_time(self) -> float:
@@ -176,7 +174,7 @@ class _UplinkBurst(Burst):
     def _offsets(self, user: int) -> tuple[float, float]:
         """A user's delay and carrier against the first one's, in symbols and cycles a symbol."""
         number, first = next(iter(self._lock.senders.items()))
-        sums, sps = _Sums(*self._core.sums(user)), self._shared.layout.sps
+        sums, sps = _Sums(*self._core.sums(user)), self._chain.layout.sps
         if sums.paired and self._bodies[number]:
             return sums.delay_difference / sums.paired, sums.frequency_difference / sums.paired
         own = self._lock.senders[user]
@@ -194,7 +192,7 @@ class _UplinkBurst(Burst):
 
     def _estimates(self) -> dict[str, Any]:
         self._finish_history()
-        link, sps = self._shared.layout.link, self._shared.layout.sps
+        link, sps = self._chain.layout.link, self._chain.layout.sps
         each = np.array([self._core.sums(user) for user in range(link.users)])
         sums = _Sums(*each.sum(axis=0).tolist())
         expected = float(each[:, 0] @ mean_gains(link).mean(axis=0)) or math.nan
@@ -211,7 +209,7 @@ class _UplinkBurst(Burst):
         }
 
     def _late_start(self) -> str | None:
-        if None not in self.sizes or self.start >= -LEAD * self._shared.layout.sps:
+        if None not in self.sizes or self.start >= -LEAD * self._chain.layout.sps:
             return None
         return (
             f"the recording begins {-self.start} samples after the transmission does, so it may "
@@ -222,7 +220,7 @@ class _UplinkBurst(Burst):
         if self.sizes[user] is None:
             return f"user {user} was heard, but too faintly to read its file's length"
         delay, frequency = self._offsets(user)
-        turn = abs(frequency) * self._shared.layout.link.n
+        turn = abs(frequency) * self._chain.layout.link.n
         if not any(self._failed) or (abs(delay) <= _ALIGNED_DELAY and turn <= _ALIGNED_TURN):
             return None
         return (

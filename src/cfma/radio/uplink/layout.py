@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfma._core import radio as core
-from cfma._util import BadValueError, ComplexArray, integer, resolve_backend
+from cfma._util import BadValueError, ComplexArray, resolve_backend
 from cfma.link import Link
-from cfma.radio.framing import Signal, chips, word
 from cfma.radio.impairments import carrier
 from cfma.radio.payload import SIZE_BYTES, FrameFormat, payload_sizes
 from cfma.radio.search import LAG
 from cfma.radio.uplink import pulses
+from cfma.radio.words import Waveform, chips, word
 
 VERSION = 2
 SPS_RANGE = range(2, core.UPLINK["max_sps"] + 1)
@@ -30,6 +30,7 @@ BODY = core.UPLINK["body"]
 SEGMENT = PILOTS + BODY
 
 REACH = 512  # The largest timing advance.
+MAX_SHIFT = 0.25  # The largest frequency shift, in cycles a symbol.
 LEAD = REACH + pulses.PULSE_REACH
 SYNC = 2 * LAG
 TONES = 64  # A header's digit is one of so many tones, and lasts as many symbols.
@@ -47,9 +48,9 @@ _CHUNK = 1 << 17
 class Words(NamedTuple):
     """A user's known symbols, of unit power."""
 
-    sync: Signal
-    scrambler: Signal
-    ranging: Signal
+    sync: Waveform
+    scrambler: Waveform
+    ranging: Waveform
 
 
 @functools.cache
@@ -58,20 +59,6 @@ def words(user: int) -> Words:
     signs = chips(b"cfma uplink" + bytes([user]), 2 * (LAG + HEADER + RANGING))
     half, scrambler, ranging = np.split(signs.view(np.complex64) / 2**0.5, [LAG, LAG + HEADER])
     return Words(np.tile(half, 2), scrambler, ranging)
-
-
-def samples_a_symbol(link: Link, sps: object, stated: object = None) -> int:
-    """Check an ``sps`` argument. For None it is what a recording states, or the least."""
-    if not link.is_complex:
-        if sps is not None and (number := integer("sps", sps, 1, SPS_RANGE[-1])) != 1:
-            raise BadValueError(
-                f"sps is {number}, but the link is real, and its recordings have one sample a "
-                "symbol; pulses need a complex link"
-            )
-        return 1
-    if sps is None:
-        return stated if type(stated) is int and stated in SPS_RANGE else SPS_RANGE[0]
-    return integer("sps", sps, SPS_RANGE[0], SPS_RANGE[-1])
 
 
 def read_header(user: int, digits: NDArray[np.intp]) -> tuple[bytes, int] | None:
@@ -92,7 +79,7 @@ class UplinkFormat(FrameFormat):
     """
 
     def __init__(self, link: Link, sps: int) -> None:
-        super().__init__(link, payload_sizes(link))
+        super().__init__(link, payload_sizes(link, 2))
         if link.n < _SHORTEST_FRAME or link.antennas > MAX_ANTENNAS:
             raise BadValueError(
                 f"the link has n = {link.n} and {link.antennas} antennas; a recording needs an n "
@@ -124,7 +111,7 @@ class UplinkFormat(FrameFormat):
 
     def modulate(
         self, user: int, source: IO[bytes], size: int, advance: float = 0, shift: float = 0
-    ) -> Iterator[Signal]:
+    ) -> Iterator[Waveform]:
         """Make a user's samples for the next ``size`` bytes of ``source``.
 
         They come ``advance`` symbols early, and ``shift`` cycles a symbol higher.
@@ -136,7 +123,7 @@ class UplinkFormat(FrameFormat):
             samples = shaper.take(min(_CHUNK, count - first))
             yield samples * carrier(shift / self.sps, 0, first, len(samples)) if shift else samples
 
-    def _symbols(self, user: int, source: IO[bytes], size: int) -> Iterator[Signal]:
+    def _symbols(self, user: int, source: IO[bytes], size: int) -> Iterator[Waveform]:
         pilots = (math.sqrt(self.link.power) * self.pilots[user]).astype(np.complex64)
         yield self._preamble(user, size)
         yield pilots
@@ -146,7 +133,7 @@ class UplinkFormat(FrameFormat):
             segments[:, :BODY], segments[:, BODY:] = batch.reshape(-1, BODY), pilots
             yield segments.reshape(-1)
 
-    def _preamble(self, user: int, size: int) -> Signal:
+    def _preamble(self, user: int, size: int) -> Waveform:
         header = word(self.identity + size.to_bytes(SIZE_BYTES, "little"), bytes([VERSION, user]))
         bits = np.unpackbits(np.frombuffer(header, np.uint8)).reshape(-1, _DIGIT_BITS)
         digits = bits @ (1 << np.arange(_DIGIT_BITS)[::-1])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +10,9 @@ from numpy.typing import ArrayLike
 from cfma._util import ComplexArray, FloatArray, complex_array, refuse, resolve_backend
 from cfma.channel import GaussianFading, complex_gaussian
 from cfma.link import Link
-from cfma.radio.framing import Signal
 from cfma.radio.impairments import Impairments, carrier
 from cfma.radio.uplink.pulses import Resampler, delay_table
+from cfma.radio.words import Waveform
 
 _PATHS = 32
 _KNOT_CYCLES = 0.01  # Fading gains are straight lines for so many cycles of the Doppler.
@@ -36,7 +37,7 @@ def gain_matrix(link: Link, gains: ArrayLike) -> ComplexArray:
     return h
 
 
-class _Fading:
+class _ClarkeGains:
     """Clarke's model: each gain is a sum of paths from all around, which starts at ``first``."""
 
     def __init__(
@@ -54,7 +55,7 @@ class _Fading:
         paths *= np.sqrt((powers - np.abs(direct) ** 2).clip(0) / _PATHS)[..., None]
         self._paths = paths + (first - direct - paths.sum(axis=-1))[..., None] / _PATHS
 
-    def gains(self, user: int, first: int, count: int) -> Iterator[Signal]:
+    def gains(self, user: int, first: int, count: int) -> Iterator[Waveform]:
         """Give a user's gain at each antenna in turn, for some samples."""
         times = (first + np.arange(count)) / self._knot
         knots = np.arange(math.floor(times[0]), times[-1] + 2)
@@ -65,11 +66,10 @@ class _Fading:
 
 
 class Propagation:
-    """The sum of some users' signals at each antenna, with noise, on the recorder's clock.
+    """The `Air` of version 2, on the recorder's clock.
 
     Attributes:
         gains: Those at the first sample.
-        rms: That of I or Q at the strongest antenna, with room for the peaks of any fading.
     """
 
     def __init__(
@@ -90,6 +90,10 @@ class Propagation:
         own = _each_user(link, "user_frequency_offsets", faults.user_frequency_offsets)
         self._frequencies = [cycles / (sps * self._rate) for cycles in own]
         self.gains = model.sample(1, rng)[0] if gains is None else gain_matrix(link, gains)
+        self.fields: dict[str, Any] = {
+            "cfma:gains": np.stack([self.gains.real, self.gains.imag], -1).tolist(),
+            "core:num_channels": link.antennas,
+        }
         powers, self._fading = np.abs(self.gains).astype(float) ** 2, None
         if faults.doppler:
             direct, mean = np.zeros(powers.shape, complex), model.mean_gains
@@ -98,19 +102,17 @@ class Propagation:
             elif isinstance(model, GaussianFading):
                 direct += model._from_white(np.zeros(powers.shape, np.complex64))
             first = self.gains.astype(complex)
-            self._fading = _Fading(first, direct, mean, faults.doppler / sps, rng)
+            self._fading = _ClarkeGains(first, direct, mean, faults.doppler / sps, rng)
             powers = np.maximum(powers, _PEAK_POWER * mean)
         self.rms = math.sqrt((link.power * powers.sum(axis=1).max() + self._noise**2) / 2)
 
     def sample_count(self, lengths: Sequence[int]) -> int:
-        """Count the samples up to the end of the last user's recording."""
         ends = (delay + n * self._rate for delay, n in zip(self._delays, lengths, strict=True))
         return max(math.ceil(max(ends)), 1)
 
     def received(
-        self, signals: Sequence[Iterator[Signal]], scales: Sequence[float], count: int, chunk: int
-    ) -> Iterator[Signal]:
-        """Give ``count`` samples, as pieces of (samples, antennas). Each signal has its scale."""
+        self, signals: Sequence[Iterator[Waveform]], scales: Sequence[float], count: int, chunk: int
+    ) -> Iterator[Waveform]:
         backend, step = resolve_backend(None), 1 / self._rate
         users = [
             Resampler(signal, delay_table(), -delay * step, step, backend)

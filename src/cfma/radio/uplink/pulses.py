@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cfma._core import radio as core
 from cfma._util import FloatArray
-from cfma.radio.framing import Signal
+from cfma.radio.words import Waveform
 
 Table = NDArray[np.float32]
 
@@ -86,15 +86,15 @@ class Resampler:
     """
 
     def __init__(
-        self, pieces: Iterator[Signal], table: Table, start: float, step: float, backend: str
+        self, pieces: Iterator[Waveform], table: Table, start: float, step: float, backend: str
     ) -> None:
         self._pieces, self._table, self._backend = pieces, table, backend
         self._start, self._step = start, step
-        self._held: Signal = np.empty(0, np.complex64)
+        self._held: Waveform = np.empty(0, np.complex64)
         self._origin = 0
         self._done = 0
 
-    def take(self, count: int) -> Signal:
+    def take(self, count: int) -> Waveform:
         """Give the next outputs."""
         reach = self._table.shape[1] // 2
         first = self._start + self._done * self._step

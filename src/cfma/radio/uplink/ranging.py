@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from cfma._core import radio as core
 from cfma._util import ComplexArray, FloatArray
 from cfma.radio import search
-from cfma.radio.framing import Signal
 from cfma.radio.impairments import carrier
 from cfma.radio.recordings import Samples, to_complex
 from cfma.radio.uplink.layout import HEADER, SYNC, TONES, words
 from cfma.radio.uplink.pulses import matching_table
+from cfma.radio.words import Waveform
 
 SWEEP = 1536  # The symbols over which a sync word's start is sought at once.
 MARGIN = 8  # The symbols that are read on either side of a word.
@@ -110,7 +110,7 @@ class Window:
             return None
         return Sighting(user, first + place * self._sps / 2, cycles / self._sps, mirrored)
 
-    def time(self, word: Signal, near: float, frequency: float) -> Arrival:
+    def time(self, word: Waveform, near: float, frequency: float) -> Arrival:
         """Time a word that starts within about a symbol of the sample ``near``."""
         length, quarter = len(word), self._sps / 4
         count = 4 * length + 2 * _QUARTERS

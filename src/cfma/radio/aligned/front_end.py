@@ -10,12 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 from cfma._util import BadValueError, FloatArray, real_array
 from cfma.channel import RealChannel
 from cfma.link import Link, channels_of
-from cfma.radio.acquisition import Acquisition, Lock, from_start, make_tracker
+from cfma.radio.aligned.acquisition import (
+    AlignedAcquisition,
+    AlignedLock,
+    core_front_end,
+    from_start,
+)
+from cfma.radio.aligned.layout import BODY_VALUES, PILOTS, SEGMENT, AlignedFormat
 from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
-from cfma.radio.demodulation import Demodulation
-from cfma.radio.framing import BODY_VALUES, PILOTS, SEGMENT, BurstFormat
 from cfma.radio.recordings import Samples
 from cfma.radio.search import padded
+from cfma.radio.version import ReceiveChain
 
 _BATCH_SEGMENTS = 1024
 
@@ -24,7 +29,7 @@ class FrontEnd:
     """Corrects the samples from a preamble's start on into counts of ``step``."""
 
     def __init__(
-        self, layout: BurstFormat, lock: Lock, like: Samples, step: float, backend: str
+        self, layout: AlignedFormat, lock: AlignedLock, like: Samples, step: float, backend: str
     ) -> None:
         senders = [
             (layout.segment_count(user, size), lock.shares[user])
@@ -37,7 +42,7 @@ class FrontEnd:
         ]
         noise = max(lock.noise * stretches[0][1] ** 2, 1.0)
         first = layout.preamble_segments
-        self._tracker = make_tracker(like, lock.frequency, noise, stretches, first, step, backend)
+        self._core = core_front_end(like, lock.frequency, noise, stretches, first, step, backend)
         self._layout = layout
         self._length = stretches[-1][0] * SEGMENT  # Samples in the burst, and so far.
         self._count = 0
@@ -63,19 +68,19 @@ class FrontEnd:
         missing = -self._count % SEGMENT if last else 0
         if missing:
             samples = padded(samples, 0, len(samples) + missing)
-        self._make_room(BODY_VALUES * self._tracker.most_bodies(len(samples)))
-        self._filled += self._tracker.push(samples, last, self._values[self._filled :])
+        self._make_room(BODY_VALUES * self._core.most_bodies(len(samples)))
+        self._filled += self._core.push(samples, last, self._values[self._filled :])
         if self._count > self._layout.preamble_segments * SEGMENT:
             self._filled -= 2 * min(missing, SEGMENT - PILOTS)
-        return self._tracker.log()
+        return self._core.log()
 
     def estimates(self) -> dict[str, float]:
         """Give the fields of a `Report` that the pilots show."""
-        noise, gain, frequency = self._tracker.estimates()
+        noise, gain, frequency = self._core.estimates()
         values = 2 * (self._count - self._layout.preamble_segments * SEGMENT)
         return {
             "snr_db": 10 * math.log10(self._layout.link.power / noise),
-            "clipped_fraction": clipped_fraction(self._tracker.extremes(), values),
+            "clipped_fraction": clipped_fraction(self._core.extremes(), values),
             "gain": gain,
             "frequency_offset": frequency,
         }
@@ -88,7 +93,7 @@ class FrontEnd:
         self._taken, self._filled = 0, len(kept)
 
 
-class RealDemodulation(Demodulation):
+class AlignedChain(ReceiveChain):
     """What the bursts of a real link's recording share.
 
     Attributes:
@@ -96,7 +101,7 @@ class RealDemodulation(Demodulation):
     """
 
     def __init__(self, link: Link, gains: ArrayLike | None, threads: int, backend: str) -> None:
-        self.layout = layout = BurstFormat.for_files(link)
+        self.layout = layout = AlignedFormat.for_files(link)
         self.step = link.input_step
         if gains is not None:
             link.receiver(gains=gains)  # This checks them.
@@ -113,19 +118,19 @@ class RealDemodulation(Demodulation):
         block = -(-BLOCK_FRAMES * link.n // BODY_VALUES)
         self.batch = SEGMENT * max(block, _BATCH_SEGMENTS) * min(int(threads), 8)
 
-    def search(self) -> Acquisition:
-        return Acquisition(self.layout, self.backend)
+    def search(self) -> AlignedAcquisition:
+        return AlignedAcquisition(self.layout, self.backend)
 
-    def burst(self, lock: Lock, held: Samples, origin: int) -> tuple[Burst, Samples]:
-        return _RealBurst(self, lock, held), from_start(held, lock.start - origin)
+    def burst(self, lock: AlignedLock, held: Samples, origin: int) -> tuple[Burst, Samples]:
+        return _AlignedBurst(self, lock, held), from_start(held, lock.start - origin)
 
 
-class _RealBurst(Burst):
-    def __init__(self, shared: RealDemodulation, lock: Lock, like: Samples) -> None:
-        super().__init__(shared.layout, lock.sizes, lock.mirrored, lock.foreign, shared.backend)
-        self._shared, self._start = shared, lock.start
+class _AlignedBurst(Burst):
+    def __init__(self, chain: AlignedChain, lock: AlignedLock, like: Samples) -> None:
+        super().__init__(chain.layout, lock.sizes, lock.mirrored, lock.foreign, chain.backend)
+        self._chain, self._start = chain, lock.start
         self._negated = False
-        self._front = FrontEnd(shared.layout, lock, like, shared.step, shared.backend)
+        self._front = FrontEnd(chain.layout, lock, like, chain.step, chain.backend)
 
     @property
     def start(self) -> int:
@@ -136,7 +141,7 @@ class _RealBurst(Burst):
         ready = self._front.frames_ready
         ready -= 0 if flush else ready % BLOCK_FRAMES
         for count, silent in self._stretches(ready, self._counts):
-            frames, receiver = self._front.take(count), self._shared.receiver(silent)
+            frames, receiver = self._front.take(count), self._chain.receiver(silent)
             if self.foreign:  # The pilots may have either sign at another receiver of the link.
                 bits = receiver.decode(-frames, self._frame, packed=True).bits
                 self._negated = any(good.any() for _, _, good in self._verdicts(bits))
@@ -144,7 +149,7 @@ class _RealBurst(Burst):
             self._check(receiver.decode(frames, self._frame, packed=True).bits)
 
     def _record(self, log: FloatArray) -> None:
-        layout = self._shared.layout
+        layout = self._chain.layout
         bodies = self._history.bodies + np.arange(len(log))
         frames = bodies * BODY_VALUES / layout.link.n
         rows = np.zeros((len(log), 1 + 3 * len(self.sizes)))
@@ -156,7 +161,7 @@ class _RealBurst(Burst):
         self._history.add(rows)
 
     def _place(self, frame: int) -> int:
-        layout = self._shared.layout
+        layout = self._chain.layout
         bodies = frame * layout.link.n // BODY_VALUES
         return self._start + SEGMENT * (layout.preamble_segments + bodies)
 

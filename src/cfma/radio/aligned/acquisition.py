@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from cfma._core import radio as core
 from cfma._util import BadValueError
-from cfma.radio import framing as fmt
 from cfma.radio import search
-from cfma.radio.framing import BODY, PILOTS, SEGMENT, SYNC, BurstFormat
+from cfma.radio.aligned import layout as fmt
+from cfma.radio.aligned.layout import BODY, PILOTS, SEGMENT, SYNC, AlignedFormat
 from cfma.radio.recordings import Samples, mirror, to_complex
 from cfma.radio.search import padded
+from cfma.radio.words import word
 
 # A normalised correlation. Noise passes it once in e^32 samples; a preamble at 0 dB gives 0.5.
 _SYNC_THRESHOLD = 0.25
@@ -32,7 +33,7 @@ _SYNC_STEPS = np.fft.fft(SYNC[1:] * SYNC[:-1].conj() / 2, _WINDOW).conj()
 
 
 @dataclass(frozen=True)
-class Lock:
+class AlignedLock:
     """What a preamble says.
 
     ``noise`` is its variance over the square of the pilots' I, and a size is None for a user that
@@ -49,7 +50,7 @@ class Lock:
     foreign: BadValueError | None
 
 
-def make_tracker(
+def core_front_end(
     like: Samples,
     frequency: float,
     noise: float,
@@ -70,10 +71,10 @@ def from_start(held: Samples, start: int) -> Samples:
     return held[start:] if start >= 0 else padded(held, -start, len(held) - start)
 
 
-class Acquisition(search.Search[Lock]):
+class AlignedAcquisition(search.Search[AlignedLock]):
     """The search for a real link's preambles."""
 
-    def __init__(self, layout: BurstFormat, backend: str) -> None:
+    def __init__(self, layout: AlignedFormat, backend: str) -> None:
         length = layout.preamble_segments * SEGMENT
         super().__init__(core.BLOCK, _BEHIND + core.BLOCK, _WINDOW + length, _HOP, length)
         self._layout = layout
@@ -86,7 +87,7 @@ class Acquisition(search.Search[Lock]):
             blocks = np.flatnonzero(likeness > search.REPEAT_THRESHOLD)
             yield from (first + core.BLOCK * blocks).tolist()
 
-    def _examine(self, held: Samples, block: int) -> Lock | None:
+    def _examine(self, held: Samples, block: int) -> AlignedLock | None:
         first = max(block - _BEHIND, 0)
         found = []
         for mirrored in (False, True):
@@ -107,14 +108,14 @@ class Acquisition(search.Search[Lock]):
 
     def _read_preamble(
         self, samples: Samples, start: int, frequency: float, noise: float, mirrored: bool
-    ) -> Lock:
+    ) -> AlignedLock:
         layout = self._layout
         users, count = layout.link.users, layout.preamble_segments
         shares = [layout.received_amplitude(user) for user in range(users)]
         most = max(noise, sum(shares) ** -2)
-        tracker = make_tracker(samples, frequency, most, [(count, 1)], 1, 2**-13, self._backend)
-        out = np.empty(fmt.BODY_VALUES * tracker.most_bodies(count * SEGMENT), np.int16)
-        values = out[: tracker.push(padded(samples, 0, count * SEGMENT), True, out)]
+        front = core_front_end(samples, frequency, most, [(count, 1)], 1, 2**-13, self._backend)
+        out = np.empty(fmt.BODY_VALUES * front.most_bodies(count * SEGMENT), np.int16)
+        values = out[: front.push(padded(samples, 0, count * SEGMENT), True, out)]
 
         identity = _read_word(values[: fmt.BODY_VALUES], b"")[0] or layout.identity
         if identity[0] != layout.identity[0]:
@@ -141,7 +142,7 @@ class Acquisition(search.Search[Lock]):
             sizes.append(int.from_bytes(field, "little") if field else None)
         if all(size is None for size in sizes):
             raise foreign or search.unreadable(start)
-        return Lock(start, frequency, noise, tuple(sizes), tuple(shares), mirrored, foreign)
+        return AlignedLock(start, frequency, noise, tuple(sizes), tuple(shares), mirrored, foreign)
 
 
 def _find_sync(window: NDArray[np.complex128]) -> int | None:
@@ -191,4 +192,4 @@ def _read_word(values: NDArray[np.int16], context: bytes) -> tuple[bytes | None,
     data = np.packbits(sums < 0).tobytes()
     field = data[: fmt.FIELD_BYTES]
     present = bool((sums**2).mean() > _PRESENCE * fmt.REPEATS)
-    return field if present and fmt.word(field, context) == data else None, present
+    return field if present and word(field, context) == data else None, present

@@ -3,9 +3,7 @@
 ``docs/radio.md`` specifies it. Recordings are stored data, so any change needs a new version.
 """
 
-import hashlib
 import math
-import zlib
 from collections.abc import Iterator, Sequence
 from typing import IO
 
@@ -15,6 +13,7 @@ from numpy.typing import NDArray
 from cfma._core import radio as core
 from cfma.link import Link
 from cfma.radio.payload import SIZE_BYTES, FrameFormat, payload_sizes
+from cfma.radio.words import Waveform, chips, word
 
 VERSION = 1
 
@@ -29,27 +28,13 @@ FIELD_BYTES = SIZE_BYTES
 WORD_BITS = 64
 REPEATS = BODY_VALUES // WORD_BITS
 
-Signal = NDArray[np.complex64]
-
-
-def chips(label: bytes, count: int) -> NDArray[np.float32]:
-    """Give ``count`` signs that look random, from the SHAKE128 of a label."""
-    digest = hashlib.shake_128(label).digest(count // 8)
-    return (1 - 2.0 * np.unpackbits(np.frombuffer(digest, np.uint8))).astype(np.float32)
-
-
 # A Frank sequence. Its spectrum is flat, so no frequency offset makes it look like DC.
 PILOT = (1 + 1j) * np.array([1j ** (i * k % 4) for i in range(4) for k in range(4)], np.complex64)
 SYNC = np.tile(chips(b"cfma sync", BODY), 2).view(np.complex64)
 SCRAMBLER = chips(b"cfma word", BODY_VALUES).reshape(REPEATS, WORD_BITS)
 
 
-def word(field: bytes, context: bytes = b"") -> bytes:
-    """Follow a field with its check, which also covers a ``context`` that is not sent."""
-    return field + zlib.crc32(context + field).to_bytes(4, "little")[:3]
-
-
-def segments(values: NDArray[np.float32], pilot_amplitude: float) -> Signal:
+def segments(values: NDArray[np.float32], pilot_amplitude: float) -> Waveform:
     """Cut real samples into bodies, fill the last with zeros, and put pilots before each."""
     whole, rest = divmod(len(values), BODY_VALUES)
     out = np.zeros((whole + (rest > 0), SEGMENT), np.complex64)
@@ -60,7 +45,7 @@ def segments(values: NDArray[np.float32], pilot_amplitude: float) -> Signal:
     return out.reshape(-1)
 
 
-class BurstFormat(FrameFormat):
+class AlignedFormat(FrameFormat):
     """Where a real link puts things in a recording.
 
     Attributes:
@@ -74,9 +59,9 @@ class BurstFormat(FrameFormat):
         self.identity = bytes([VERSION]) + bytes.fromhex(fingerprint[:8])
 
     @classmethod
-    def for_files(cls, link: Link) -> "BurstFormat":
+    def for_files(cls, link: Link) -> "AlignedFormat":
         """Make the layout of a link's recordings, or say why it cannot carry files."""
-        return cls(link, payload_sizes(link), link.fingerprint)
+        return cls(link, payload_sizes(link, 1), link.fingerprint)
 
     def segment_count(self, user: int, size: int) -> int:
         """Count the segments of a user's recording."""
@@ -95,7 +80,7 @@ class BurstFormat(FrameFormat):
         shares = np.multiply(gains, np.sign(self.link.gains))
         return bool(abs(shares.sum()) < 0.1 * np.abs(shares).sum())
 
-    def preamble(self, user: int, size: int) -> Signal:
+    def preamble(self, user: int, size: int) -> Waveform:
         """Make a user's preamble: the sync word, the link's identity, and its file's length."""
         users = self.link.users
         header = word(size.to_bytes(FIELD_BYTES, "little"), self.identity + bytes([user]))
@@ -104,7 +89,7 @@ class BurstFormat(FrameFormat):
         values = np.concatenate([SYNC.view(np.float32), _spread(word(self.identity)), turns], None)
         return segments(self.amplitude(user) * values, self.amplitude(user))
 
-    def modulate(self, user: int, source: IO[bytes], size: int) -> Iterator[Signal]:
+    def modulate(self, user: int, source: IO[bytes], size: int) -> Iterator[Waveform]:
         """Make a user's signal for the next ``size`` bytes of ``source``, in whole segments."""
         yield self.preamble(user, size)
         values = np.empty(0, np.float32)

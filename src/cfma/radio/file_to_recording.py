@@ -9,9 +9,8 @@ from pathlib import Path
 
 from cfma import _util
 from cfma._util import BadValueError, StrPath, check_distinct
-from cfma.link import Link, check_link
-from cfma.radio import framing as fmt
-from cfma.radio import uplink
+from cfma.link import Link
+from cfma.radio.choice import version_of
 from cfma.radio.payload import MAX_SIZE
 from cfma.radio.recordings import (
     ENDLESS,
@@ -21,15 +20,13 @@ from cfma.radio.recordings import (
     output_files,
     write_recording,
 )
+from cfma.radio.version import Version
 
-_MAX_SHIFT = 0.25
 
-
-def code_hash(link: Link) -> str:
+def code_hash(version: Version) -> str:
     """A hash of what a link's transmitters do, which all its receivers share."""
-    document = json.loads(link.to_json())
-    sent = [document.get(key) for key in ("code", "seed", "scales", "cancellation")]
-    sent += [document["phases"]] if link.is_complex else []
+    document = json.loads(version.link.to_json())
+    sent = [document.get(key) for key in version.code_fields]
     return hashlib.sha256(json.dumps(sent, sort_keys=True).encode()).hexdigest()[:32]
 
 
@@ -66,15 +63,9 @@ def transmit(
         >>> cfma.radio.transmit(link, "file", "x.sigmf-meta", user=0).name
         'x.sigmf-meta'
     """
-    check_link(link)
-    sps = uplink.samples_a_symbol(link, sps)
-    layout = uplink.UplinkFormat(link, sps) if link.is_complex else fmt.BurstFormat.for_files(link)
-    advance = _util.real("timing_advance", timing_advance, -uplink.REACH, uplink.REACH)
-    shift = _util.real("frequency_shift", frequency_shift, -_MAX_SHIFT, _MAX_SHIFT)
-    if (advance or shift) and not link.is_complex:
-        raise BadValueError(
-            "timing_advance and frequency_shift need a complex link, whose receiver measures them"
-        )
+    version = version_of(link)(link)
+    sps = version.samples_a_symbol(sps)
+    modulate = version.modulator(sps, timing_advance, frequency_shift)
     user = _util.integer("user", user, 0, link.users - 1)
     if sample_rate is not None:
         sample_rate = _util.real("sample_rate", sample_rate, 1e-3, MAX_SAMPLE_RATE)
@@ -95,15 +86,10 @@ def transmit(
         fields = {
             "core:description": f"User {user} of a CFMA link, sending {size} bytes",
             "core:sample_rate": sample_rate,
-            "cfma:link": link.fingerprint,
-            "cfma:code": code_hash(link),
+            **version.fields(sps),
+            "cfma:code": code_hash(version),
             "cfma:user": user,
             "cfma:power": link.power,
         }
-        if isinstance(layout, uplink.UplinkFormat):
-            count, fields["cfma:sps"] = layout.sample_count(user, size, advance), sps
-            signal = layout.modulate(user, source, size, advance, shift)
-            return write_recording(output, signal, count, "cf32_le", fields, uplink.VERSION)
-        count = layout.segment_count(user, size) * fmt.SEGMENT
-        signal = layout.modulate(user, source, size)
-        return write_recording(output, signal, count, "cf32_le", fields, fmt.VERSION)
+        count, signal = modulate(user, source, size)
+        return write_recording(output, signal, count, "cf32_le", fields, version.number)

@@ -23,11 +23,11 @@ from cfma._util import (
 )
 from cfma.link import Link
 from cfma.radio.burst import Piece
+from cfma.radio.choice import version_of
 from cfma.radio.chunks import wrong_channels
 from cfma.radio.recordings import ENDLESS, Samples, Source, open_recording, to_complex
 from cfma.radio.report import Report
 from cfma.radio.stream import StreamReceiver
-from cfma.radio.uplink import samples_a_symbol
 
 _USER_FILE = re.compile(r"user\d+(\.burst\d+)?\.bin", re.IGNORECASE)
 _BINS = 256
@@ -95,13 +95,12 @@ def receive(
     if folder.exists() and not folder.is_dir():
         raise os_error(errno.ENOTDIR, directory)
     earlier = user_files(folder)
-    with open_recording(recording, datatype, antennas) as source, _Outputs(folder) as outputs:
+    with open_recording(recording, datatype, antennas) as source, _UserFiles(folder) as outputs:
         check_distinct(earlier, source.files)
         if source.channels != antennas:
             raise wrong_channels(source.name, source.channels, antennas)
-        stated = samples_a_symbol(link, sps, source.fields.get("cfma:sps"))
-        if stated != samples_a_symbol(link, sps):
-            stream = start(sps=stated)
+        if sps is None and source.sps:
+            stream = start(sps=version_of(link)(link).samples_a_symbol(None, source.sps))
         apart = len(source.tracks) > 1
         described = "core:datatype" in source.fields  # Metadata may be wrong about channels too.
         stream._doubt, stream._is_raw = source.doubt, source.is_raw or (described and not apart)
@@ -134,7 +133,7 @@ def _spectrum(chunk: Samples, most: int) -> FloatArray:
     return np.asarray(power.sum(axis=0).T / max(len(windows), 1))
 
 
-class _Outputs(ExitStack):
+class _UserFiles(ExitStack):
     """The files of the burst in hand. They take their names when it ends."""
 
     def __init__(self, folder: Path) -> None:

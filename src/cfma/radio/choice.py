@@ -1,0 +1,31 @@
+"""Picks the version of the signal for a link. Nothing else here asks what kind a link is."""
+
+from cfma._util import BadValueError
+from cfma.link import Link, check_link
+from cfma.radio.aligned import Aligned
+from cfma.radio.uplink import Uplink
+from cfma.radio.version import Version
+
+
+def version_of(link: Link) -> type[Version]:
+    """Give the version that carries this kind of link, or say why none does."""
+    check_link(link)
+    if not link.is_complex:
+        return Aligned
+    if getattr(link.channel_model, "grid", None) is not None:
+        raise BadValueError(
+            "the link is wideband, and the radio's signal has a single carrier, whose pilots "
+            "measure one gain for the whole band; design a link for flat fading, or use cfma.ofdm"
+        )
+    return Uplink
+
+
+def check_in_loop(link: Link) -> None:
+    """Refuse a kind of link whose radio a sweep cannot simulate."""
+    check_link(link)
+    if link.is_complex:
+        raise BadValueError(
+            "the link is complex, and a radio in the loop needs a real one: a sweep draws new "
+            "gains for every frame, which no pilots can follow. Use cfma transmit, channel "
+            "and receive"
+        )

@@ -1,0 +1,121 @@
+"""What each version of the signal must answer: how it is sent, how it travels, how it is read."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import IO, Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfma.link import Link, Receiver
+from cfma.radio.burst import Burst
+from cfma.radio.impairments import Impairments
+from cfma.radio.recordings import Samples
+from cfma.radio.search import Search
+from cfma.radio.words import Waveform
+
+# Takes a user, its file and that file's size. Gives the number of samples, and those in pieces.
+Modulator = Callable[[int, IO[bytes], int], tuple[int, Iterator[Waveform]]]
+
+
+class Air(Protocol):
+    """The sum of the users' signals at each antenna, with noise.
+
+    Attributes:
+        rms: That of I or Q at the strongest antenna, with room for the peaks of any fading.
+        fields: What the recording's metadata says of it.
+    """
+
+    rms: float
+    fields: dict[str, Any]
+
+    def sample_count(self, lengths: Sequence[int]) -> int:
+        """Count the samples up to the end of the last user's recording."""
+
+    def received(
+        self, signals: Sequence[Iterator[Waveform]], scales: Sequence[float], count: int, chunk: int
+    ) -> Iterator[Waveform]:
+        """Give ``count`` samples, in pieces of ``chunk``. Each user's signal has its scale."""
+
+
+class ReceiveChain(ABC):
+    """What a `StreamReceiver` needs of a version, and the bursts of one recording share.
+
+    Attributes:
+        batch: The samples to work on at a time.
+        notes: For the report.
+    """
+
+    antennas = 1
+    batch: int
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, make_receiver: Callable[..., Receiver], backend: str) -> None:
+        self.backend = backend
+        self._make = make_receiver
+        self._receivers: dict[tuple[int, ...], Receiver] = {}
+        self.receiver(())  # Checks the arguments that go to it.
+
+    def receiver(self, silent: tuple[int, ...]) -> Receiver:
+        """The receiver for the frames in which some users send nothing."""
+        if silent not in self._receivers:
+            self._receivers[silent] = self._make(silent=silent)
+        return self._receivers[silent]
+
+    @abstractmethod
+    def search(self) -> Search[Any]:
+        """Begin to search for preambles."""
+
+    @abstractmethod
+    def burst(self, lock: Any, held: Samples, origin: int) -> tuple[Burst, Samples]:
+        """Begin a burst. Of the samples from the index ``origin`` on, give those that it needs."""
+
+    def passed_over(self, samples: Samples, last: bool) -> None:  # noqa: B027
+        """See the next samples of a stream that has given no burst so far."""
+
+    def doubt(self, raw: bool) -> str | None:
+        """Name a likely cause for that. ``raw`` samples do not say how many channels they have."""
+        return None
+
+
+class Version(ABC):
+    """One version of the signal, for a link that it can carry.
+
+    Attributes:
+        code_fields: The fields of the link's file that decide what its transmitters send.
+        users_may_be_absent: Whether the simulated air may lack some of them.
+    """
+
+    number: int
+    code_fields: tuple[str, ...] = ("code", "seed", "scales", "cancellation")
+    users_may_be_absent = False
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+
+    def fields(self, sps: int) -> dict[str, Any]:
+        """Give the metadata that every recording of this signal has."""
+        return {"cfma:link": self.link.fingerprint}
+
+    @abstractmethod
+    def samples_a_symbol(self, sps: object, stated: int | None = None) -> int:
+        """Check an ``sps`` argument. For None it is what a recording states, or the least."""
+
+    @abstractmethod
+    def modulator(self, sps: int, timing_advance: float, frequency_shift: float) -> Modulator:
+        """Check the options of `transmit`."""
+
+    @abstractmethod
+    def air(
+        self,
+        sps: int,
+        faults: Impairments,
+        gains: ArrayLike | None,
+        deviation: float,
+        rng: np.random.Generator,
+    ) -> Air:
+        """Check the options of `channel`. ``deviation`` is the noise's, in the link's units."""
+
+    @abstractmethod
+    def chain(self, sps: int, gains: ArrayLike | None, threads: int, backend: str) -> ReceiveChain:
+        """Check the options of a `StreamReceiver`."""
