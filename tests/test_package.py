@@ -32,3 +32,7 @@ def test_the_simd_back_ends_are_built_in():
         "avx512": {"avx512f", "avx512bw", "avx512dq", "avx512vl"} <= flags,
     }
     assert {name for name, runs in expected.items() if runs} <= set(cfma.backends())
+
+
+def test_completion_offers_the_names_that_load_on_use():
+    assert {*cfma.__all__, "plot", "radio", "sim", "theory"} <= set(dir(cfma))

@@ -32,10 +32,16 @@ __all__ = [
     "simulate",
 ]
 
+_LOADED_ON_USE = {"plot", "radio", "sim", "theory"}
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, *_LOADED_ON_USE})
+
 
 def __getattr__(name: str) -> Any:
     """Load the subpackages that need SciPy or an extra on first use."""
-    if name in {"theory", "sim", "radio", "plot"}:
+    if name in _LOADED_ON_USE:
         return importlib.import_module(f"cfma.{name}")
     if name == "simulate":
         return importlib.import_module("cfma.sim").simulate

@@ -17,6 +17,8 @@ from cfma._util.errors import BadTypeError, BadValueError
 _PYTHON_SCALARS = {bool, int, float, complex}
 _MAX_DEPTH = 32
 _USER_DEFINED = 2  # The `isbuiltin` of a dtype that another package adds, such as bfloat16.
+# The fields of a complex number: from MATLAB 7.3, from h5py, from C and netCDF, and from radios.
+_PARTS = ("real", "imag"), ("real", "imaginary"), ("r", "i"), ("re", "im"), ("i", "q")
 _CANNOT_CONVERT = TypeError, ValueError, RuntimeError, BufferError
 
 
@@ -24,7 +26,8 @@ def as_array(name: str, value: object) -> NDArray[Any]:
     """Return ``value`` as a plain ndarray, without a copy where that can be.
 
     It takes tensors on any device, anything with ``__array__``, ``__dlpack__`` or a buffer, and
-    nested lists of those. Number types that NumPy lacks are widened. Masked entries are refused.
+    nested lists of those. Number types that NumPy lacks are widened, and records of a real and an
+    imaginary float become complex numbers. Masked entries are refused.
     The caller checks the dtype, which may have either byte order, with `wrong_dtype`.
     """
     if type(value) is np.ndarray and value.dtype.isbuiltin == 1 and not value.dtype.hasobject:
@@ -34,17 +37,65 @@ def as_array(name: str, value: object) -> NDArray[Any]:
 
 def wrong_dtype(name: str, dtype: np.dtype[Any], wanted: str) -> BadTypeError:
     """The error for an array that does not hold ``wanted``, with the way out where there is one."""
-    hint = ""
+    hint, array = "", name if name.isidentifier() else "array"
     if dtype.names:
-        hint = f": take the numbers out of its fields, such as {name}[{dtype.names[0]!r}]"
+        hint = f": {_way_out_of_fields(array, dtype)}"
     elif dtype.kind == "u":
-        hint = (
-            ": unsigned counts do not say where zero lies, so convert them to a signed type and "
-            f"subtract the ADC's midpoint, {2 ** (8 * dtype.itemsize - 1)} if it uses every bit"
-        )
+        hint = f": {_way_to_signed(array, dtype)}"
     elif dtype.kind in "SUT":
         hint = ": text and raw bytes must be converted to numbers first"
     return BadTypeError(f"{name} has dtype {dtype}; it must be {wanted}{hint}")
+
+
+def _way_to_signed(array: str, dtype: np.dtype[Any]) -> str:
+    wider = "int16" if dtype.itemsize == 1 else "int32" if dtype.itemsize == 2 else "int64"
+    bits = 8 * min(dtype.itemsize, 4)
+    return (
+        "unsigned counts do not say where zero lies, so widen them and subtract the ADC's "
+        f"midpoint, {2 ** (bits - 1)} if it has {bits} bits: "
+        f"{array}.astype({wider!r}) - {2 ** (bits - 1)}"
+    )
+
+
+def _way_out_of_fields(array: str, dtype: np.dtype[Any]) -> str:
+    """No advice may drop a field that could be the other half of a complex number."""
+    names = _parts(dtype) or dtype.names or ()
+    fields = [f"{array}[{name!r}]" for name in names]
+    if len(names) == 1:
+        return f"take the numbers out of its field with {fields[0]}"
+    if len(names) > 2:
+        return "take the numbers out of its fields, and join any real and imaginary parts"
+    joined, pairs = f"{fields[0]} + 1j * {fields[1]}", f"np.stack([{', '.join(fields)}], -1)"
+    if dtype[names[0]].kind == "u":
+        return _way_to_signed(pairs, dtype[names[0]])
+    if dtype[names[0]].kind == "i":
+        return f"an ADC's counts go in as {pairs}, and other complex numbers as {joined}"
+    return f"if its fields are the real and the imaginary part, join them with {joined}"
+
+
+def _parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    """The names of the real and the imaginary field, if that is what the fields are."""
+    names = {name.lower(): name for name in dtype.names or ()}
+    for real, imag in _PARTS:
+        if len(dtype.names or ()) == 2 and names.keys() == {real, imag}:
+            return names[real], names[imag]
+    return None
+
+
+def joined_parts(array: NDArray[Any], kinds: str) -> NDArray[Any]:
+    """Records of a real and an imaginary part as complex numbers; any other array as it is.
+
+    The parts must be of NumPy's ``kinds``. Integers may be counts, which a step must yet scale.
+    """
+    parts = _parts(array.dtype)
+    if parts is None or any(array.dtype[part].kind not in kinds for part in parts):
+        return array
+    dtype = np.result_type(*(array.dtype[part] for part in parts), np.complex64)
+    if array.dtype == np.dtype([(part, np.finfo(dtype).dtype) for part in parts]):
+        return array.view(dtype)
+    joined = np.empty(array.shape, dtype)
+    joined.real, joined.imag = array[parts[0]], array[parts[1]]
+    return joined
 
 
 def _converted(name: str, value: object, depth: int) -> NDArray[Any]:
@@ -60,7 +111,7 @@ def _converted(name: str, value: object, depth: int) -> NDArray[Any]:
         for wider in (np.int16, np.float32, np.float64, np.complex128):
             if np.can_cast(array.dtype, wider):
                 return array.astype(wider)
-    return array
+    return joined_parts(array, "f")
 
 
 def _stacked(name: str, items: Sequence[Any], depth: int) -> NDArray[Any]:
@@ -112,9 +163,10 @@ def _from_tensor(tensor: Any) -> NDArray[Any]:
 
 
 def _unmasked(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    if type(array) is not np.ndarray and not array.dtype.names and np.ma.is_masked(array):
+    if isinstance(array, np.ma.MaskedArray) and np.frombuffer(array.mask.tobytes(), bool).any():
+        # The default of filled() is 1e20 or 999999.
         raise BadValueError(
-            f"{name} has masked entries; every value counts, so give them one with filled()"
+            f"{name} has masked entries; every value counts, so give them one, as filled(0) does"
         )
     return np.asarray(array)
 

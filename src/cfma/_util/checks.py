@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cfma._util.arrays import as_array
+from cfma._util.arrays import as_array, joined_parts, wrong_dtype
 from cfma._util.errors import BadTypeError, BadValueError
 
 FloatArray = NDArray[np.float64]
@@ -66,8 +66,10 @@ def complex_array(name: str, value: object) -> ComplexArray:
 
 
 def _finite(name: str, value: object, dtype: type, kinds: str, wanted: str) -> NDArray[Any]:
-    array = as_array(name, value)
+    array = joined_parts(as_array(name, value), "if")
     if array.dtype.kind not in kinds:
+        if array.dtype.names:
+            raise wrong_dtype(name, array.dtype, wanted)
         raise BadTypeError(f"{name} is {reprlib.repr(value)}; it must be {wanted}")
     if array.dtype.char in "gG":  # A long double may be finite, and still too large for a double.
         with np.errstate(over="ignore"):

@@ -36,7 +36,7 @@ def framed(name: str, value: ArrayLike, length: int, unit: str, kinds: str = "iu
         if "u" in kinds:
             wanted = wanted.replace("signed ", "")
         if array.dtype.kind == "c" and unit == "samples":
-            wanted += ": this link is real, so split complex samples into two real ones"
+            wanted += f": this link is real, so {_way_to_real(name, array, length)}"
         raise wrong_dtype(name, array.dtype, wanted)
     if array.shape[-1:] != (length,):
         raise BadValueError(
@@ -44,6 +44,13 @@ def framed(name: str, value: ArrayLike, length: int, unit: str, kinds: str = "iu
             f"the {unit} of one frame"
         )
     return array
+
+
+def _way_to_real(name: str, array: AnyArray, length: int) -> str:
+    if array.shape[-1:] == (length,):
+        return f"if its signal lies on I alone, pass {name}.real"
+    pairs = f"np.stack([{name}.real, {name}.imag], -1).reshape(*{name}.shape[:-1], -1)"
+    return f"split each complex sample into two real ones with {pairs}"
 
 
 def message_array(name: str, value: ArrayLike, bits: int, packed: bool) -> AnyArray:

@@ -19,10 +19,12 @@ import typer
 import cfma
 from cfma._util import BadInputError, MissingExtraError, note
 from cfma.cli import bench, design, plot, radio, region, simulate
-from cfma.cli.adapters import adapted
+from cfma.cli.adapters import Program, Subcommand, adapted
 from cfma.cli.printing import BAD_INPUT, CLOSED_PIPE, FAILED, JobFailedError
+from cfma.cli.wording import reworded
 
 app = typer.Typer(
+    cls=Program,
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
@@ -42,7 +44,7 @@ for _command in (
     radio.receive,
     radio.vectors,
 ):
-    app.command()(adapted(_command))
+    app.command(cls=Subcommand)(adapted(_command))
 
 _BAD_PATH = {errno.ENOENT, errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ELOOP}
 _BAD_PATH |= {errno.ENAMETOOLONG, errno.EACCES, errno.EPERM, errno.EROFS}
@@ -118,7 +120,7 @@ def _plain_warnings() -> Iterator[None]:
 
         def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
             if issubclass(category, UserWarning) and not issubclass(category, DeprecationWarning):
-                note(f"warning: {message}")
+                note(f"warning: {reworded(str(message))}")
             else:
                 usual(message, category, *rest, **more)
 

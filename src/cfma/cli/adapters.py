@@ -1,4 +1,4 @@
-"""What stands between Typer and a command: groups of options, numbers, and a closed pipe."""
+"""What stands between Typer and a command: groups of options, numbers, wording and help."""
 
 import copy
 import dataclasses
@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterable
 from typing import Annotated, Any, get_args, get_origin
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from cfma.cli import parsing
 from cfma.cli.printing import CLOSED_PIPE
+from cfma.cli.wording import Wording, speaking
 
 Command = Callable[..., None]
 
@@ -52,19 +54,22 @@ def option_groups(command: Command) -> Command:
 
 
 def adapted(command: Command) -> Command:
-    """Read a command's ``int`` and ``float`` options with our parser, and not with Typer's."""
+    """Read a command's numbers with our parser, and have its errors name flags."""
+    flags: dict[str, str] = {}
     parsers: dict[str, Callable[[str], float]] = {}
     parameters = dict(inspect.signature(command).parameters)
     for name, parameter in parameters.items():
         kind, info = parameter.annotation, typer.Option()
         if get_origin(kind) is Annotated:
             kind, info = get_args(kind)[0], copy.copy(get_args(kind)[1])
+        # In an annotation, the first of an option's flags lands in its ``default``.
+        spellings = [info.default, *(info.param_decls or ()), f"--{name.replace('_', '-')}"]
+        flag = next(each for each in spellings if str(each).startswith("--"))
+        if not isinstance(info, typer.models.ArgumentInfo):
+            flags[name] = flag
         if kind in _NUMBERS:
             parse, metavar = _NUMBERS[kind]
             info.metavar = info.metavar or metavar
-            # In an annotation, the first of an option's flags lands in its ``default``.
-            flags = [info.default, *(info.param_decls or ()), f"--{name.replace('_', '-')}"]
-            flag = next(flag for flag in flags if str(flag).startswith("--"))
             parsers[name] = functools.partial(parse, flag)
             default = parameter.default
             parameters[name] = parameter.replace(
@@ -74,12 +79,35 @@ def adapted(command: Command) -> Command:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
+        wording = Wording(
+            {flag: values[name] for name, flag in flags.items()},
+            [value for name, value in values.items() if name not in flags],
+        )
         for name, parse in parsers.items():
             if values[name] is not None:
                 values[name] = parse(values[name])
         try:
-            command(**values)
+            with speaking(wording):
+                command(**values)
         except BrokenPipeError:  # Typer would call this a failure.
             raise typer.Exit(CLOSED_PIPE) from None
 
     return _taking(parameters.values(), run)
+
+
+def _bare_switches(parameters: list[Any]) -> list[Any]:
+    """Typer's help would show ``--json <bool>``, though such a switch refuses a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class Subcommand(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_switches(super().get_params(ctx))
+
+
+class Program(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_switches(super().get_params(ctx))

@@ -9,15 +9,16 @@ import typer
 import cfma
 from cfma._util import resolve_backend
 from cfma.cli.common_options import Json, check_outputs, option_groups
+from cfma.cli.link_files import link_summary
 from cfma.cli.link_options import (
     DesignOptions,
     DesignSeed,
     DesignSnr,
     OptionalLinkFile,
     ReceiverOptions,
-    link_summary,
 )
 from cfma.cli.printing import print_json, print_table
+from cfma.cli.wording import flags_for
 
 if TYPE_CHECKING:
     from cfma.sim import BatchSpeed, Speed
@@ -64,7 +65,9 @@ def bench(
     keywords = settings.keywords()
     keywords |= {"threads": threads, "frames": frames, "seconds": seconds, "receiver": receiver}
     link = design.link(link_file, snr_db, seed)
-    speeds = [measure_speed(link, backend=name, **keywords) for name in backends]
+    settings.check(link)
+    with flags_for(list_size="--max-list-size"):
+        speeds = [measure_speed(link, backend=name, **keywords) for name in backends]
     if plot is not None:
         _draw(speeds, plot)
     if json:

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from cfma.cli.common_options import Json, check_outputs, option_groups
-from cfma.cli.link_options import DesignOptions, DesignSeed, DesignSnr, link_summary
+from cfma.cli.link_files import link_summary
+from cfma.cli.link_options import DesignOptions, DesignSeed, DesignSnr
 from cfma.cli.printing import print_json
 
 

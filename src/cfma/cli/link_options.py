@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +13,7 @@ import typer
 from cfma._util import MAX_USERS, BadInputError, BadValueError, busy_line, note, refuse
 from cfma.channel import FixedGains, MatrixChannel, Rayleigh, Rician, SampledGains
 from cfma.cli import parsing
+from cfma.cli.link_files import load_link
 from cfma.link import Link
 from cfma.planning import design
 
@@ -151,7 +153,7 @@ class DesignOptions:
                 raise BadValueError(
                     f"{option} designs a new link; give that or {file}, not both{hint}"
                 )
-            link = Link.load(file)
+            link = load_link(file)
             return link if snr_db is None else link.at(snr_db=snr_db)
 
         rates = None if self.rates is None else parsing.numbers("--rates", self.rates)
@@ -241,6 +243,10 @@ def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
+def _has_fixed_gains(link: Link) -> bool:
+    return link.channel_model is None or isinstance(link.channel_model, FixedGains)
+
+
 def _sampled_gains(path: Path) -> SampledGains:
     """The file is mapped, so one that is too large is refused before it is read."""
     try:
@@ -255,7 +261,7 @@ def _sampled_gains(path: Path) -> SampledGains:
     try:
         return SampledGains(h)
     except BadInputError as error:
-        raise BadValueError(f"{path}: {error}") from None
+        raise BadValueError(f"{path}: {re.sub('^h ', 'its array ', str(error))}") from None
 
 
 @dataclass(frozen=True)
@@ -309,21 +315,16 @@ class ReceiverOptions:
             keywords["radio"] = Loop(**{k: v for k, v in settings.items() if v is not None})
         return keywords
 
-
-def link_summary(link: Link) -> dict[str, Any]:
-    """Describe a link for ``--json``."""
-    names = ["scheme", "lattice", "n", "list_size", "seed", "is_complex", "users", "snr_db"]
-    names += ["min_snr_db", "gap_db", "rates", "message_bits", "fer", "beta", "fingerprint"]
-    summary = {name: getattr(link, name) for name in names}
-    if link.is_complex:
-        summary |= {"antennas": link.antennas, "channel": str(link.channel_model)}
-        if isinstance(link.channel_model, FixedGains):
-            fixed = {"gains": link.channel_model.h, "beta": link.beta.astype(complex)}
-            summary |= fixed | {"coefficients": link.coefficients, "stage_noise": link.stage_noise}
-        return summary
-    summary |= {
-        name: getattr(link, name) for name in ("gains", "interference", "is_relay", "gamma")
-    }
-    by_receiver = "coefficients", "alpha", "lam", "stage_noise"
-    sides = [{name: getattr(side, name) for name in by_receiver} for side in link.receivers]
-    return summary | (sides[0] if len(sides) == 1 else {"receivers": sides})
+    def check(self, link: Link) -> None:
+        """Refuse the options that this link has no use for."""
+        if self.believed_gains is not None and not _has_fixed_gains(link):
+            raise BadValueError(
+                "--believed-gains is for fixed gains. In fading, `cfma simulate` takes "
+                "--estimation-error-db or --pilots"
+            )
+        if link.is_complex and (self.adc_bits is not None or self.front_end):
+            option = "--front-end" if self.adc_bits is None else "--adc-bits"
+            raise BadValueError(
+                f"{option} is for real links only. For a complex link, put a recording through "
+                "`cfma channel`, which has an ADC and a radio's faults, and `cfma receive`"
+            )

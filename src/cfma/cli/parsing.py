@@ -16,6 +16,7 @@ _MINUS = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-") | {"＋": 
 _ROOT = re.compile(r"([+-]?)(?:√|sqrt)(?:\((.+)\)|(.+))")
 _COMPLEX = re.compile(r"(?:(.*[^eE(])(?=[+-]))?(.*?)\*?[ijJ]")
 _UNIT_FIRST = re.compile(r"(?:^|(?<=[+-]))[ijJ]\*?([\d.]+(?:[eE][+-]?\d+)?)$")  # As in 1+j2.
+_JSON_PAIR = re.compile(r"\[\s*([^][,\s]+)\s*,\s*([^][,\s]+)\s*\]")
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 _RANGE_FORM = "a range is START:END:STEP, such as 16:18:0.5"
 _SHOWN = reprlib.Repr()
@@ -79,13 +80,24 @@ def gain(option: str, text: str) -> float | complex:
 
 def numbers(option: str, text: str) -> list[float]:
     """Parse a list such as ``1,1.414``."""
-    if ";" in text:
+    if ";" in (plain := _unbracketed(text)):
         raise _refuse(option, text, "it must be one list, such as 1,1.5")
-    return [number(option, item) for item in text.split(",")]
+    return [number(option, item) for item in plain.split(",")]
+
+
+def _unbracketed(text: str) -> str:
+    """Turn a list or matrix that a table, a message or ``--json`` printed into the typed form."""
+    plain = text.strip()
+    if re.match(r"(\[\s*){3}", plain):  # In JSON, a complex number is [real, imaginary].
+        plain = _JSON_PAIR.sub(r"\1+\2j", plain).replace("+-", "-")
+    if matrix := re.fullmatch(r"\[\s*\[(.*)\]\s*\]", plain, re.DOTALL):
+        return re.sub(r"\]\s*,\s*\[", ";", matrix[1])
+    found = re.fullmatch(r"\[([^][]*)\]|\(([^()]*)\)", plain)
+    return found[1] or found[2] or "" if found else text
 
 
 def _cells(option: str, text: str) -> list[list[str]]:
-    matrix = [row.split(",") for row in text.split(";")]
+    matrix = [row.split(",") for row in _unbracketed(text).split(";")]
     if len({len(row) for row in matrix}) > 1:
         raise _refuse(option, text, "its rows differ in length")
     return matrix
@@ -126,7 +138,7 @@ class _Range(NamedTuple):
 
 def sweep(option: str, text: str) -> list[float]:
     """Parse numbers and ranges, such as ``15,16:18:0.5``. A range includes its end."""
-    ranges = [_range(option, item) for item in text.split(",")]
+    ranges = [_range(option, item) for item in _unbracketed(text).split(",")]
     if sum(each.size for each in ranges) > MAX_POINTS:
         raise _refuse(option, text, f"it may hold up to {MAX_POINTS} values in all")
     return [float(each.start + i * each.step) for each in ranges for i in range(each.size)]

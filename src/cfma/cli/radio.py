@@ -19,6 +19,7 @@ from cfma._util import (
 )
 from cfma.cli import parsing
 from cfma.cli.common_options import Json, LinkFile
+from cfma.cli.link_files import load_link
 from cfma.cli.printing import JobFailedError, print_json, print_table
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def transmit(
 ) -> None:
     """Turn a file into one user's SigMF recording."""
     check_distinct(cfma.radio.output_files(output), [link_file])
-    link = cfma.Link.load(link_file)
+    link = load_link(link_file)
     path = cfma.radio.transmit(
         link,
         file,
@@ -145,7 +146,7 @@ def channel(
         faults = dataclasses.replace(faults, full_scale=full_scale)
     h = _gains("--gains", gains)
     check_distinct(cfma.radio.output_files(output), [link_file])
-    link = cfma.Link.load(link_file)
+    link = load_link(link_file)
     path = cfma.radio.channel(
         link, recordings, output, faults, snr_db=snr_db, gains=h, seed=seed, sps=sps
     )
@@ -181,7 +182,7 @@ def receive(
     as_json: Json = False,
 ) -> None:
     """Decode a recording into DIR/user0.bin, DIR/user1.bin… The status is 1 if any byte is bad."""
-    link = cfma.Link.load(link_file)
+    link = load_link(link_file)
     h = _gains("--believed-gains", believed_gains)
     check_distinct(cfma.radio.user_files(output), [link_file])
     if plot is not None:
@@ -230,7 +231,7 @@ def vectors(
     """Write the receiver's input, constants and every stage's output as `$readmemh` files."""
     folder = output if output.is_dir() else output.resolve()  # It may be "new/..".
     check_distinct([folder / "manifest.json", *folder.glob("*.hex")], [link_file])
-    link = cfma.Link.load(link_file)
+    link = load_link(link_file)
     if snr_db is not None:  # Without it, the link file stays as it is.
         check_distinct([folder / "link.json"], [link_file])
         link = link.at(snr_db=snr_db)

@@ -12,6 +12,7 @@ import typer
 from cfma._util import BadValueError, FloatArray, InfeasibleError, note, real
 from cfma.cli import parsing
 from cfma.cli.common_options import Json, check_outputs
+from cfma.cli.link_files import load_link
 from cfma.cli.printing import print_json, print_table
 
 if TYPE_CHECKING:
@@ -66,7 +67,7 @@ def _clean(
     try:
         return report | {"reached": True, **_design(theory.solve_beta(h, power, rates))}
     except InfeasibleError as error:
-        note(str(error))
+        note(str(error).replace(f"at power {power:g}", f"at {10 * math.log10(power):g} dB"))
         return report | {"reached": False}
 
 
@@ -177,7 +178,6 @@ def region(
     Example: `cfma region --gains 1,1.414 --snr-db 6 --plot region.png`
     """
     from cfma import theory
-    from cfma.link import Link
     from cfma.plot import Scene, detached_axes, file_format, mark_rates, save
     from cfma.plot import region as draw_region
 
@@ -189,7 +189,7 @@ def region(
             f"{link} sets the channel and the rates; give it or their options, not both"
         )
     else:
-        loaded = Link.load(link)
+        loaded = load_link(link)
         scene, marked = Scene.of_link(loaded), list(loaded.rates)
     h, power, _, q = scene
     point = None if marked is None else scene.rates(marked)

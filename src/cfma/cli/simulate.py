@@ -11,6 +11,7 @@ import typer
 from cfma._util import BadValueError, note, on_terminal
 from cfma.cli import parsing
 from cfma.cli.common_options import Json, check_outputs, option_groups
+from cfma.cli.link_files import link_summary
 from cfma.cli.link_options import (
     DesignOptions,
     EstimationError,
@@ -19,13 +20,15 @@ from cfma.cli.link_options import (
     ReceiverOptions,
     SweepDesignSeed,
     SweepDesignSnr,
-    link_summary,
 )
 from cfma.cli.printing import INTERRUPTED, JobFailedError, print_json, print_table
+from cfma.cli.wording import flags_for
 
 if TYPE_CHECKING:
     from cfma.link import Link
     from cfma.sim import Crossing, Curve, Point, Speed
+
+_LEAST_COMPUTED = 1e-13  # Below it, a prediction or a bound is only rounding, or 0.
 
 
 @option_groups
@@ -86,7 +89,8 @@ def simulate(
     if snr_db is not None and find_fer is not None:
         raise BadValueError("--find-fer chooses its own SNRs; leave out --snr-db")
     if link_file is not None and (design_snr_db is not None or design_seed is not None):
-        raise BadValueError(f"--design-… options design a new link; give those or {link_file}")
+        option = "--design-seed" if design_snr_db is None else "--design-snr-db"
+        raise BadValueError(f"{option} designs a new link; give that or {link_file}, not both")
     snrs = None if snr_db is None else parsing.sweep("--snr-db", snr_db)
     receiver = settings.keywords()
     keywords: dict[str, Any] = receiver | {
@@ -108,23 +112,27 @@ def simulate(
         file_format(plot)
     if scheduler is not None:  # Dask logs a traceback for a lost scheduler; we report it in a line.
         logging.getLogger("distributed.client").disabled = True
+    flags = {"snr_db": "--design-snr-db", "seed": "--design-seed"}
     # One SNR and --fer without --rates mean what they do to cfma design: the highest rates there.
     if design_snr_db is None and snrs and len(snrs) == 1 and design.fer and design.rates is None:
-        design_snr_db = snrs[0]
-    if link_file is None and design_snr_db is None and design.fer is None:
-        design = dataclasses.replace(design, fer=find_fer)
-    link = design.link(link_file, design_snr_db, design_seed)
+        design_snr_db, flags["snr_db"] = snrs[0], "--snr-db"
+    if link_file is None and design_snr_db is None and design.fer is None and find_fer is not None:
+        design, flags["fer"] = dataclasses.replace(design, fer=find_fer), "--find-fer"
+    with flags_for(**flags):
+        link = design.link(link_file, design_snr_db, design_seed)
+    settings.check(link)
     if not json:
         print(f"{link}\n", flush=True)
 
     crossing = speed = None
     interrupted = False
     try:
-        if find_fer is None:
-            curve = sim.simulate(link, snrs, **keywords)
-        else:
-            crossing = sim.find_snr(link, find_fer, **keywords)
-            curve = crossing.curve
+        with flags_for(fer="--find-fer", list_size="--max-list-size"):
+            if find_fer is None:
+                curve = sim.simulate(link, snrs, **keywords)
+            else:
+                crossing = sim.find_snr(link, find_fer, **keywords)
+                curve = crossing.curve
     except sim.SweepInterrupted as stop:
         curve, interrupted = stop.curve, True
     if plot is not None and any(point.frames for point in curve.points):
@@ -134,7 +142,7 @@ def simulate(
     if not json:
         _print_curve(curve, "sum" if link.is_relay else "user")
         if crossing is not None and math.isfinite(crossing.snr_db):
-            _print_crossing(crossing)
+            _print_crossing(crossing, link.is_relay)
     try:
         if not interrupted:
             frames = _timed_frames(link)
@@ -207,16 +215,34 @@ def _cells(point: "Point") -> list[object]:
         snr,
         f"{point.ebn0_db:.2f}",
         *measured,
-        *(f"{rate:.1e}" for rate in (point.predicted_fer, point.outage) if rate is not None),
+        *(_computed(rate) for rate in (point.predicted_fer, point.outage) if rate is not None),
         *split,
         point.stop,
     ]
 
 
-def _print_crossing(crossing: "Crossing") -> None:
-    limit = "capacity limit" if crossing.curve.points[0].outage is None else "outage bound"
+def _computed(rate: float) -> str:
+    return f"<{_LEAST_COMPUTED:.0e}" if rate < _LEAST_COMPUTED else f"{rate:.1e}"
+
+
+def _print_crossing(crossing: "Crossing", is_relay: bool) -> None:
     low, high = crossing.interval
+    ends = [f"above {low:g}"] * math.isfinite(low) + [f"below {high:g}"] * math.isfinite(high)
+    between = f"between {low:g} and {high:g}" if len(ends) == 2 else "".join(ends) or "uncertain"
     print(
-        f"\nA frame error rate of {crossing.fer:g} is met at {crossing.snr_db:.2f} dB (between "
-        f"{low:g} and {high:g}), {crossing.snr_db - crossing.min_snr_db:.2f} dB from the {limit}"
+        f"\nA frame error rate of {crossing.fer:g} is met at {crossing.snr_db:.2f} dB ({between})"
+        f"{_against_the_limit(crossing, is_relay)}"
     )
+
+
+def _against_the_limit(crossing: "Crossing", is_relay: bool) -> str:
+    """The gap to the limit; or, since no link beats a limit that binds it, why there is none."""
+    name = "capacity limit" if crossing.curve.points[0].outage is None else "outage bound"
+    if crossing.snr_db >= crossing.min_snr_db:
+        return f", {crossing.snr_db - crossing.min_snr_db:.2f} dB from the {name}"
+    limit = f"{name} of {crossing.min_snr_db:.2f} dB"
+    if is_relay:
+        return f". A relay decodes only sums, so the {limit} does not bind it"
+    if crossing.interval[1] >= crossing.min_snr_db:
+        return f". These counts are too few to tell that from the {limit}"
+    return f". The {limit} is for long frames, and does not bind so few bits at this error rate"

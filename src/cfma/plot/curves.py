@@ -45,8 +45,8 @@ def error_rates(
 ) -> "Axes":
     """Draw frame error rates with their 95% intervals, the prediction and the capacity limit.
 
-    In fading, the outage bound takes the place of the capacity limit. A point with no errors is
-    drawn as its upper bound, and a point not run is left out.
+    In fading, the outage bound takes the place of the capacity limit, and a relay has neither. A
+    point with no errors is drawn as its upper bound, and a point not run is left out.
 
     Args:
         curves: One or more, from ``cfma.simulate`` or ``cfma.sim.read_curve``.
@@ -90,11 +90,12 @@ def error_rates(
             shift = points[0].ebn0_db - points[0].snr_db if ebn0 else 0.0
             style = {"color": f"C{i % 10}", "marker": _MARKERS[i % len(_MARKERS)]}
             figures.set_name(_draw(ax, points, shift, ber, style), name)
-            if points[0].outage is None:
-                ax.axvline(curve.min_snr_db + shift, color=style["color"], **_LIMIT)
-            else:
+            if points[0].outage is not None:
                 _join(bounds, points, shift, style["color"])
-            keys["capacity limit" if points[0].outage is None else "outage bound"] = _LIMIT
+                keys["outage bound"] = _LIMIT
+            elif ", relay of " not in curve.label:  # The limit does not bind a decoder of sums.
+                ax.axvline(curve.min_snr_db + shift, color=style["color"], **_LIMIT)
+                keys["capacity limit"] = _LIMIT
     for bound in bounds:
         colour = _KEY if len(bounds) == 1 else bound.colour
         ax.plot(*zip(*sorted(bound.rates.items()), strict=True), c=colour, marker="_", **_LIMIT)

@@ -1,5 +1,6 @@
 """The SNR at which a link meets a given error rate."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cfma import _util
-from cfma._util import BadValueError, StrPath
+from cfma._util import BadTypeError, BadValueError, StrPath
 from cfma.link import Link
 from cfma.sim.grid import predicted_fer, predicted_snr, reach_db
 from cfma.sim.results import NOT_RUN, UNFINISHED, Curve, Point
@@ -31,8 +32,9 @@ class Crossing:
         interval: The nearest SNRs measured whose own intervals lie wholly above and wholly below
             ``fer``. An end that was not found is infinite.
         curve: All the points measured.
-        min_snr_db: The least SNR at which any code of these rates could meet ``fer``: the capacity
-            limit, or in fading where the outage bound equals ``fer``.
+        min_snr_db: The least SNR at which long frames of these rates could meet ``fer``: the
+            capacity limit, or in fading where the outage bound equals ``fer``. A relay can need
+            less, and so can a frame of few bits at an error rate near 1.
 
     Examples:
         >>> import cfma
@@ -74,12 +76,14 @@ def find_snr(
         >>> abs(cfma.sim.find_snr(link, 0.1).snr_db - link.snr_db) < 1
         True
     """
+    if unknown := settings.keys() - inspect.signature(Setup).parameters.keys():
+        raise BadTypeError(f"find_snr has no argument {min(unknown)!r}")
     setup = Setup(link, **settings)
     fer = _util.real("fer", fer, 1e-12, 0.9)
     errors = _util.integer("errors", errors, 10, MAX_COUNT)
     rule = StoppingRule.checked(errors, max_frames, None, min(math.ceil(errors / fer), MAX_COUNT))
     rule = replace(rule, seconds=StoppingRule.checked(errors, None, max_seconds).seconds)
-    if rule.frames * fer < 5:
+    if rule.frames < math.ceil(5 / fer):
         raise BadValueError(
             f"max_frames is {rule.frames}; finding an error rate of {fer:g} takes at least "
             f"{math.ceil(5 / fer)}"

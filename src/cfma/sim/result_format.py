@@ -6,13 +6,14 @@ Version 2 adds the columns ``outage`` and ``probe``. A file that needs neither s
 import codecs
 import csv
 import io
+import json
 import math
 import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cfma._util import BadValueError, StrPath, file_path
 from cfma.sim.results import STOPS, Curve, Point, snr_key
@@ -50,7 +51,7 @@ def read_curve(path: StrPath) -> Curve:
     """Read a result file of ``simulate``, also after a spreadsheet has saved it again.
 
     Args:
-        path: A CSV file of up to 16 MB.
+        path: A CSV file of up to 16 MB, or what ``cfma simulate --json`` printed.
 
     Returns:
         The curve, with its points in the order of their SNRs.
@@ -66,7 +67,35 @@ def read_curve(path: StrPath) -> Curve:
         [(8.0, 100), (9.0, 100)]
     """
     path = file_path("path", path)
-    return loads(content(path), path).curve
+    data = content(path)
+    if (text := _text(data, path)).lstrip().startswith("{") and _VERSION_COLUMN not in text.lower():
+        return _printed_curve(text, path)
+    return loads(data, path).curve
+
+
+def _printed_curve(text: str, path: Path) -> Curve:
+    """The curve in the object that the command prints. Its points have the columns' names."""
+    try:
+        printed = json.loads(text)
+        shared = {"link": printed["label"], "run": printed["run"], "seed": printed["seed"]}
+        shared |= {"min_snr_db": printed["link"]["min_snr_db"], _VERSION_COLUMN: VERSION}
+        records = [_cells(point) | shared for point in printed["points"]]
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        records = []
+    if not records:
+        raise BadValueError(
+            f"{path} is not a result file of cfma simulate, nor the whole of its --json output"
+        )
+    points = []
+    for index, record in enumerate(records):
+        try:
+            curve, row = _parse({k: "" if v is None else str(v) for k, v in record.items()})
+            if not 0 <= row.point.frame_errors <= row.point.frames:
+                raise BadValueError("frame_errors must be from 0 to frames")
+        except BadValueError as error:
+            raise BadValueError(f"{path}, point {index}: {error}") from None
+        points.append(row.point)
+    return replace(curve, points=tuple(sorted(points, key=lambda point: point.snr_db)))
 
 
 def content(path: Path) -> bytes:
@@ -90,15 +119,19 @@ def dumps(curve: Curve, rows: Mapping[int, Row], path: Path) -> bytes:
     return data
 
 
-def _row(curve: Curve, row: Row, probed: bool) -> dict[str, object]:
-    point = row.point
+def _cells(values: Mapping[str, Any]) -> dict[str, object]:
     cells: dict[str, object] = {}
-    for name, value in point.to_dict().items():
+    for name, value in values.items():
         if name in _LISTS:
             cells |= {f"{name}_{i}": item for i, item in enumerate(value)}
         else:
             cells[name] = _cell(value)
-    return cells | {
+    return cells
+
+
+def _row(curve: Curve, row: Row, probed: bool) -> dict[str, object]:
+    point = row.point
+    return _cells(point.to_dict()) | {
         "min_snr_db": _cell(curve.min_snr_db),
         "link": curve.label,
         "seed": curve.seed,
@@ -170,6 +203,7 @@ def loads(data: bytes, path: Path) -> Table:
     for line, record in _records(data, path):
         try:
             curve, row = _parse(record)
+            _verify(record, curve.run, row)
         except BadValueError as error:
             raise BadValueError(f"{path}, line {line}: {error}") from None
         first = first or curve
@@ -246,11 +280,16 @@ def _parse(record: dict[str, str]) -> tuple[Curve, Row]:
     run, row = cell("run").lower(), Row(point, record.get("probe", "").lower())
     if point.stop not in STOPS:
         raise BadValueError(f"stop is {point.stop!r}; it must be one of {', '.join(STOPS)}")
-    if cell("check").lower() != _check(run, row) or not re.fullmatch(
+    return Curve(cell("link"), run, count("seed"), real("min_snr_db", math.nan), ()), row
+
+
+def _verify(record: dict[str, str], run: str, row: Row) -> None:
+    if "check" not in record:
+        raise BadValueError("it has no 'check'; a column was removed, or the line is cut short")
+    if record["check"].lower() != _check(run, row) or not re.fullmatch(
         "(p([0-9a-f]{32})+)?", row.probe
     ):
         raise BadValueError(
             "its SNR and counts do not match its checksum; they were edited, or rounded by a "
             "spreadsheet's number format"
         )
-    return Curve(cell("link"), run, count("seed"), real("min_snr_db", math.nan), ()), row

@@ -239,6 +239,12 @@ def _believed(link: Link, value: ArrayLike) -> AnyArray:
     if gains.shape != shape:
         rule = f"it must have the shape of the link's gains, {shape[shape[0] == 1 :]}"
         raise _util.refuse("believed_gains", value, rule)
+    if not link.is_complex:
+        try:
+            for side, row in zip(link.receivers, gains, strict=True):
+                side.receiver(gains=row)
+        except BadValueError as error:  # It speaks of the receiver's own arguments.
+            raise _util.refuse("believed_gains", value, str(error).split("; ", 1)[-1]) from None
     return gains
 
 

@@ -159,6 +159,7 @@ def measure_speed(
     if link.list_size > 1:
         junk = batch.rng.integers(-32768, 32768, y.shape[1:], np.int16)
         worst = _median(lambda: single.decode(junk, packed=True, **first), 0.1 * seconds)
+        worst = max(worst, batches[0].median)  # In a deep fade, the noise's frame runs no list.
 
     profiles = [single.profile(y, **state) for _ in range(3)]
     steps = {} if y is captured else {"front end": _median(samples, 0.1 * seconds)}

@@ -28,6 +28,12 @@ def _decibels(power: float) -> float:
     return 10 * math.log10(power)
 
 
+def _offered(link: Link) -> str:
+    """A link's rates in few digits, which `design` rounds up to the same bits."""
+    scale = 10 ** max(3, len(str(link.n)))
+    return listed((bits * scale // link.n / scale for bits in link.message_bits), 7)
+
+
 def _spare_margin(link: Link, fer: float) -> float:
     """By how many bits every stage's noise could grow before the link reaches this error rate."""
 
@@ -182,7 +188,6 @@ class PolarPlanner:
         if link is None:
             offer = f"no positive rates are reachable there at fer {fer:g}"
         else:
-            reached = np.floor(np.array(link.rates) * 1000) / 1000
-            offer = f"rates ({listed(reached)}) are reachable at snr_db {power:g} and fer {fer:g}"
+            offer = f"rates ({_offered(link)}) are reachable at snr_db {power:g} and fer {fer:g}"
         asked = "any rates" if self._request.rates is None else f"rates ({listed(rates)})"
         return InfeasibleError(f"{scheme} cannot reach {asked} {where}; {offer}")
