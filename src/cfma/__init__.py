@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from cfma._util import InfeasibleError, backend, backends
-from cfma.channel import FixedGains, Rayleigh, Rician, SampledGains
+from cfma.channel import TDL, FixedGains, Grid, Rayleigh, Rician, SampledGains
 from cfma.lattices import Lattice, PolarLattice, lattice
 from cfma.link import Decoded, Link, Receiver, Transmitter
 from cfma.planning import design
@@ -14,8 +14,10 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "TDL",
     "Decoded",
     "FixedGains",
+    "Grid",
     "InfeasibleError",
     "Lattice",
     "Link",

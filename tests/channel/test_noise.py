@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cfma._core import noise
+from cfma._core import channel
 from cfma.channel.noise import gaussian, random_bits
 
 KEY = [1, 2, 3, 4]
@@ -43,7 +43,7 @@ def model(first_group, groups):
 
 def kernel(first_group, groups, backend):
     out = np.empty(64 * groups, np.float32)
-    noise.gaussian_channel(out, [], [], 1, KEY, first_group, backend)
+    channel.gaussian_channel(out, [], [], 1, KEY, first_group, backend)
     return out
 
 

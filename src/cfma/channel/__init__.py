@@ -3,18 +3,9 @@
 Nothing here knows a code. Internal: the complex channels are public as `cfma.Rayleigh` and so on.
 """
 
-from cfma.channel.frame_gains import GAIN_LIMITS, FrameGains, faded_output, some_frames
-from cfma.channel.matrix import (
-    MAX_ANTENNAS,
-    FixedGains,
-    Gains,
-    GaussianFading,
-    MatrixChannel,
-    Rayleigh,
-    Rician,
-    SampledGains,
-    channel_from_fields,
-)
+from cfma.channel.frame_gains import GAIN_LIMITS, FrameGains
+from cfma.channel.grid import Grid
+from cfma.channel.matrix import MAX_ANTENNAS, Gains, GaussianFading, MatrixChannel, Rayleigh, Rician
 from cfma.channel.noise import (
     Samples,
     Seed,
@@ -24,16 +15,24 @@ from cfma.channel.noise import (
     iq_noise,
     random_bits,
 )
+from cfma.channel.output import faded_output, some_frames, write_faded
 from cfma.channel.real import RealChannel
+from cfma.channel.sampled import FixedGains, SampledGains
+from cfma.channel.stored import channel_from_fields
 from cfma.channel.tail import Tail
+from cfma.channel.tdl import CORRELATIONS, TDL, TDL_MODELS
 
 __all__ = [
+    "CORRELATIONS",
     "GAIN_LIMITS",
     "MAX_ANTENNAS",
+    "TDL",
+    "TDL_MODELS",
     "FixedGains",
     "FrameGains",
     "Gains",
     "GaussianFading",
+    "Grid",
     "MatrixChannel",
     "Rayleigh",
     "RealChannel",
@@ -50,4 +49,5 @@ __all__ = [
     "iq_noise",
     "random_bits",
     "some_frames",
+    "write_faded",
 ]

@@ -1,39 +1,30 @@
-"""A caller's gains and noise for each frame: their checks, and the output that they give."""
+"""A caller's gains and noise for each frame, and their checks."""
 
 import contextlib
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._core import fading
 from cfma._util import (
     AnyArray,
     BadValueError,
     ComplexArray,
     FloatArray,
     as_array,
-    backend,
     frames,
     wrong_dtype,
 )
-from cfma.channel.matrix import FixedGains, Gains, MatrixChannel
-from cfma.channel.noise import Seed, complex_gaussian, generator
+from cfma.channel.matrix import MatrixChannel
+from cfma.channel.output import some_frames
+from cfma.channel.sampled import FixedGains
 
 Shape = tuple[int, ...]
 
 _MAX_GAIN = 1e150  # So that no product leaves a double's range.
 _NOISE_RANGE = 1e-300, 1e300
 GAIN_LIMITS = _MAX_GAIN, *_NOISE_RANGE
-
-
-def some_frames(array: AnyArray, shape: Shape, part: slice) -> AnyArray:
-    """A run of the frames, in C order, of an array whose leading axes are ``shape``."""
-    if len(shape) <= 1 or array.flags.c_contiguous:
-        return array.reshape(math.prod(shape), *array.shape[len(shape) :])[part]
-    return np.asarray(array[np.unravel_index(np.arange(part.start, part.stop), shape)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,34 +136,3 @@ def _check_hermitian(matrices: ComplexArray) -> None:
     allowed = 1e-3 * deviations[:, :, None] * deviations[:, None]
     if (np.abs(matrices - adjoints) > allowed).any():
         raise BadValueError("covariance is not Hermitian; it must be E[(x̂ − x)·(x̂ − x)ᴴ]")
-
-
-def faded_output(
-    channel: MatrixChannel,
-    x: Sequence[ArrayLike],
-    n: int,
-    rng: Seed,
-    h: ArrayLike | None,
-    noise_var: ArrayLike,
-) -> Gains:
-    """y = H·x + z, the same on every machine. See `Link.channel`."""
-    given = frames.one_each("x", x, channel.users)
-    sent = [frames.framed(f"x[{k}]", own, n, "complex samples", "c") for k, own in enumerate(given)]
-    for k, own in enumerate(sent):
-        frames.same_frames(f"x[{k}]", own, "x[0]", sent[0])
-    state = FrameGains.of(channel, h, noise_var, sent[0].shape[:-1])
-    y = complex_gaussian(generator(rng), (frames.frame_count(sent[0]), channel.antennas, n))
-    for part in frames.parts(len(y), n * channel.antennas, 1, whole=False):
-        gains, variances = state.take(part)
-        assert variances is not None
-        pieces = [frames.rows(own, part) for own in sent]
-        with np.errstate(over="ignore", invalid="ignore"):
-            if (variances != 1).any():
-                y[part] *= np.sqrt(variances).astype(np.float32)[:, None, None]
-            signals = [np.require(piece, np.complex64, ("C", "A")) for piece in pieces]
-        fading.add_faded(y[part], signals, gains, backend())
-        if not np.isfinite(y[part].view(np.float32)).all():
-            for k, piece in enumerate(pieces):
-                frames.check_finite(f"x[{k}]", piece)
-            raise BadValueError("h·x or the noise is too large for single precision; scale it down")
-    return y.reshape(*state.shape, channel.antennas, n)

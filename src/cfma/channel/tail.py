@@ -14,39 +14,47 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfma._util import FloatArray
-from cfma.channel.matrix import Gains, GaussianFading, MatrixChannel, SampledGains
+from cfma._util import AnyArray, FloatArray
+from cfma.channel.matrix import FadingModel, Gains, MatrixChannel
 from cfma.channel.noise import complex_gaussian
+from cfma.channel.sampled import SampledGains
 
 Function = Callable[[Gains], FloatArray]
 
 _SPLIT = 8
 _DEEPEST = 1e-13
 _ENOUGH = 0.15  # A mean of this share of its level needs no deeper one.
+_AT_ONCE = 2**21  # The gains in one call of a caller's function.
+_KEPT = 2**22  # The white noise that a level keeps, unless that leaves it too few draws.
+_FEWEST = 256
 
 
 class _Level(NamedTuple):
     probability: float
-    gains: Gains
+    states: AnyArray  # The white noise behind each draw, or its place among sampled gains.
     scores: FloatArray
     worst: NDArray[np.bool_]  # Those that the next level stands for. None are, in the last.
-    white: Gains  # The state of the Markov chains, and their step.
-    step: float
+    step: float  # Of the Markov chains.
 
 
 class Tail:
     """A channel's gains in levels of about ``count``, worse and worse by ``score``.
 
-    The levels are seeded, and are made as they are needed.
+    The levels are seeded, and are made as they are needed. Both ``score`` and the function of
+    `mean` get a level in pieces, as C-contiguous complex64 ``(draws, antennas, users)``. Wideband
+    gains have an axis of runs too: all of them if they are sampled, and else at most 128 that are
+    spread evenly. A level keeps at most 32 MB, so a large channel gets fewer draws, down to 256.
     """
 
     def __init__(self, channel: MatrixChannel, score: Function, count: int) -> None:
+        if isinstance(channel, FadingModel) and channel.is_wideband:
+            count = min(count, max(_KEPT // math.prod(channel._white_shape), _FEWEST))
         self._channel, self._score, self._count = channel, score, count // _SPLIT * _SPLIT
         self._made: dict[int, _Level] = {}
 
     def mean(self, function: Function) -> float:
         """The mean of a probability that tends to rise with the score."""
-        return self._mean(lambda level: function(level.gains))
+        return self._mean(lambda level: self._apply(function, level.states))
 
     def share_above(self, score: float) -> float:
         """The share of the gains whose score exceeds this."""
@@ -72,10 +80,27 @@ class Tail:
         )
         return float(np.sort(level.scores)[-1 - above])
 
+    def _apply(self, function: Function, states: AnyArray) -> FloatArray:
+        """The function of the gains that these states stand for."""
+        channel, size = self._channel, self._channel._frame_shape
+        if isinstance(channel, FadingModel) and channel.is_wideband:
+            size = (*size[:2], channel._typical_runs)
+        values, step = [], max(_AT_ONCE // math.prod(size), 1)
+        for start in range(0, len(states), step):
+            part = states[start : start + step]
+            if isinstance(channel, FadingModel):
+                gains = np.empty((len(part), *size), np.complex64)
+                channel._on_typical_runs(part, gains)
+            else:
+                assert isinstance(channel, SampledGains)
+                gains = channel._gains[part]
+            values.append(function(gains))
+        return np.concatenate(values)
+
     def _levels(self) -> Iterator[_Level]:
         for depth in itertools.count():
             if depth not in self._made:
-                if isinstance(self._channel, GaussianFading):
+                if isinstance(self._channel, FadingModel):
                     self._made[depth] = self._drawn(self._channel, depth)
                 else:
                     self._made[depth] = self._picked(depth)
@@ -83,23 +108,23 @@ class Tail:
             if not self._made[depth].worst.any():
                 return
 
-    def _drawn(self, channel: GaussianFading, depth: int) -> _Level:
+    def _drawn(self, channel: FadingModel, depth: int) -> _Level:
         """Each of the last level's worst starts a Markov chain that stays among such gains."""
         rng = np.random.Generator(np.random.PCG64(depth))
         if not depth:
-            white = complex_gaussian(rng, (self._count, channel.antennas, channel.users))
-            scores, step = self._score(channel._from_white(white)), 0.6
+            white = complex_gaussian(rng, (self._count, *channel._white_shape))
+            scores, step = self._apply(self._score, white), 0.6
         else:
             last = self._made[depth - 1]
-            chains, step = [(last.white[last.worst], last.scores[last.worst])], last.step
+            chains, step = [(last.states[last.worst], last.scores[last.worst])], last.step
             bound = last.scores[~last.worst].max()
             for _ in range(_SPLIT - 1):
                 old, old_scores = chains[-1]
                 # Crank–Nicolson: this move leaves the Gaussian law as it is.
                 new = old * math.sqrt(1 - step**2) + complex_gaussian(rng, old.shape) * step
-                new_scores = self._score(channel._from_white(new))
+                new_scores = self._apply(self._score, new)
                 kept = new_scores >= bound
-                moved = np.where(kept[:, None, None], new, old)
+                moved = np.where(kept.reshape(-1, *[1] * (old.ndim - 1)), new, old)
                 chains.append((moved, np.where(kept, new_scores, old_scores)))
                 step = min(step * math.exp(2 * (kept.mean() - 0.4)), 1.0)
             white, scores = (np.concatenate(each) for each in zip(*chains, strict=True))
@@ -107,23 +132,20 @@ class Tail:
         worst = np.zeros(self._count, np.bool_)
         if probability > _DEEPEST * _SPLIT:
             worst[np.argsort(scores, kind="stable")[-self._count // _SPLIT :]] = True
-        return _Level(probability, channel._from_white(white), scores, worst, white, step)
+        return _Level(probability, white, scores, worst, step)
 
     @functools.cached_property
-    def _ranked(self) -> tuple[Gains, FloatArray, NDArray[np.intp]]:
-        """Sampled gains, their scores, and their order from the worst."""
+    def _ranked(self) -> tuple[FloatArray, NDArray[np.intp]]:
+        """The scores of sampled gains, and their order from the worst."""
         assert isinstance(self._channel, SampledGains)
-        gains = self._channel._gains
-        starts = range(0, len(gains), self._count)
-        scores = np.concatenate([self._score(gains[i : i + self._count]) for i in starts])
-        return gains, scores, np.argsort(-scores, kind="stable")
+        scores = self._apply(self._score, np.arange(len(self._channel._gains)))
+        return scores, np.argsort(-scores, kind="stable")
 
     def _picked(self, depth: int) -> _Level:
         """Evenly spaced ranks among the worst of the samples, or all of those."""
-        gains, scores, order = self._ranked
-        size = len(gains) // _SPLIT**depth
+        scores, order = self._ranked
+        size = len(scores) // _SPLIT**depth
         count = min(size, self._count)
         ranks = (2 * np.arange(count) + 1) * size // (2 * count)
         worst = ranks < (size // _SPLIT if size > count else 0)
-        picked = gains[order[ranks]]
-        return _Level(size / len(gains), picked, scores[order[ranks]], worst, picked, 0.0)
+        return _Level(size / len(scores), order[ranks], scores[order[ranks]], worst, 0.0)

@@ -38,6 +38,7 @@ from cfma.theory.stages import Filters, filters, message_rates
 from cfma.theory.stages import Stages as Stages
 from cfma.theory.symmetric import solve_symmetric, symmetric_threshold
 from cfma.theory.two_users import TwoUserCase, computation_region, message_region, two_user_case
+from cfma.theory.wideband import wideband_min_power as wideband_min_power
 
 __all__ = [
     "DirtySolution",

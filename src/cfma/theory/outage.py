@@ -17,7 +17,7 @@ from cfma._util import (
     real_array,
     refuse,
 )
-from cfma.theory import arguments, joint
+from cfma.theory import arguments, joint, wideband
 from cfma.theory.mimo import column_powers, reduction
 
 SCHEMES = "joint", "cfma", "sic", "mmse", "turns"
@@ -25,6 +25,7 @@ _CLOSED_FORMS = "joint", "turns"
 _SAMPLES = 100_000
 _MAX_VALUES = 2**26  # Samples times users times the lesser of users and antennas: 1 GB.
 _DRAW = 4096
+_WIDEBAND_DRAW = 2**20  # Gains.
 _FEWEST_OUTAGES = 10
 _MAX_DB = 300
 _RESOLUTION_DB = 1e-4
@@ -58,7 +59,10 @@ def outage_probability(
 
     Args:
         channel: Gains ``(..., antennas, K)``, all equally likely, or an object whose
-            ``sample(frames, rng)`` draws them, such as `cfma.Rayleigh`.
+            ``sample(frames, rng)`` draws them, such as `cfma.Rayleigh`. On a wideband channel,
+            such as `cfma.TDL`, a rate is the mean over the frame's runs. Only ``"joint"`` and
+            ``"turns"`` take one, up to an |h|²·P of 1e13. Wrap an array of wideband gains in
+            `cfma.SampledGains`, since here every leading axis counts matrices.
         rates: ``(K,)``, in bits per complex sample.
         snr_db: 10·log10 P, of any shape. No |h|²·P may exceed 1e15, but for the first and the
             last scheme.
@@ -80,13 +84,17 @@ def outage_probability(
     levels = real_array("snr_db", snr_db)
     if np.abs(levels).max(initial=0) > _MAX_DB:
         raise refuse("snr_db", snr_db, f"it must be within ±{_MAX_DB}")
+    if _is_wideband(channel):
+        if levels.max(initial=-math.inf) > (most := _highest_wideband_db(channel)):
+            rule = f"on this channel it must be at most {math.floor(most)}"
+            raise refuse("snr_db", snr_db, rule)
+        return _share_above(_wideband_powers(channel, rates, scheme, samples, seed), levels)
     h, wanted = _ensemble(channel, rates, samples, seed)
     if not wanted.size:
         return np.zeros_like(levels)[()]
     total = len(h)
     if scheme in _CLOSED_FORMS:
-        needs = np.sort(_min_powers(h, wanted, scheme))
-        return np.asarray((total - needs.searchsorted(10 ** (levels / 10), "right")) / total)[()]
+        return _share_above(_min_powers(h, wanted, scheme), levels)
     if levels.max(initial=-math.inf) > (most := _highest_db(h)):
         raise refuse("snr_db", snr_db, f"with these gains it must be at most {math.floor(most)}")
     failing = np.empty(levels.size)
@@ -127,6 +135,10 @@ def outage_snr_db(
             f"outage is {outage:g} and samples is {samples}; their product must be at least "
             f"{_FEWEST_OUTAGES}"
         )
+    if _is_wideband(channel):
+        powers = _wideband_powers(channel, rates, scheme, samples, seed)
+        found = _quantile_db(powers, math.floor(outage * len(powers) * (1 + 1e-12)))
+        return found if found <= _highest_wideband_db(channel) else math.inf
     h, wanted = _ensemble(channel, rates, samples, seed)
     if not wanted.size:
         return -math.inf
@@ -139,6 +151,38 @@ def outage_snr_db(
 def _draws(channel: object) -> bool:
     """Whether it is a `Fading`. A table of pandas has a method ``sample`` too."""
     return callable(getattr(channel, "sample", None)) and not hasattr(channel, "__array__")
+
+
+def _is_wideband(channel: object) -> bool:
+    return getattr(channel, "is_wideband", False) is True
+
+
+def _highest_wideband_db(channel: Any) -> float:
+    return 10 * math.log10(wideband.MAX_SNR / channel.mean_gains.max())
+
+
+def _wideband_powers(
+    channel: Any, rates: ArrayLike, scheme: str, samples: int, seed: int
+) -> FloatArray:
+    """The least power of each of ``samples`` draws."""
+    if scheme not in _CLOSED_FORMS:
+        raise refuse(
+            "scheme",
+            scheme,
+            "on a wideband channel it must be 'joint' or 'turns'. What the others reach there "
+            "depends on how a lattice is ranked: design a link, and read its error rate",
+        )
+    samples, seed = integer("samples", samples, 1, _MAX_VALUES), integer("seed", seed, 0, MAX_SEED)
+    wanted, rng = arguments.rates(rates, channel.users, batch=False), np.random.default_rng(seed)
+    needs = wideband.wideband_min_power if scheme == "joint" else wideband.turns_min_power
+    step = max(_WIDEBAND_DRAW // (channel.antennas * channel.users * channel.runs), 1)
+    counts = (min(step, samples - start) for start in range(0, samples, step))
+    return np.concatenate([needs(channel.sample(count, rng), wanted) for count in counts])
+
+
+def _share_above(powers: FloatArray, levels_db: FloatArray) -> FloatArray:
+    reached = np.sort(powers).searchsorted(10 ** (levels_db / 10), "right")
+    return np.asarray((len(powers) - reached) / len(powers))[()]
 
 
 def _batches(channel: Any, samples: int, seed: int) -> Iterator[ComplexArray]:

@@ -22,6 +22,10 @@ struct GaussianChannel {
   const float* gains = nullptr;
 };
 
+// Writes the groups of z from `first` on.
+CFMA_DECLARE_KERNEL(void fill_normal(const std::uint32_t* key, std::uint64_t first,
+                                     std::size_t groups, float* z))
+
 // out[i] = sigma·z[i] + Σ gains[k]·signals[k][i], added in that order, for i < count.
 CFMA_DECLARE_KERNEL(void gaussian_channel(const GaussianChannel& channel, float* out,
                                           std::size_t count))

@@ -35,6 +35,18 @@ CFMA_INLINE void draw(U32 (&words)[4], const std::uint32_t* key, std::uint64_t g
   return (top_bits(words[word]) + 0.5F) * 0x1p-31F;
 }
 
+// V is a vector, or a float for the last few samples.
+template <class V>
+CFMA_INLINE void mix(const GaussianChannel& channel, const float* z, std::size_t at, float* out) {
+  V sum = load<V>(z) * channel.sigma;
+  for (std::size_t k = 0; k < channel.inputs; ++k) {
+    sum += load<V>(channel.signals[k] + at) * channel.gains[k];
+  }
+  store(out + at, sum);
+}
+
+}  // namespace
+
 void fill_normal(const std::uint32_t* key, std::uint64_t first, std::size_t groups, float* z) {
   for (std::size_t g = 0; g < groups; ++g) {
     for (std::size_t j = 0; j < kCounters; j += kWidth) {
@@ -65,18 +77,6 @@ void fill_normal(const std::uint32_t* key, std::uint64_t first, std::size_t grou
     }
   }
 }
-
-// V is a vector, or a float for the last few samples.
-template <class V>
-CFMA_INLINE void mix(const GaussianChannel& channel, const float* z, std::size_t at, float* out) {
-  V sum = load<V>(z) * channel.sigma;
-  for (std::size_t k = 0; k < channel.inputs; ++k) {
-    sum += load<V>(channel.signals[k] + at) * channel.gains[k];
-  }
-  store(out + at, sum);
-}
-
-}  // namespace
 
 void gaussian_channel(const GaussianChannel& channel, float* out, std::size_t count) {
   alignas(64) float z[kBlock];

@@ -1,0 +1,112 @@
+// The noise is drawn a block at a time into the L1 cache, and each output is written once.
+#include "channel/faded.hpp"
+
+#include <numbers>
+
+#include "channel/noise.hpp"
+#include "channel/pairs.hpp"
+
+namespace cfma::CFMA_ISA {
+namespace {
+
+constexpr std::size_t kFadedBlock = 16 * kNoiseGroup / 2;  // Complex samples.
+constexpr float kUnitDeviation = std::numbers::sqrt2_v<float> / 2;
+
+// One antenna's samples of one frame.
+struct FadedRow {
+  const float* const* signals;
+  std::size_t frame_start;  // In each signal, in floats.
+  std::size_t users;
+  std::size_t runs;
+  std::size_t run_length;
+  const float* gains;
+  const float* deviations;
+  std::size_t deviation_step;
+  float* out;
+};
+
+// The samples from `begin` to `end`, whose noise starts at `z`.
+void fade_runs(const FadedRow row, std::size_t begin, std::size_t end, const float* z) {
+  for (std::size_t run = begin / row.run_length, from = begin; from < end; ++run) {
+    const std::size_t to = min((run + 1) * row.run_length, end);
+    const float deviation = row.deviations[run * row.deviation_step];
+    cover(from, to, [&]<class V>(V /*type*/, std::size_t i) CFMA_HOT {
+      V sum = load<V>(z + 2 * (i - begin)) * kUnitDeviation * deviation;
+      for (std::size_t k = 0; k < row.users; ++k) {
+        const float* gain = row.gains + 2 * (k * row.runs + run);
+        const V x = load<V>(row.signals[k] + row.frame_start + 2 * i);
+        sum += x * gain[0] + times_j(x) * gain[1];
+      }
+      store(row.out + 2 * i, sum);
+    });
+    from = to;
+  }
+}
+
+// The same where each sample is a run, and the noise is even.
+void fade_samples(const FadedRow row, std::size_t begin, std::size_t end, const float* z) {
+  const float deviation = *row.deviations;
+  cover(begin, end, [&]<class V>(V /*type*/, std::size_t i) CFMA_HOT {
+    V sum = load<V>(z + 2 * (i - begin)) * kUnitDeviation * deviation;
+    for (std::size_t k = 0; k < row.users; ++k) {
+      const V gain = load<V>(row.gains + 2 * (k * row.runs + i));
+      const V x = load<V>(row.signals[k] + row.frame_start + 2 * i);
+      sum += x * shuffle(gain, gain, [](std::size_t j) { return j / 2 * 2; }) +
+             times_j(x) * shuffle(gain, gain, [](std::size_t j) { return j | 1; });
+    }
+    store(row.out + 2 * i, sum);
+  });
+}
+
+bool all_finite(const float* values, std::size_t count) {
+  // One more in an exponent of all ones carries into the sign.
+  const auto carried = [](auto bits) { return (bits & 0x7F800000U) + 0x00800000U; };
+  U32 lanes{};
+  std::uint32_t found = 0;
+  std::size_t i = 0;
+  for (; i + kLanesOf<U32> <= count; i += kLanesOf<U32>) lanes |= carried(load<U32>(values + i));
+  for (; i < count; ++i) found |= carried(load<std::uint32_t>(values + i));
+  return found >> 31 == 0 && !any(as<I8>(lanes >> 31));
+}
+
+}  // namespace
+
+bool faded_channel(const FadedChannel& channel, float* out) {
+  const std::size_t n = channel.n;
+  const std::size_t* steps = channel.deviation_steps;
+  const auto fade = channel.runs == n && steps[2] == 0 ? fade_samples : fade_runs;
+  const std::size_t total = channel.frames * channel.antennas * n;
+  const std::uint64_t start = channel.first_frame * channel.antennas * n;
+  alignas(64) float z[2 * kFadedBlock];
+  bool finite = true;
+  for (std::size_t done = 0; done < total;) {
+    const std::size_t skipped = (start + done) % (kNoiseGroup / 2);
+    const std::size_t size = min(kFadedBlock - skipped, total - done);
+    fill_normal(channel.key, (start + done) / (kNoiseGroup / 2),
+                (2 * (skipped + size) + kNoiseGroup - 1) / kNoiseGroup, z);
+    for (std::size_t at = 0; at < size;) {
+      const std::size_t row = (done + at) / n;
+      const std::size_t begin = (done + at) % n;
+      const std::size_t end = min(n, begin + size - at);
+      const std::size_t frame = row / channel.antennas;
+      const std::size_t antenna = row % channel.antennas;
+      fade({.signals = channel.signals,
+            .frame_start = 2 * frame * n,
+            .users = channel.users,
+            .runs = channel.runs,
+            .run_length = n / channel.runs,
+            .gains = channel.gains + frame * channel.gains_frame_step +
+                     2 * antenna * channel.users * channel.runs,
+            .deviations = channel.deviations + frame * steps[0] + antenna * steps[1],
+            .deviation_step = steps[2],
+            .out = out + 2 * row * n},
+           begin, end, z + 2 * (skipped + at));
+      at += end - begin;
+    }
+    finite = finite && all_finite(out + 2 * done, 2 * size);
+    done += size;
+  }
+  return finite;
+}
+
+}  // namespace cfma::CFMA_ISA
