@@ -86,9 +86,20 @@ class Burst(ABC):
         return min(self._total, _PROOF_FRAMES)
 
     @property
+    def proven(self) -> bool:
+        """Whether a frame has passed. Until then the preamble may be that of a false start."""
+        return self._good > 0
+
+    @property
+    def preamble_end(self) -> int:
+        """The index in the stream at which the preamble ends."""
+        return self._place(0)
+
+    @property
     def doubtful(self) -> tuple[int, int | None]:
         """The samples where another burst may have begun, as they follow the last good frame."""
-        return self._place(self._good), None if self.done else self._place(self._frame)
+        since = self._place(self._good) if self.proven else 0
+        return since, None if self.done else self._place(self._frame) if self._frame else 0
 
     def push(self, samples: Samples, last: bool, flush: bool) -> list[Piece]:
         """Take the next samples. Without ``flush``, a few frames may wait to fill a block."""
@@ -111,14 +122,19 @@ class Burst(ABC):
             bad = tuple(range(r.start * payload, min(r.stop * payload, size or 0)) for r in failed)
             users.append(UserReport(size, frames, failed, bad, **self._user_estimates(user)))
         estimates = self._estimates()
+        notes = [_MIRRORED] * self._mirrored + self.antenna_notes()
         return Report(
             tuple(users),
             truncated=overtaken or truncated,
-            notes=(*[_MIRRORED] * self._mirrored, *estimates.pop("notes", ())),
+            notes=(*notes, *estimates.pop("notes", ())),
             mirrored=self._mirrored,
             _history=self._history,
             **estimates,
         )
+
+    def antenna_notes(self) -> list[str]:
+        """Name each antenna that is at fault, and what is wrong with it."""
+        return []
 
     def _stretches(self, frames: int, ends: Sequence[int]) -> Iterator[tuple[int, tuple[int, ...]]]:
         """Cut the next frames where a user ends. Give each stretch's length and silent users."""

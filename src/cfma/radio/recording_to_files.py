@@ -114,10 +114,6 @@ def receive(
                 progress(read / total if 0 < total < ENDLESS >> 10 else 0.0)
         outputs.write(stream.finish(), stream._reports)
     notes = [*source.notes, *source.remarks, *stream.report.notes]
-    users = stream.report.users
-    failed = sum(len(run) for user in users for run in user.failed_frames)
-    if apart and antennas > 1 and 2 * failed > sum(user.frames for user in users):
-        notes.append("most frames failed: check that all antennas start at the same sample")
     if stale := [path.name for path in earlier if path not in outputs.written]:
         more = f" and {len(stale) - 3} more" if len(stale) > 3 else ""
         notes.append(f"not from this recording, and left as it was: {', '.join(stale[:3])}{more}")

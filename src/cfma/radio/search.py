@@ -4,6 +4,7 @@ A cheap test picks blocks, and only those are examined. Every decision is made o
 fixed place in the stream, so the size of the chunks cannot change it.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Generic, TypeVar
@@ -24,6 +25,7 @@ LAG_BLOCKS = LAG // core.BLOCK
 _SUMMED = LAG_BLOCKS - 1
 REPEAT_REACH = 2 * LAG + (_SUMMED - 1) * core.BLOCK
 REPEAT_THRESHOLD = 0.25  # Noise passes it once in e^12 blocks; a preamble at 0 dB gives 0.5.
+_JUMP = 10  # In energy, from one block to the next.
 _MAX_SKIPPED = 10
 
 
@@ -56,6 +58,11 @@ def unreadable(start: int) -> SyncError:
     return SyncError(f"the preamble at sample {start} is too damaged or too noisy to read")
 
 
+def false_start(start: int) -> SyncError:
+    """The error for a preamble inside which another begins."""
+    return SyncError(f"the transmission at sample {start} broke off inside its preamble")
+
+
 def cut_short(start: int) -> SyncError:
     """The error for a sync word too near the end."""
     return SyncError(f"the recording is truncated inside the preamble at sample {start}")
@@ -68,17 +75,22 @@ def padded(samples: Samples, before: int, length: int) -> Samples:
     return out
 
 
-def repeats(samples: Samples, backend: str) -> NDArray[np.complex128]:
-    """Give each block's correlation, up to 1, with the samples a lag later, for one channel.
+def repeats(samples: Samples, backend: str) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
+    """Look in each block of one channel for the two signs of a sync word.
 
-    Its size is blind to gain, phase and frequency.
+    Returns:
+        Its correlation, up to 1, with the samples a lag later, whose size is blind to gain, phase
+        and frequency. And whether its energy jumps: damage may hide the repeat, but shows itself.
     """
-    with np.errstate(invalid="ignore", divide="ignore"):
-        sums = core.correlate_blocks(samples, backend).astype(np.float64)
-        count = max(len(sums) - _SUMMED + 1, 0)
-        energy, re, im = np.sum([sums[i : i + count] for i in range(_SUMMED)], 0).T
-        product = (re + 1j * im)[:-LAG_BLOCKS] / np.sqrt(energy[:-LAG_BLOCKS] * energy[LAG_BLOCKS:])
-        return np.where(np.isfinite(product), product, 0)
+    with np.errstate(all="ignore"):
+        energy, re, im = core.correlate_blocks(samples, backend).astype(np.float64).T
+        count = max(len(energy) - LAG_BLOCKS - _SUMMED + 1, 0)
+        each = (re + 1j * im)[:-LAG_BLOCKS] / np.sqrt(energy[:-LAG_BLOCKS] * energy[LAG_BLOCKS:])
+        each[~(np.abs(each) < 2)] = 0
+        energy[~np.isfinite(energy)] = 0
+        now, then = energy[:count], energy[2 : count + 2]  # The block between may hold the edge.
+        jumps = (now > _JUMP * then) | (then > _JUMP * now)
+    return np.sum([each[i : i + count] for i in range(_SUMMED)], 0) / _SUMMED, jumps
 
 
 class Search(ABC, Generic[Found]):
@@ -97,6 +109,7 @@ class Search(ABC, Generic[Found]):
         self._held: Samples | None = None
         self._origin = 0  # The index in the stream of the first held sample.
         self._next = 0  # Where the search goes on: a multiple of the block.
+        self._passed = -math.inf  # The sync words up to this index have been dealt with.
         self.skipped: list[BadValueError] = []
         self.lost = 0
 
@@ -115,22 +128,27 @@ class Search(ABC, Generic[Found]):
         place = self._next - self._origin
         if place < end:
             for block in self._triggers(held, place, end):
-                if place <= block < end:
+                while place <= block < end:
+                    passed = self._passed
                     try:
                         found = self._examine(held, block)
                     except BadValueError as error:
                         self.skip(error)
-                        found, place = None, block + self._preamble - self._hop
+                        continue
                     if found is not None:
-                        self._held = None
-                        self._next = self._origin + block + self._block
+                        self._held, self._next = None, self._origin + block
                         return found, held
-                    place = (max(place, block) + self._hop) // self._block * self._block
+                    if passed == self._passed:
+                        place = (block + self._hop) // self._block * self._block
             place = max(place, -(-end // self._block) * self._block)
         self._next = self._origin + place
         self._held = held
         self._held = self._kept(held[:0]).copy()
         return None
+
+    def has_passed(self, index: int) -> bool:
+        """Whether all blocks before an index have been looked at."""
+        return self._next >= index
 
     def skip(self, reason: BadValueError) -> None:
         """Record a preamble that is of no use."""
@@ -168,4 +186,8 @@ class Search(ABC, Generic[Found]):
 
     @abstractmethod
     def _examine(self, held: Samples, block: int) -> Found | None:
-        """Read the preamble near a block, if there is one. Raise if it cannot be used."""
+        """Read a preamble near a block, if there is one. Raise if it cannot be used.
+
+        It moves `_passed` beyond any sync word that it finds. The block is then examined again,
+        since a transmission may have broken off just before another began.
+        """

@@ -14,7 +14,7 @@ from cfma.radio.choice import version_of
 from cfma.radio.chunks import Chunk, ChunkReader
 from cfma.radio.recordings import Samples
 from cfma.radio.report import Report
-from cfma.radio.search import Search, SyncError
+from cfma.radio.search import Search, SyncError, false_start
 
 
 class StreamReceiver:
@@ -60,6 +60,7 @@ class StreamReceiver:
         self._reader = ChunkReader(datatype, self._chain.antennas)
         self._doubt: Callable[[], str | None] = self._reader.doubt
         self._is_raw = datatype is not None
+        self._datatype_is_right = False  # Bytes came through, or an antenna is to blame.
         self._search: Search[Any] = self._chain.search()
         self._every_burst = every_burst
         self._guard = threading.Lock()
@@ -82,7 +83,8 @@ class StreamReceiver:
     @property
     def done(self) -> bool:
         """Whether further samples would be ignored, which is never so with ``every_burst``."""
-        return not self._every_burst and self._burst is not None and self._burst.done
+        burst = None if self._every_burst else self._burst
+        return burst is not None and burst.done and self._is_settled(burst)
 
     @property
     def report(self) -> Report:
@@ -99,7 +101,8 @@ class StreamReceiver:
         Args:
             chunk: ``(samples,)`` complex numbers, ``(samples, 2)`` of I and Q, or bytes of the
                 ``datatype``, which may end inside a sample. Several antennas are an axis of an
-                array, before or after that of time, and are interleaved in bytes.
+                array, before or after that of time, and are interleaved in bytes. Every chunk
+                has the order of axes of the first one that shows it.
 
         Raises:
             ValueError: The recording was made with another link. With ``every_burst``, such a
@@ -127,10 +130,12 @@ class StreamReceiver:
         with self._guard:
             self._check_open()
             self._finished = True
-            pieces = self._push(self._reader.nothing, last=True, flush=True)
+            pieces = [p for held in self._reader.rest() for p in self._push(held, False, False)]
+            pieces += self._push(self._reader.nothing, last=True, flush=True)
             self._close(None)
             if not self._reports:
                 cause = None if self._search.skipped else self._chain.doubt(self._is_raw)
+                cause = cause or self._reader.cause()
                 raise self._explained(self._search.failure(self._count), cause)
             first, *later = self._reports
             notes = [*first.notes, *self._reader.notes, *self._chain.notes]
@@ -138,7 +143,7 @@ class StreamReceiver:
             notes += [f"a burst was passed over: {reason}" for reason in self._search.skipped]
             lost = self._search.lost if self._every_burst else 0
             report = dataclasses.replace(first, later_bursts=tuple(later), lost_bursts=lost)
-            if not report.ok and (doubt := self._doubt()):
+            if not (report.ok or self._datatype_is_right) and (doubt := self._doubt()):
                 notes.insert(0, doubt)
             self._report = dataclasses.replace(report, notes=tuple(notes))
             return pieces
@@ -149,33 +154,57 @@ class StreamReceiver:
                 "the stream has finished: make a new StreamReceiver for the next one"
             )
 
+    def _reach(self, burst: Burst) -> int:
+        """The index up to which a sync word may belong to a burst that begins in this preamble."""
+        return 2 * burst.preamble_end - burst.start
+
+    def _is_settled(self, burst: Burst) -> bool:
+        """Whether it is known to be no false start."""
+        return burst.proven or self._search.has_passed(self._reach(burst))
+
     def _push(self, samples: Samples, last: bool, flush: bool) -> list[Piece]:
         self._count += len(samples)
         pieces: list[Piece] = []
-        fresh = samples  # What the burst has yet to see.
+        fresh: Samples | None = samples  # What the burst has yet to see.
         while True:
             since, until = 0, None
             if (burst := self._burst) is not None:
-                for piece in burst.push(fresh, last, flush):
-                    piece.burst = len(self._reports)
-                    pieces.append(piece)
+                if fresh is not None:
+                    pieces += self._numbered(burst.push(fresh, last, flush))
+                since, until = burst.doubtful
+                until = None if last else until
                 if not self._every_burst:
                     if burst.foreign and burst.done:
                         raise self._explained(burst.foreign)
-                    return pieces
-                since, until = burst.doubtful
-            found = self._search.push(samples, last, since, None if last else until)
-            for reason in [] if self._every_burst else self._search.skipped:
+                    if self._is_settled(burst):
+                        return pieces
+                    until = self._reach(burst) if until is None else min(until, self._reach(burst))
+            found = self._search.push(samples, last, since, until)
+            for reason in [] if self._every_burst or burst else self._search.skipped:
                 if not isinstance(reason, SyncError):
                     raise self._explained(reason)
             if found is None:
                 if burst is None:
+                    self._reader.watch(samples)
                     self._chain.passed_over(samples, last)
                 return pieces
             lock, samples = found
             following, fresh = self._chain.burst(lock, samples, self._count - len(samples))
-            self._close(following.start)
+            if burst and not burst.proven and following.start < burst.preamble_end:
+                self._search.skip(burst.foreign or false_start(burst.start))
+            elif burst and not self._every_burst:
+                fresh = None
+                continue
+            elif burst:
+                pieces += [] if flush else self._numbered(burst.push(samples[:0], False, True))
+                self._close(following.start)
             self._burst = following
+
+    def _numbered(self, pieces: list[Piece]) -> list[Piece]:
+        for piece in pieces:
+            piece.burst = len(self._reports)
+        self._datatype_is_right |= bool(pieces)
+        return pieces
 
     def _close(self, end: int | None) -> None:
         if self._burst is None:
@@ -184,6 +213,7 @@ class StreamReceiver:
             self._search.skip(self._burst.foreign)
         else:
             self._reports.append(self._burst.report(end))
+            self._datatype_is_right |= bool(self._burst.antenna_notes())
 
     def _explained(self, error: BadValueError, cause: str | None = None) -> BadValueError:
         doubt = cause or self._doubt()

@@ -151,6 +151,14 @@ py::tuple user_sums(const Demodulator& self, std::size_t user) {
                         sums.delay_difference, sums.frequency_difference);
 }
 
+std::vector<std::pair<std::uint64_t, double>> antenna_faults(const Demodulator& self,
+                                                             std::size_t antenna) {
+  std::vector<std::pair<std::uint64_t, double>> faults;
+  for (const auto& [bodies, first] : self.log().faults().at(antenna))
+    faults.emplace_back(bodies, first);
+  return faults;
+}
+
 void bind_uplink(py::module_& module) {
   namespace uplink = radio::uplink;
   module.attr("UPLINK") =
@@ -169,6 +177,7 @@ void bind_uplink(py::module_& module) {
       .def("bodies", &Demodulator::bodies)
       .def("time", &Demodulator::time)
       .def("drift", &Demodulator::drift)
+      .def("antenna_faults", &antenna_faults)
       .def("sums", &user_sums)
       .def("extremes", [](const Demodulator& self) {
         const radio::Extremes& seen = self.log().extremes();

@@ -25,6 +25,12 @@ void BurstLog::add_user(std::size_t user, const Measurement& own, const Measurem
   sums.frequency_difference += own.frequency - first->frequency;
 }
 
+void BurstLog::add_fault(std::size_t antenna, Fault fault) {
+  if (fault == Fault::none) return;
+  FaultCount& count = faults_[antenna][static_cast<std::size_t>(fault)];
+  if (count.bodies++ == 0) count.first_sample = rows_[rows_.size() - row_size()];
+}
+
 void BurstLog::add_samples(Backend backend, SampleType type, const std::byte* samples,
                            std::size_t values) {
   // The kernel takes as many values at a time as a segment of version 1 has.

@@ -30,6 +30,12 @@ struct UserSums {
   double frequency_difference = 0;
 };
 
+// The bodies in which an antenna had one kind of fault, and the sample at which the first began.
+struct FaultCount {
+  std::uint64_t bodies = 0;
+  double first_sample = 0;
+};
+
 class BurstLog {
  public:
   explicit BurstLog(std::size_t users) : users_(users) {}
@@ -39,6 +45,8 @@ class BurstLog {
   void add_body(double first_sample);
   // For the latest body. `first` is the first sender's, or null if that has ended.
   void add_user(std::size_t user, const Measurement& own, const Measurement* first);
+  // For the latest body.
+  void add_fault(std::size_t antenna, Fault fault);
   // Looks for clipping in a body's `values`, each an I or a Q.
   void add_samples(Backend backend, SampleType type, const std::byte* samples, std::size_t values);
 
@@ -47,6 +55,7 @@ class BurstLog {
   const std::vector<double>& rows() const { return rows_; }
   std::size_t row_size() const { return 1 + 3 * users_; }
   const PerUser<UserSums>& sums() const { return sums_; }
+  const PerAntenna<std::array<FaultCount, kFaults>>& faults() const { return faults_; }
   const Extremes& extremes() const { return extremes_; }
   std::uint64_t values_seen() const { return values_seen_; }
 
@@ -54,6 +63,7 @@ class BurstLog {
   std::size_t users_;
   std::vector<double> rows_;
   PerUser<UserSums> sums_{};
+  PerAntenna<std::array<FaultCount, kFaults>> faults_{};
   Extremes extremes_;
   std::uint64_t values_seen_ = 0;
 };

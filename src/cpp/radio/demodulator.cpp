@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <cstring>
 #include <limits>
 #include <memory>
 #include <stdexcept>
@@ -35,8 +36,8 @@ BurstSetup checked(BurstSetup setup) {
   const std::size_t row = kSpan * setup.sps;
   if (users == 0 || users > kMaxUsers || setup.dc.empty() || setup.dc.size() > kMaxAntennas ||
       setup.sps < 2 || setup.sps > kMaxSps || setup.frame < kShortestJob ||
-      !std::has_single_bit(setup.frame) || setup.pilots.size() != users * kPilots ||
-      setup.taps.size() < 2 * row || setup.taps.size() % row != 0 ||
+      setup.pilots.size() != users * kPilots || setup.taps.size() < 2 * row ||
+      setup.taps.size() % row != 0 ||
       !(std::abs(setup.clock.at) < 1e6 && std::abs(setup.clock.drift) < 1 &&
         std::abs(setup.clock.drift_deviation) < 1) ||
       !std::all_of(setup.senders.begin(), setup.senders.end(), usable)) {
@@ -72,6 +73,11 @@ std::int16_t count_of(double value) {
   return static_cast<std::int16_t>(value + std::copysign(0.5, value));
 }
 
+float value_of(const FilterJob& job, std::size_t index) {
+  if (job.type == SampleType::int16) return static_cast<const std::int16_t*>(job.samples)[index];
+  return static_cast<const float*>(job.samples)[index];
+}
+
 constexpr std::size_t padding(std::size_t sps) { return sps + 1; }
 
 std::vector<std::int16_t> padded_taps(const BurstSetup& setup) {
@@ -104,6 +110,7 @@ Demodulator::Demodulator(BurstSetup setup)
       carriers_(2 * users_ + 1),
       pilots_(2 * antennas_ * kPilotOutputs),
       outputs_(2 * users_ * kMostOutputs),
+      spilled_(2 * users_ * kLongestJob),
       scratch_(filter_scratch(antennas_, setup_.sps) + kCacheLine / sizeof(float)),
       log_(users_) {
   if (latest_.size == 0) throw std::invalid_argument("no sender has a body");
@@ -118,6 +125,11 @@ UserSet Demodulator::senders_until(std::uint64_t bodies) const {
     if (setup_.senders[k].bodies >= bodies) users.add(k);
   }
   return users;
+}
+
+UserSet Demodulator::senders_at(std::uint64_t symbol) const {
+  const std::uint64_t frame_end = (symbol / setup_.frame + 1) * setup_.frame;
+  return senders_until((frame_end + kBody - 1) / kBody);
 }
 
 double Demodulator::time(double symbol) const {
@@ -147,6 +159,23 @@ FilterJob Demodulator::filter_job(std::int64_t first, std::size_t outputs) {
           outputs,
           dc_.data(),
           static_cast<float*>(scratch)};
+}
+
+// A weight of zero does not remove a NaN.
+const void* Demodulator::without_unused(const FilterJob& job) {
+  const bool* const used = channel_.used.data();
+  if (setup_.type == SampleType::int16 ||
+      std::find(used, used + antennas_, false) == used + antennas_) {
+    return job.samples;
+  }
+  blanked_.resize(2 * antennas_ * (job.outputs + kHalo + 1) * setup_.sps);
+  std::memcpy(blanked_.data(), job.samples, blanked_.size() * sizeof(float));
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    for (std::size_t i = 2 * a; i < blanked_.size() && !used[a]; i += 2 * antennas_) {
+      blanked_[i] = blanked_[i + 1] = 0;
+    }
+  }
+  return blanked_.data();
 }
 
 // Undoes a frequency offset, symbol by symbol.
@@ -179,6 +208,19 @@ float* Demodulator::set_weights(float* out, const Complex* weights, std::size_t 
   return out;
 }
 
+void Demodulator::fit_pilots(FilterJob job, const PilotFilter& filter, const PilotModel& model,
+                             PilotBlock& block) {
+  CFMA_KERNEL(setup_.backend, filter_pilots)(job, filter);
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    const float* const own = &pilots_[2 * a * kPilotOutputs];
+    for (std::size_t m = 0; m < kChirp; ++m) received_[a][m] = {own[m], own[kPilotOutputs + m]};
+  }
+  fit_.fit(received_, model, block);
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    if (block.has(a)) block.dc[0][a] += Complex(job.dc[2 * a], job.dc[2 * a + 1]);
+  }
+}
+
 // Filters each antenna at the users' mean timing and frequency.
 void Demodulator::fit_block() {
   const auto sps = static_cast<double>(setup_.sps);
@@ -204,16 +246,20 @@ void Demodulator::fit_block() {
   const Turns& turns = spin_back(2 * users_, frequency * sps, kPilotOutputs + kHalo);
   set_weights(weights_.data(), &one, 1, start, turn(-frequency));
   const float* const taps = &setup_.taps[at.phase * kSpan * setup_.sps];
-  CFMA_KERNEL(setup_.backend, filter_pilots)
-  (filter_job(at.first, kPilotOutputs),
-   {weights_.data(), &turns, taps, pilots_.data(), segment_bytes()});
-  for (std::size_t a = 0; a < antennas_; ++a) {
-    const float* const own = &pilots_[2 * a * kPilotOutputs];
-    for (std::size_t m = 0; m < kChirp; ++m) received_[a][m] = {own[m], own[kPilotOutputs + m]};
+  const PilotFilter filter{weights_.data(), &turns, taps, pilots_.data(), segment_bytes()};
+  FilterJob job = filter_job(at.first, kPilotOutputs);
+  fit_pilots(job, filter, model, block);
+  // An antenna also looks constant if its DC is far from the last known. Its own sample is not.
+  if (std::count(block.faults.begin(), block.faults.begin() + antennas_, Fault::constant) > 0) {
+    std::array<float, 2 * kMaxAntennas> dc{};
+    for (std::size_t i = 0; i < 2 * antennas_; ++i) {
+      dc[i] = block.faults[i / 2] == Fault::constant
+                  ? value_of(job, kSpan * setup_.sps * antennas_ + i)
+                  : dc_[i];
+    }
+    job.dc = dc.data();
+    fit_pilots(job, filter, model, block);
   }
-
-  fit_.fit(received_, model, block);
-  for (std::size_t a = 0; a < antennas_; ++a) block.dc[0][a] += Complex(dc_[2 * a], dc_[2 * a + 1]);
   for (const std::size_t k : latest_) {
     const double weight = block.delay_weights[k];
     if (weight > 0) clock_.observe(k, delay + block.delays[k], weight);
@@ -224,8 +270,8 @@ void Demodulator::fit_block() {
 std::size_t Demodulator::job_length() const {
   const double slip = clock_.drift() * kSegment;
   const double cost = (channel_.motion + kSlopeEnergy * slip * slip * setup_.needed_sinr) / 12;
-  std::size_t length =
-      std::min(kLongestJob / (setup_.sps * sample_bytes_ > 16 ? 2 : 1), setup_.frame);
+  std::size_t length = std::min(kLongestJob / (setup_.sps * sample_bytes_ > 16 ? 2 : 1),
+                                std::bit_floor(setup_.frame));
   while (length > kShortestJob &&
          cost * static_cast<double>(length * length) > kTolerance * kSegment * kSegment) {
     length /= 2;
@@ -233,7 +279,7 @@ std::size_t Demodulator::job_length() const {
   return length;
 }
 
-void Demodulator::equalize(const UserSet& users, double centre, const Estimates& out) {
+void Demodulator::equalize(const UserSet& users, double centre, Run run, const Estimates& out) {
   const auto sps = static_cast<double>(setup_.sps);
   Job job;
   job.length = job_length();
@@ -251,20 +297,33 @@ void Demodulator::equalize(const UserSet& users, double centre, const Estimates&
   const double part = static_cast<double>(job.length) / kSegment;
   const double noise_factor = 1 + channel_.uncertainty + channel_.motion * part * part / 12;
   const auto first_symbol = static_cast<double>(body_ * kSegment + kPilots);
-  for (std::size_t done = 0; done < kBody; done += job.length) {
-    job.symbol = first_symbol + static_cast<double>(done);
-    if (done == 0 || channel_.motion > 0) {
+  const std::size_t n = setup_.frame;
+  const std::uint64_t first = run.first / job.length * job.length;
+  for (std::uint64_t at = first; at < run.end; at += job.length) {
+    job.symbol = first_symbol + static_cast<double>(at % kBody);
+    if (at == first || channel_.motion > 0) {
       const double position = (job.middle() - first_symbol - (kBody - 1) / 2.0) / kSegment;
       combiner_.solve(channel_, position, noise_factor);
     }
-    const std::size_t frame = (body_ * kBody + done) / setup_.frame - out.first;
-    const std::size_t place = (body_ * kBody + done) % setup_.frame;
+    const auto place = [&](std::size_t i, std::uint64_t symbol) {
+      return out.symbols +
+             2 * (((symbol / n - out.first) * users_ + users.users[i]) * n + symbol % n);
+    };
+    const bool in_place = at % n + job.length <= n;
     PerUser<std::int16_t*> estimates{};
     for (std::size_t i = 0; i < users.size; ++i) {
-      estimates[i] = out.symbols + 2 * ((frame * users_ + users.users[i]) * setup_.frame + place);
+      estimates[i] = in_place ? place(i, at) : &spilled_[2 * i * kLongestJob];
     }
     run_job(users, job, estimates);
-    add_covariance(users, job, out.covariances + frame * users_ * users_);
+    const std::uint64_t end = std::min(at + job.length, run.end);
+    for (std::uint64_t from = std::max(at, run.first); from < end;) {
+      const std::size_t count = std::min(end - from, n - from % n);
+      for (std::size_t i = 0; i < users.size && !in_place; ++i) {
+        std::copy_n(estimates[i] + 2 * (from - at), 2 * count, place(i, from));
+      }
+      add_covariance(users, job, count, out.covariances + (from / n - out.first) * users_ * users_);
+      from += count;
+    }
   }
 }
 
@@ -293,9 +352,10 @@ void Demodulator::run_job(const UserSet& users, const Job& job, const PerUser<st
     const Complex start = turn(job.frequencies[own] * (job.centre - static_cast<double>(first)));
     weights = set_weights(weights, combiner_.weights(i), antennas_, scale * start, job.steps[own]);
   }
+  FilterJob samples = filter_job(first, job.length + (joint ? kGroup : 0));
+  samples.samples = without_unused(samples);
   CFMA_KERNEL(setup_.backend, filter_beams)
-  (filter_job(first, job.length + (joint ? kGroup : 0)), beams.data(), users.size,
-   single(std::sqrt(channel_.received_power)), segment_bytes());
+  (samples, beams.data(), users.size, single(std::sqrt(channel_.received_power)), segment_bytes());
   if (joint) run_joint(users, job, out);
 }
 
@@ -327,10 +387,10 @@ void Demodulator::run_joint(const UserSet& users, const Job& job,
 }
 
 // Two users' errors turn against each other as their carriers do.
-void Demodulator::add_covariance(const UserSet& users, const Job& job, Complex* covariance) const {
-  const auto symbols = static_cast<double>(job.length);
-  const double share =
-      setup_.amplitude * setup_.amplitude * symbols / static_cast<double>(setup_.frame);
+void Demodulator::add_covariance(const UserSet& users, const Job& job, std::size_t symbols,
+                                 Complex* covariance) const {
+  const double share = setup_.amplitude * setup_.amplitude * static_cast<double>(symbols) /
+                       static_cast<double>(setup_.frame);
   const double before = job.centre - time(job.middle());
   for (std::size_t i = 0; i < users.size; ++i) {
     const std::size_t k = users.users[i];
@@ -338,7 +398,7 @@ void Demodulator::add_covariance(const UserSet& users, const Job& job, Complex* 
     for (std::size_t j = 0; j < i; ++j) {
       const std::size_t l = users.users[j];
       const double above = job.frequencies[i] - job.frequencies[j];
-      const double kept = share * sinc(above * static_cast<double>(setup_.sps) * symbols);
+      const double kept = share * sinc(above * static_cast<double>(setup_.sps * job.length));
       covariance[k * users_ + l] += kept * times(combiner_.errors()[i][j], turn(above * before));
       covariance[l * users_ + k] = std::conj(covariance[k * users_ + l]);
     }
@@ -358,23 +418,28 @@ void Demodulator::write_body(const Estimates& out) {
   const bool heard = tracker_.estimate(body_, block_, centre, users, channel_);
 
   // Nothing is known of a user that is not equalized: its estimate is 0, with its whole power off.
-  const std::size_t length = std::min(n, kBody);
-  const double whole =
-      setup_.amplitude * setup_.amplitude * static_cast<double>(length) / static_cast<double>(n);
-  for (std::uint64_t at = begin; at < begin + kBody; at += length) {
+  const std::uint64_t end = begin + kBody;
+  for (std::uint64_t at = begin; at < end; at += n - at % n) {
     const std::size_t frame = at / n - out.first;
+    const std::size_t length = std::min(end - at, n - at % n);
     Complex* const covariance = out.covariances + frame * users_ * users_;
     if (at % n == 0) std::fill_n(covariance, users_ * users_, Complex{});
     for (std::size_t k = 0; k < users_; ++k) {
-      if (heard && setup_.senders[k].bodies > body_) continue;
+      if (heard && setup_.senders[k].bodies * kBody >= at - at % n + n) continue;
       std::fill_n(out.symbols + 2 * ((frame * users_ + k) * n + at % n), 2 * length,
                   std::int16_t{});
-      covariance[k * users_ + k] += whole;
+      covariance[k * users_ + k] += setup_.amplitude * setup_.amplitude *
+                                    static_cast<double>(length) / static_cast<double>(n);
     }
   }
   if (heard) {
     for (std::size_t a = 0; a < antennas_; ++a) put(channel_.dc[0][a], &dc_[2 * a]);
-    equalize(users, centre, out);
+    // In its last body, a user is silent in a frame that the body does not complete.
+    const UserSet early = senders_at(begin);
+    const UserSet late = senders_at(end - 1);
+    const std::uint64_t change = early == late ? end : end / n * n;
+    if (early.size > 0) equalize(early, centre, {begin, change}, out);
+    if (change < end && late.size > 0) equalize(late, centre, {change, end}, out);
   }
   record(users, heard, symbol);
   ++body_;
@@ -384,6 +449,12 @@ void Demodulator::record(const UserSet& users, bool heard, double symbol) {
   const double start = time(symbol);
   log_.add_body(start);
   if (!heard) return;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    // An antenna may have heard only a user that has finished.
+    const bool idle = channel_.faults[a] == Fault::drowned && users != senders_until(1);
+    if (!idle || log_.faults()[a][static_cast<std::size_t>(Fault::drowned)].bodies > 0)
+      log_.add_fault(a, channel_.faults[a]);
+  }
   PerUser<Measurement> measured{};
   const Measurement* const first =
       users.users[0] == first_sender_ ? &measured[first_sender_] : nullptr;

@@ -33,7 +33,7 @@ struct BurstSetup {
   Backend backend;
   SampleType type;
   std::size_t sps;
-  std::size_t frame;   // Symbols: a power of two, 64 or more.
+  std::size_t frame;   // Symbols: 64 or more. A user sends the whole frames that its bodies hold.
   double amplitude;    // The root of the symbols' power.
   double needed_sinr;  // The drift within a job stays far below one over this.
   ClockStart clock;
@@ -87,6 +87,12 @@ class Demodulator {
     std::size_t rows;
   };
 
+  // Some of the symbols that the bodies hold, counted from the first body's.
+  struct Run {
+    std::uint64_t first;
+    std::uint64_t end;
+  };
+
   // A run of symbols with one set of weights. The users' arrays count those of its set.
   struct Job {
     double symbol;
@@ -105,13 +111,18 @@ class Demodulator {
   const Turns& spin_back(std::size_t table, double cycles_a_symbol, std::size_t rows);
   float* set_weights(float* out, const Complex* weights, std::size_t count, Complex start,
                      Complex step) const;
+  void fit_pilots(FilterJob job, const PilotFilter& filter, const PilotModel& model,
+                  PilotBlock& block);
   void fit_block();
+  const void* without_unused(const FilterJob& job);
+  UserSet senders_at(std::uint64_t symbol) const;
   void write_body(const Estimates& out);
   std::size_t job_length() const;
-  void equalize(const UserSet& users, double centre, const Estimates& out);
+  void equalize(const UserSet& users, double centre, Run run, const Estimates& out);
   void run_job(const UserSet& users, const Job& job, const PerUser<std::int16_t*>& out);
   void run_joint(const UserSet& users, const Job& job, const PerUser<std::int16_t*>& out);
-  void add_covariance(const UserSet& users, const Job& job, Complex* covariance) const;
+  void add_covariance(const UserSet& users, const Job& job, std::size_t symbols,
+                      Complex* covariance) const;
   void record(const UserSet& users, bool heard, double symbol);
 
   BurstSetup setup_;
@@ -139,7 +150,9 @@ class Demodulator {
   std::vector<Carrier> carriers_;
   std::vector<float> pilots_;
   std::vector<std::int16_t> outputs_;  // Of the beams that are not estimates yet.
+  std::vector<std::int16_t> spilled_;  // The estimates of a job that does not lie in one frame.
   std::vector<float> scratch_;
+  std::vector<float> blanked_;  // A job's samples, with zeros for the antennas that are not used.
 
   BurstLog log_;
 };

@@ -6,9 +6,11 @@
 namespace cfma::radio::uplink {
 namespace {
 
-// A block is damaged if its noise is this many times the window's median, and not tiny.
+// A block is damaged if its noise is this many times the usual, and not tiny.
 constexpr double kDamagedNoise = 4;
 constexpr double kTinyNoise = 1e-4;
+// An antenna is drowned if its SNR is about what noise alone gives, and another's is so much more.
+constexpr double kDrownedBy = 20;
 // What the filters leave of a signal as noise.
 constexpr double kNoiseFloor = 1e-6;
 // In noise variances: a carrier is followed only as far as its evidence outweighs this.
@@ -38,28 +40,85 @@ double GainTracker::strength(const Complex* gains, const Matrix& precision) cons
   return sum;
 }
 
-std::size_t GainTracker::choose_blocks(std::uint64_t body, std::uint64_t blocks) {
+// The usual noise is the window's median, or that of a block beside the body if that is less.
+double GainTracker::most_noise(std::size_t antenna) const {
   std::array<double, kWindow> levels{};
   std::size_t count = 0;
   double least = HUGE_VAL;
+  double beside = HUGE_VAL;
   double loudest = 0;
   for (std::size_t i = 0; i < kWindow; ++i) {
-    const std::uint64_t number = body + i - (kReach - 1);  // It wraps before the first.
-    window_[i] = number < blocks && block(number).measured ? &block(number) : nullptr;
-    if (window_[i] == nullptr) continue;
-    levels[count] = window_[i]->noise_power + kTinyNoise * window_[i]->signal_power;
-    least = std::min(least, levels[count++]);
-    loudest = std::max(loudest, window_[i]->noise_power);
+    if (window_[i] == nullptr || !window_[i]->has(antenna)) continue;
+    const double level = window_[i]->noise_at(antenna) + kTinyNoise * window_[i]->signal[antenna];
+    levels[count++] = level;
+    least = std::min(least, level);
+    loudest = std::max(loudest, level);
+    if (i == kReach - 1 || i == kReach) beside = std::min(beside, level);
   }
-  if (count == 0 || loudest <= kDamagedNoise * least) return count;  // Whatever the median is.
+  if (count == 0 || loudest <= kDamagedNoise * least) return HUGE_VAL;  // Whatever the median is.
   double* const median = levels.data() + (count - 1) / 2;
   std::nth_element(levels.data(), median, levels.data() + count);
+  return kDamagedNoise * std::min(*median, beside);
+}
+
+void GainTracker::choose_antennas(const PerAntenna<double>& most, BodyChannel& out) const {
+  const auto fault = [&](const PilotBlock& block, std::size_t a) {
+    const bool drowned = block.noise_at(a) > std::max(most[a], block.signal[a]);
+    return drowned ? Fault::drowned : block.faults[a];
+  };
+  const PilotBlock& before = *window_[kReach - 1];
+  const PilotBlock& after = window_[kReach] != nullptr ? *window_[kReach] : before;
+  bool any = false;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    out.faults[a] = fault(before, a) == Fault::none ? Fault::none : fault(after, a);
+    any |= out.used[a] = out.faults[a] == Fault::none;
+  }
+  if (any) return;
+  // What hits all antennas is no fault of one, and blocks further off may yet serve.
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    out.faults[a] = Fault::none;
+    out.used[a] = std::any_of(window_.begin(), window_.end(), [a](const PilotBlock* each) {
+      return each != nullptr && each->has(a);
+    });
+  }
+}
+
+std::size_t GainTracker::choose_blocks(std::uint64_t body, std::uint64_t blocks, BodyChannel& out) {
+  for (std::size_t i = 0; i < kWindow; ++i) {
+    const std::uint64_t number = body + i - (kReach - 1);  // It wraps before the first.
+    window_[i] = number < blocks ? &block(number) : nullptr;
+  }
+  PerAntenna<double> most;
+  for (std::size_t a = 0; a < antennas_; ++a) most[a] = most_noise(a);
+  choose_antennas(most, out);
+  std::size_t count = 0;
   for (const PilotBlock*& each : window_) {
-    if (each == nullptr || each->noise_power <= kDamagedNoise * *median) continue;
-    each = nullptr;
-    --count;
+    bool heard = false;
+    for (std::size_t a = 0; a < antennas_ && each != nullptr; ++a) {
+      heard |= out.used[a];
+      if (out.used[a] && !(each->has(a) && each->noise_at(a) <= most[a])) each = nullptr;
+    }
+    if (!heard) each = nullptr;
+    count += each != nullptr ? 1 : 0;
   }
   return count;
+}
+
+// Such an antenna stays in use: it gets next to no weight, unless it helps to cancel interference.
+void GainTracker::find_drowned(std::size_t users, BodyChannel& out) const {
+  const double chance = 6 * static_cast<double>(users) / kChirp;
+  bool strong = false;
+  for (std::size_t a = 0; a < antennas_; ++a)
+    strong |= signal_[a] > kDrownedBy * chance * noise_[a];
+  for (std::size_t a = 0; a < antennas_ && strong; ++a) {
+    const auto lacks = [&](const PilotBlock* each) {
+      return each == nullptr || each->signal[a] < chance * each->noise_at(a);
+    };
+    const bool judged =
+        out.used[a] && (window_[kReach - 1] != nullptr || window_[kReach] != nullptr);
+    if (judged && lacks(window_[kReach - 1]) && lacks(window_[kReach]))
+      out.faults[a] = Fault::drowned;
+  }
 }
 
 // The noise may differ between antennas, and an interferer correlates it. The correlations are
@@ -71,31 +130,30 @@ bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
   noise.clear();
   out.dc.clear();
   const double share = 1 / static_cast<double>(count);
-  double signal = 0;
   double freedom = 0;
-  std::array<double, kMaxAntennas> heard{};
+  signal_ = {};
   for (const PilotBlock* each : window_) {
     if (each == nullptr) continue;
-    signal += share * each->signal_power;
     freedom += kChirp - 1;
+    for (const bool sent : each->sent) freedom -= sent ? 2 : 0;
     for (std::size_t a = 0; a < antennas; ++a) {
+      if (!out.used[a]) continue;
+      signal_[a] += share * each->signal[a];
       out.dc[0][a] += share * each->dc[0][a];
-      for (std::size_t b = 0; b < antennas; ++b) noise[a][b] += share * each->noise[a][b];
-    }
-    for (std::size_t k = 0; k < kMaxUsers; ++k) {
-      if (!each->sent[k]) continue;
-      freedom -= 2;
-      for (std::size_t a = 0; a < antennas; ++a) heard[a] += share * power(each->gains[k][a]);
+      for (std::size_t b = 0; b < antennas; ++b) {
+        if (out.used[b]) noise[a][b] += share * each->noise[a][b];
+      }
     }
   }
-  out.received_power = signal;
+  out.received_power = 0;
   double seen = 0;
   double chance = 0;
   for (std::size_t a = 0; a < antennas; ++a) {
-    noise_[a] = noise[a][a].real() + kNoiseFloor * (heard[a] + kNoiseFloor * signal);
-    noise[a][a] = noise_[a];
-    out.received_power += noise_[a];
+    noise[a][a] = noise_[a] = out.used[a] ? noise[a][a].real() + kNoiseFloor * signal_[a] : 1;
+    if (!out.used[a]) continue;
+    out.received_power += signal_[a] + noise_[a];
     for (std::size_t b = 0; b < a; ++b) {
+      if (!out.used[b]) continue;
       seen += power(noise[a][b]) / noise_[a] / noise_[b];
       chance += 1 / freedom;
     }
@@ -105,7 +163,9 @@ bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
   for (std::size_t a = 0; a < antennas; ++a) {
     for (std::size_t b = 0; b < antennas; ++b) noise[a][b] *= a == b ? 1 : kept;
   }
-  return invert(noise, antennas);
+  if (!invert(noise, antennas)) return false;
+  for (std::size_t a = 0; a < antennas; ++a) noise[a][a] *= out.used[a] ? 1 : 0;
+  return true;
 }
 
 // Corrects a user's frequency by the mean turn between neighbours, and fills `steady_`.
@@ -185,8 +245,9 @@ template <std::size_t kAntennas>
 bool GainTracker::estimate_for(std::uint64_t body, std::uint64_t blocks, double centre,
                                const UserSet& users, BodyChannel& out) {
   const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
-  const std::size_t count = choose_blocks(body, blocks);
+  const std::size_t count = choose_blocks(body, blocks, out);
   if (count == 0 || !estimate_noise<kAntennas>(count, out)) return false;
+  find_drowned(users.size, out);
   out.uncertainty = out.motion = 0;
   for (const std::size_t k : users) {
     follow_carrier<kAntennas>(k, centre, out.precision);
@@ -203,8 +264,9 @@ bool GainTracker::estimate_for(std::uint64_t body, std::uint64_t blocks, double 
     }
     out.snr[k] = 0;
     for (std::size_t a = 0; a < antennas; ++a) {
-      out.gains[k][a] = best != nullptr ? best->mean[a] : 0;
-      out.slopes[k][a] = best != nullptr ? best->slope[a] : 0;
+      const bool known = best != nullptr && out.used[a];
+      out.gains[k][a] = known ? best->mean[a] : 0;
+      out.slopes[k][a] = known ? best->slope[a] : 0;
       out.snr[k] += power(out.gains[k][a]) / (noise_[a] * static_cast<double>(antennas));
     }
     if (best == nullptr) continue;

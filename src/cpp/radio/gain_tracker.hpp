@@ -3,6 +3,9 @@
 // Each user's own carrier is taken out first. What is left of its gains is fitted by a line over
 // 2, 4 or 8 blocks: the most whose fit still agrees with the shorter one. So a still channel is
 // known well, a moving one without lag, and a step spoils only the body that it hits.
+//
+// Each antenna is judged by itself. One whose pilots are ruined on both sides of a body is left out
+// of that body. A block that is damaged at one of the others is left out of the fit.
 #pragma once
 
 #include <array>
@@ -28,6 +31,8 @@ struct BodyChannel {
   Matrix slopes;
   Matrix precision;  // The inverse of the noise's covariance.
   Matrix dc;
+  PerAntenna<Fault> faults{};
+  PerAntenna<bool> used{};    // The others must not be read: they may hold NaN.
   PerUser<double> snr{};      // The mean over the antennas.
   double received_power = 0;  // Over all the antennas.
   double uncertainty = 0;     // What the gains' errors add to the noise, as a share of it.
@@ -61,7 +66,10 @@ class GainTracker {
     double slope_variance;
   };
 
-  std::size_t choose_blocks(std::uint64_t body, std::uint64_t blocks);
+  double most_noise(std::size_t antenna) const;
+  void choose_antennas(const PerAntenna<double>& most, BodyChannel& out) const;
+  std::size_t choose_blocks(std::uint64_t body, std::uint64_t blocks, BodyChannel& out);
+  void find_drowned(std::size_t users, BodyChannel& out) const;
   // With kAntennas = 0 any number will do. Otherwise the short loops over them are unrolled.
   template <std::size_t kAntennas>
   bool estimate_for(std::uint64_t body, std::uint64_t blocks, double centre, const UserSet& users,
@@ -80,7 +88,8 @@ class GainTracker {
   PerUser<double> frequencies_;
   std::vector<PilotBlock> ring_;
   std::array<const PilotBlock*, kWindow> window_{};  // Null where damaged or missing.
-  std::array<double, kMaxAntennas> noise_{};
+  PerAntenna<double> noise_{};
+  PerAntenna<double> signal_{};
   Matrix steady_;  // One user's gains in the window, without its carrier.
   Gains spare_;
   std::array<Line, 2> lines_{};

@@ -87,7 +87,7 @@ void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& 
   }
   block.sent = {};
   block.delay_weights = {};
-  block.noise_power = block.signal_power = 0;
+  block.signal = {};
   const double freedom = static_cast<double>(kChirp - terms_);
   for (std::size_t a = 0; a < antennas_; ++a) {
     project(received, a + 1, received[a], block.noise[a]);
@@ -97,20 +97,30 @@ void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& 
       block.noise[b][a] = std::conj(rest) / freedom;
     }
     block.noise[a][a] = std::max(block.noise[a][a].real(), 0.0);
-    block.noise_power += block.noise[a][a].real();
     block.dc[0][a] = coefficients_[a][terms_ - 1];
     for (std::size_t i = 0; i < model.users.size; ++i) {
       const std::size_t k = model.users.users[i];
       block.sent[k] = true;
       block.gains[k][a] = coefficients_[a][2 * i];
-      block.signal_power += power(block.gains[k][a]);
+      block.signal[a] += power(block.gains[k][a]);
     }
   }
+  for (std::size_t a = 0; a < antennas_; ++a) judge(a, block);
+  find_delays(block);
+}
+
+void PilotFit::judge(std::size_t antenna, PilotBlock& block) const {
+  const double heard = block.signal[antenna] + block.noise_at(antenna);
   // A gap that was filled with zeros leaves only the DC that was subtracted, and rounding.
-  const double dc_power = inner(block.dc[0], block.dc[0], antennas_).real();
-  const double heard = block.signal_power + block.noise_power;
-  block.measured = solvable_ && heard > 1e-4 * dc_power && heard < 1e70;
-  if (block.measured) find_delays(block);
+  const bool varies = solvable_ && heard > 1e-4 * power(block.dc[0][antenna]);
+  block.faults[antenna] = !(heard < 1e70) ? Fault::not_finite
+                          : varies        ? Fault::none
+                                          : Fault::constant;
+  if (block.has(antenna)) return;
+  block.signal[antenna] = 0;
+  block.dc[0][antenna] = 0;
+  for (const std::size_t k : model_.users) block.gains[k][antenna] = 0;
+  for (std::size_t b = 0; b < antennas_; ++b) block.noise[antenna][b] = block.noise[b][antenna] = 0;
 }
 
 // Pilots that come d late are the model's, less d times their derivative.
@@ -120,7 +130,8 @@ void PilotFit::find_delays(PilotBlock& block) const {
     double snr = 0;
     double pull = 0;
     for (std::size_t a = 0; a < antennas_; ++a) {
-      const double weight = 1 / (block.noise[a][a].real() + 1e-9 * block.signal_power);
+      if (!block.has(a)) continue;
+      const double weight = 1 / (block.noise_at(a) + 1e-9 * block.signal[a]);
       snr += weight * power(block.gains[k][a]);
       pull -= weight * times_conj(coefficients_[a][2 * i + 1], block.gains[k][a]).real();
     }

@@ -24,14 +24,17 @@ struct PilotBlock {
   PilotBlock(std::size_t users, std::size_t antennas)
       : gains(users, antennas), noise(antennas, antennas), dc(1, antennas) {}
 
-  bool measured = false;  // It is not silence, NaN or overflow.
-  double time = 0;        // The sample at which the gains hold.
+  // Whether the antenna gave a measurement. If not, all that follows is zero for it.
+  bool has(std::size_t antenna) const { return faults[antenna] == Fault::none; }
+  double noise_at(std::size_t antenna) const { return noise[antenna][antenna].real(); }
+
+  PerAntenna<Fault> faults{};
+  double time = 0;  // The sample at which the gains hold.
   PerUser<bool> sent{};
   Matrix gains;  // A row for each user, for symbols of unit power.
   Matrix noise;  // Its covariance between the antennas.
   Matrix dc;
-  double noise_power = 0;  // Both over all the antennas.
-  double signal_power = 0;
+  PerAntenna<double> signal{};  // The power of all users together.
   PerUser<double> delays{};
   PerUser<double> delay_weights{};  // One over the variance; 0 for a user that is not heard.
 };
@@ -47,6 +50,7 @@ class PilotFit {
  private:
   bool is_near(const PilotModel& model) const;
   void rebuild(const PilotModel& model);
+  void judge(std::size_t antenna, PilotBlock& block) const;
   void find_delays(PilotBlock& block) const;
   void project(const Matrix& rows, std::size_t count, const Complex* with, Complex* out) const;
 

@@ -29,6 +29,13 @@ inline constexpr double kBlockCentre = (kPilots - 1) / 2.0;
 template <class T>
 using PerUser = std::array<T, kMaxUsers>;
 
+template <class T>
+using PerAntenna = std::array<T, kMaxAntennas>;
+
+// What may be wrong with an antenna. One that is drowned has a signal, but not the users'.
+enum class Fault : std::uint8_t { not_finite, constant, drowned, none };
+inline constexpr std::size_t kFaults = 3;
+
 // Some of the users, in order.
 struct UserSet {
   PerUser<std::size_t> users{};

@@ -69,7 +69,7 @@ def test_the_forms_of_a_recording(sent):
     assert done.status == 1 and "ci16_le" in done.err
     y[20:, 1].tofile("a1.iq")
     done = run("receive link.json a0.iq a1.iq --datatype cf32_le -o out")
-    assert done.status == 1 and "start at the same sample" in done.err
+    assert done.status == 0 and "antenna 1 is 20.00 samples earlier than antenna 0" in done.err
     fields = {"core:datatype": "cf32_le", "core:num_channels": 2}
     Path("a0.sigmf-meta").write_text(json.dumps({"global": fields}))
     assert "those of 1 channel" in run("receive link.json a0.sigmf-meta -o out").err

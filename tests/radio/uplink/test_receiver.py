@@ -142,7 +142,8 @@ def test_a_truncated_recording(link, sent, decode):
     assert files[1] == sent.data[1]
     with pytest.raises(radio.SyncError, match="truncated inside the preamble"):
         decode(link, [y[:6000]])
-    assert "begins 2000 samples after" in decode(link, [y[2000:]])[1].notes[0]
+    assert decode(link, [y[2000:]])[0] == sent.data
+    assert "begins 3600 samples after" in decode(link, [y[3600:]])[1].notes[0]
 
 
 def test_a_mirrored_spectrum(link, sent, decode):
@@ -171,9 +172,11 @@ def test_another_link(link, sent, decode):
 
 def test_noise_and_a_tone_are_no_burst(link, decode):
     noise = np.random.default_rng(0).standard_normal((40_000, 4)).view(complex)
-    for y in (noise, noise + 3 * np.exp(0.3j * np.arange(40_000))[:, None], 0 * noise):
+    for y in (noise, noise + 3 * np.exp(0.3j * np.arange(40_000))[:, None]):
         with pytest.raises(radio.SyncError, match=r"only noise.*datatype$"):
             decode(link, [y])
+    with pytest.raises(radio.SyncError, match=r"antenna 0 holds only zeros.*antenna 1 .* NaN"):
+        decode(link, [noise * [0, np.nan]])
 
 
 @pytest.mark.parametrize(("true", "given", "delay"), [(2, 4, 0), (4, 2, 200_000), (3, 2, 9000)])

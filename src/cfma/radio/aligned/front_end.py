@@ -146,6 +146,8 @@ class _AlignedBurst(Burst):
                 bits = receiver.decode(-frames, self._frame, packed=True).bits
                 self._negated = any(good.any() for _, _, good in self._verdicts(bits))
             frames = -frames if self._negated else frames
+            if frames[0].min() >= 0:  # Damage, which the receiver would take for unsigned counts.
+                frames[0, 0] = -1
             self._check(receiver.decode(frames, self._frame, packed=True).bits)
 
     def _record(self, log: FloatArray) -> None:

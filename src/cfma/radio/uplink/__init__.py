@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from cfma._util import integer, real
 from cfma.radio.impairments import Impairments
 from cfma.radio.uplink.front_end import UplinkChain
-from cfma.radio.uplink.layout import MAX_SHIFT, REACH, SPS_RANGE, VERSION, UplinkFormat
+from cfma.radio.uplink.header import VERSION
+from cfma.radio.uplink.layout import MAX_SHIFT, REACH, SPS_RANGE, UplinkFormat
 from cfma.radio.uplink.propagation import Propagation
 from cfma.radio.version import Air, Modulator, ReceiveChain, Version
 

@@ -1,20 +1,26 @@
 """Finds the preamble of version 2 in a stream of samples, and reads it.
 
 Any user's sync word will do to find a burst. Each of the others is then sought around its own slot.
+Each part of a preamble can stand in for a damaged one: a header for half a sync word, a ranging
+word or another user's timing for all of it, and a header's check for some of its digits.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfma._core import radio as core
 from cfma._util import BadValueError, ComplexArray
 from cfma.radio import search
-from cfma.radio.recordings import Samples
-from cfma.radio.uplink.layout import LEAD, RANGING, SYNC, UplinkFormat, read_header, words
-from cfma.radio.uplink.ranging import MARGIN, SWEEP, Sighting, Window, repeating_blocks
+from cfma.radio.recordings import Samples, mirror
+from cfma.radio.search import LAG
+from cfma.radio.uplink.antennas import Realigner, Skew, measure_skews, preamble_notes
+from cfma.radio.uplink.header import Header
+from cfma.radio.uplink.layout import HEADER, LEAD, RANGING, SLOT, SYNC, UplinkFormat, words
+from cfma.radio.uplink.ranging import MARGIN, SWEEP, Arrival, Sighting, Window, repeating_blocks
 
 EARLY = 384  # A sync word starts at most so many symbols before a block that repeats.
 HOP = 1024
@@ -48,6 +54,8 @@ class UplinkLock:
         senders: The users that were heard, in order.
         measured_at: A symbol, counted from the first pilot.
         drift: The symbols of delay that each symbol adds, and its deviation.
+        skews: Each antenna's, once any mirroring of all of them is undone.
+        antenna_notes: What the preamble shows to be wrong with each.
     """
 
     start: int
@@ -57,13 +65,27 @@ class UplinkLock:
     dc: ComplexArray
     mirrored: bool
     foreign: BadValueError | None
+    skews: list[Skew]
+    antenna_notes: list[list[str]]
 
 
-def sync_near(held: Samples, block: int, users: int, sps: int, backend: str) -> Sighting | None:
+class _Heard(NamedTuple):
+    """A user's two words, its header if that can be read, and its cycles a sample."""
+
+    sync: Arrival
+    ranging: Arrival
+    header: Header | None
+    frequency: float
+
+
+def sync_near(
+    held: Samples, block: int, users: int, sps: int, backend: str, after: float = -math.inf
+) -> Sighting | None:
     """Find any user's sync word, as sent or mirrored, at a block that repeats or within a hop."""
     first = block - EARLY * sps
     stop = first + (SWEEP + SYNC + MARGIN) * sps
-    return Window(held, first - MARGIN * sps, stop, sps, backend).find(range(users), first, True)
+    window = Window(held, first - MARGIN * sps, stop, sps, backend)
+    return window.find(range(users), first, True, after)
 
 
 class UplinkAcquisition(search.Search[UplinkLock]):
@@ -71,11 +93,12 @@ class UplinkAcquisition(search.Search[UplinkLock]):
 
     def __init__(self, layout: UplinkFormat, backend: str) -> None:
         sps, slack = layout.sps, SWEEP // 2 + 2 * MARGIN
-        behind = EARLY + layout.sync_start(layout.link.users - 1) - LEAD + slack
-        ahead = SWEEP - EARLY + layout.preamble - LEAD + slack
+        behind = LAG + EARLY + layout.sync_start(layout.link.users - 1) - LEAD + slack
+        ahead = LAG + SWEEP - EARLY + layout.preamble - LEAD + slack
         length = layout.preamble * sps
         super().__init__(core.BLOCK * sps, behind * sps, ahead * sps, HOP * sps, length)
         self._layout, self._slack, self._backend = layout, slack, backend
+        self._known: dict[int, float] = {}  # Where the latest preamble has each user's sync word.
 
     def _triggers(self, held: Samples, place: int, end: int) -> Iterator[int]:
         blocks = repeating_blocks(held[place:], self._layout.sps, end - place, self._backend)
@@ -86,63 +109,149 @@ class UplinkAcquisition(search.Search[UplinkLock]):
         # Times count from a fixed place in the stream, so that no chunk changes their rounding.
         unused = max(block - self._behind, 0)
         held, block, origin = held[unused:], block - unused, self._origin + unused
-        anchor = sync_near(held, block, layout.link.users, sps, self._backend)
-        if anchor is None:
+        anchor = sync_near(
+            held, block, layout.link.users, sps, self._backend, self._passed - origin
+        )
+        if anchor is None or (anchor := self._confirmed(held, anchor)) is None:
+            return None
+        self._passed = max(self._passed + sps, origin + anchor.time + (LAG + MARGIN) * sps)
+        if abs(self._known.get(anchor.user, math.inf) - origin - anchor.time) < MARGIN * sps:
             return None
         start = round(anchor.time) - layout.sync_start(anchor.user) * sps
-        if start + layout.preamble * sps > len(held):
-            raise search.cut_short(origin + start)
-        first, stop = (LEAD - self._slack) * sps, (layout.preamble + self._slack) * sps
-        window = Window(held, start + first, start + stop, sps, self._backend)
-        if anchor.mirrored:
-            window.mirror()
-        seen = []
-        for user in range(layout.link.users):
-            earliest = start + (layout.sync_start(user) - SWEEP // 2) * sps
-            seen.append(anchor if user == anchor.user else window.find([user], earliest, False))
-        return self._read(window, [each for each in seen if each], origin, start)
+        first = max(start + (LEAD - self._slack) * sps, 0)
+        samples = held[first : start + (layout.preamble + self._slack) * sps]
+        anchor = anchor._replace(time=anchor.time - first)
+        return self._read_preamble(samples, anchor, origin + first, start - first)
 
-    def _read(self, window: Window, seen: list[Sighting], origin: int, start: int) -> UplinkLock:
-        """Read the headers, and fit each user's delay and their common drift to both its words."""
+    def _confirmed(self, held: Samples, seen: Sighting) -> Sighting | None:
+        """Half a sync word counts only if a header follows, which shows the half that it is."""
+        if seen.whole:
+            return seen
+        sps = self._layout.sps
+        first, stop = LAG + 2 * MARGIN, LAG + SYNC + HEADER + 2 * MARGIN
+        middle = round(seen.time)
+        window = Window(held, middle - first * sps, middle + stop * sps, sps, self._backend)
+        if seen.mirrored:
+            window.mirror()
+        for time in seen.time + np.array([0, LAG, -LAG]) * sps:
+            sync = window.time(words(seen.user).sync, time, seen.frequency)
+            if window.header(seen.user, sync, seen.frequency, self._layout.identity):
+                return seen._replace(time=float(time), whole=True)
+        return None
+
+    def _read_preamble(
+        self, samples: Samples, anchor: Sighting, origin: int, start: int
+    ) -> UplinkLock:
+        """``samples`` begin at the index ``origin``, and the transmission ``start`` after that."""
+        layout, sps, mirrored = self._layout, self._layout.sps, anchor.mirrored
+        samples = mirror(samples) if mirrored else samples
+        window = Window(samples, 0, len(samples), sps, self._backend)
+        seen = [anchor, *self._sightings(window, start, anchor.user)]
+        self._known = {each.user: origin + each.time for each in seen if each.whole}
+        if start + layout.preamble * sps > len(samples):
+            raise search.cut_short(origin + start)
+        skews = measure_skews(window, [each for each in seen if each.whole], sps)
+        if mirrored and any(skew.mirrored for skew in skews):  # Only the others were mirrored.
+            skews = [skew._replace(mirrored=not skew.mirrored) for skew in skews]
+            samples, mirrored = mirror(samples), False
+        notes = preamble_notes(
+            skews, samples[max(start + LEAD * sps, 0) :][: SLOT * sps * layout.link.users]
+        )
+        if any(skew != Skew() for skew in skews):
+            realigner = Realigner(skews, self._backend)
+            samples = realigner.push(
+                search.padded(samples, realigner.margin, len(samples) + realigner.margin), True
+            )
+            window = Window(samples, 0, len(samples), sps, self._backend)
+            seen = self._sightings(window, start, None) or seen
+        heard = self._hear_all(window, seen)
+        if not any(each.header for each in heard.values()):
+            raise search.unreadable(origin + start)
+        return UplinkLock(
+            **self._fit(heard, origin, start),
+            dc=window.dc,
+            mirrored=mirrored,
+            skews=skews,
+            antenna_notes=notes,
+        )
+
+    def _sightings(self, window: Window, start: int, but: int | None) -> list[Sighting]:
+        """Seek the users' sync words around their own slots."""
+        layout = self._layout
+        found = (
+            window.find([user], start + (layout.sync_start(user) - SWEEP // 2) * layout.sps, False)
+            for user in range(layout.link.users)
+            if user != but
+        )
+        return [each for each in found if each]
+
+    def _hear_all(self, window: Window, seen: list[Sighting]) -> dict[int, _Heard]:
+        """A user whose header is not found is tried half a word off, and in step with another."""
+        layout, sps = self._layout, self._layout.sps
+        found = {each.user: each for each in seen}
+        heard = {k: self._hear(window, k, s.time, s.frequency) for k, s in found.items()}
+        guide = next((k for k, each in heard.items() if each.header), seen[0].user)
+        guide_time, guide_frequency = heard[guide].sync.time, heard[guide].frequency
+        for user in range(layout.link.users):
+            guesses = [(guide_time + (user - guide) * SLOT * sps, guide_frequency)]
+            if (own := found.get(user)) and not own.whole:
+                guesses += [(own.time + shift * sps, own.frequency) for shift in (LAG, -LAG)]
+                if not heard[user].header:
+                    del heard[user]
+            for guess in [] if user in heard and heard[user].header else guesses:
+                if (other := self._hear(window, user, *guess)).header:
+                    heard[user] = other
+                    break
+        return dict(sorted(heard.items()))
+
+    def _hear(self, window: Window, user: int, time: float, frequency: float) -> _Heard:
+        layout = self._layout
+        apart = (layout.ranging_start(user) - layout.sync_start(user)) * layout.sps
+        sync = window.time(words(user).sync, time, frequency)
+        time = sync.time if sync.is_heard else time
+        ranging = window.time(words(user).ranging, time + apart, frequency)
+        for guide in sync, ranging._replace(time=ranging.time - apart):
+            if guide.is_heard and (read := window.header(user, guide, frequency, layout.identity)):
+                return _Heard(sync._replace(power=guide.power), ranging, *read)
+        return _Heard(sync, ranging, None, frequency)
+
+    def _fit(self, heard: dict[int, _Heard], origin: int, start: int) -> dict[str, Any]:
+        """Fit each user's delay and their common drift to both its words."""
         layout, sps = self._layout, self._layout.sps
         measured_at = (layout.ranging_start(0) - layout.preamble) / 2
-        headers, heard, rows, delays, variances = [], [], [], [], []
-        for row, (user, time, frequency, _) in zip(np.eye(len(seen)), seen, strict=True):
-            sync = window.time(words(user).sync, time, frequency)
-            digits, finer = window.header(user, sync, frequency)
-            headers.append(read_header(user, digits))
-            heard.append((finer if headers[-1] else frequency, sync.power))
+        rows, delays, variances = [], [], []
+        for row, (user, each) in zip(np.eye(len(heard)), heard.items(), strict=True):
             first, second = layout.sync_start(user), layout.ranging_start(user)
-            ranging = window.time(
-                words(user).ranging, sync.time + (second - first) * sps, frequency
-            )
-            for arrival, symbol, length in (sync, first, SYNC), (ranging, second, RANGING):
+            for arrival, symbol, length in (
+                (each.sync, first, SYNC),
+                (each.ranging, second, RANGING),
+            ):
                 rows.append([*row, (symbol + length / 2 - layout.preamble - measured_at) * _DRIFT])
                 delays.append((arrival.time - start) / sps - symbol)
                 variances.append(arrival.variance)
         start += origin
-        if not any(headers):
-            raise search.unreadable(start)
         weighted = np.transpose(rows) / variances
-        covariance = np.linalg.inv(weighted @ rows + np.diag([0] * len(seen) + [1]))
+        covariance = np.linalg.inv(weighted @ rows + np.diag([0] * len(heard) + [1]))
         *fitted, drift = (covariance @ weighted @ delays).tolist()
         deviations = np.sqrt(covariance.diagonal()).tolist()
         senders = {
-            each.user: Sender(
-                header[1] if header else None,
+            user: Sender(
+                each.header.size if each.header else None,
                 start + (layout.preamble + fitted[i]) * sps,
                 deviations[i],
-                *heard[i],
+                each.frequency,
+                each.sync.power,
             )
-            for i, (each, header) in enumerate(zip(seen, headers, strict=True))
+            for i, (user, each) in enumerate(heard.items())
         }
-        others = [header[0] for header in headers if header and header[0] != layout.identity]
-        return UplinkLock(
-            start + round(sps * (fitted[0] - drift * _DRIFT * (layout.preamble + measured_at))),
-            senders,
-            measured_at,
-            (drift * _DRIFT, deviations[-1] * _DRIFT),
-            window.dc,
-            any(each.mirrored for each in seen),
-            search.foreign_link(others[0], layout.identity) if others else None,
-        )
+        others = {each.header.identity for each in heard.values() if each.header} - {
+            layout.identity
+        }
+        return {
+            "start": start
+            + round(sps * (fitted[0] - drift * _DRIFT * (layout.preamble + measured_at))),
+            "senders": senders,
+            "measured_at": measured_at,
+            "drift": (drift * _DRIFT, deviations[-1] * _DRIFT),
+            "foreign": search.foreign_link(min(others), layout.identity) if others else None,
+        }

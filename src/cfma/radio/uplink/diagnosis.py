@@ -70,7 +70,9 @@ class Diagnosis:
             samples, place, tries = samples.reshape(-1, 2 * channels), 0, 0
             for block in repeating_blocks(samples, sps, len(samples), self._backend):
                 if block >= place and tries < _TRIES:
-                    if sync_near(samples, block, users, sps, self._backend):
+                    if (
+                        seen := sync_near(samples, block, users, sps, self._backend)
+                    ) and seen.whole:
                         return True
                     place, tries = block + HOP * sps, tries + 1
         return False

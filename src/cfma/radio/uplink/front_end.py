@@ -12,6 +12,7 @@ from cfma.link import Link
 from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
 from cfma.radio.recordings import Samples
 from cfma.radio.uplink.acquisition import UplinkAcquisition, UplinkLock
+from cfma.radio.uplink.antennas import Realigner, Skew, pilot_note
 from cfma.radio.uplink.diagnosis import Diagnosis
 from cfma.radio.uplink.layout import BODY, CHIRP, LEAD, PILOTS, REACH, SEGMENT, UplinkFormat
 from cfma.radio.uplink.propagation import gain_matrix, mean_gains
@@ -24,6 +25,7 @@ _TOGETHER = 2.0  # The symbols that the pilots' guard allows between a user and 
 # Up to these, users lose next to nothing: symbols, and cycles in a frame.
 _ALIGNED_DELAY = 0.12
 _ALIGNED_TURN = 0.035
+_LASTING = 3  # The bodies for which an antenna's fault must last to be named.
 
 
 class _Sums(NamedTuple):
@@ -61,7 +63,11 @@ class UplinkChain(ReceiveChain):
 
     def burst(self, lock: UplinkLock, held: Samples, origin: int) -> tuple[Burst, Samples]:
         first = math.floor(min(s.time for s in lock.senders.values())) - CHIRP * self.layout.sps
-        return _UplinkBurst(self, lock, held, first), held[first - origin :]
+        if all(skew == Skew() for skew in lock.skews):
+            return _UplinkBurst(self, lock, held, first, None), held[first - origin :]
+        realigner = Realigner(lock.skews, self.backend)
+        burst = _UplinkBurst(self, lock, held[:0].astype(np.float32), first, realigner)
+        return burst, held[first - realigner.margin - origin :]
 
     def passed_over(self, samples: Samples, last: bool) -> None:
         self._diagnosis.see(samples, last)
@@ -73,12 +79,20 @@ class UplinkChain(ReceiveChain):
 class _UplinkBurst(Burst):
     """Users that are too far from the strongest are left to count as noise."""
 
-    def __init__(self, chain: UplinkChain, lock: UplinkLock, like: Samples, origin: int) -> None:
+    def __init__(
+        self,
+        chain: UplinkChain,
+        lock: UplinkLock,
+        like: Samples,
+        origin: int,
+        realigner: Realigner | None,
+    ) -> None:
         layout, link = chain.layout, chain.layout.link
         senders = [lock.senders.get(user) for user in range(link.users)]
         sizes = [None if sender is None else sender.size for sender in senders]
         super().__init__(layout, sizes, lock.mirrored, lock.foreign, chain.backend)
         self._chain, self._lock, self._origin = chain, lock, origin
+        self._realigner = realigner
         self._total = max(self._total, 1)  # Empty files get their estimates too.
         self._lead = lead = max(lock.senders.values(), key=lambda s: (s.size is not None, s.power))
         rows = [
@@ -114,7 +128,20 @@ class _UplinkBurst(Burst):
     def start(self) -> int:
         return self._lock.start
 
+    def antenna_notes(self) -> list[str]:
+        notes, judged = [], self._core.bodies()
+        for antenna, seen in enumerate(self._lock.antenna_notes):
+            found = [
+                pilot_note(kind, count, judged, math.floor(self._origin + first))
+                for kind, (count, first) in enumerate(self._core.antenna_faults(antenna))
+                if count >= min(_LASTING, judged) > 0
+            ]
+            notes += [f"antenna {antenna} {note}" for note in (*seen, *found)]
+        return notes
+
     def _take(self, samples: Samples, last: bool, flush: bool) -> None:
+        if self._realigner:
+            samples = self._realigner.push(samples, last)
         self._make_room(self._core.most_bodies(len(samples)))
         self._count += len(samples)
         log = self._core.push(samples, last, self._symbols, self._covariances, self._first)

@@ -6,7 +6,8 @@
 import functools
 import math
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from itertools import chain
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,12 @@ from cfma._core import radio as core
 from cfma._util import BadValueError, ComplexArray, resolve_backend
 from cfma.link import Link
 from cfma.radio.impairments import carrier
-from cfma.radio.payload import SIZE_BYTES, FrameFormat, payload_sizes
+from cfma.radio.payload import FrameFormat, payload_sizes
 from cfma.radio.search import LAG
 from cfma.radio.uplink import pulses
-from cfma.radio.words import Waveform, chips, word
+from cfma.radio.uplink.header import IDENTITY_BYTES, header_digits
+from cfma.radio.words import Waveform, chips
 
-VERSION = 2
 SPS_RANGE = range(2, core.UPLINK["max_sps"] + 1)
 MAX_ANTENNAS = core.UPLINK["max_antennas"]
 
@@ -39,8 +40,6 @@ SLOT = SYNC + HEADER + 32
 RANGING = 128
 RANGING_SLOT = RANGING + 16
 
-_DIGIT_BITS = 6
-_IDENTITY_BYTES = 4
 _SHORTEST_FRAME = 64
 _CHUNK = 1 << 17
 
@@ -61,15 +60,6 @@ def words(user: int) -> Words:
     return Words(np.tile(half, 2), scrambler, ranging)
 
 
-def read_header(user: int, digits: NDArray[np.intp]) -> tuple[bytes, int] | None:
-    """Give the link's identity and the file's length, if the header's check holds."""
-    data = np.packbits(np.unpackbits(digits.astype(np.uint8)[:, None], 1)[:, -_DIGIT_BITS:])
-    field = data[: _IDENTITY_BYTES + SIZE_BYTES].tobytes()
-    if word(field, bytes([VERSION, user])) != data.tobytes():
-        return None
-    return field[:_IDENTITY_BYTES], int.from_bytes(field[_IDENTITY_BYTES:], "little")
-
-
 class UplinkFormat(FrameFormat):
     """Where a complex link puts things in a recording.
 
@@ -86,7 +76,7 @@ class UplinkFormat(FrameFormat):
                 f"of at least {_SHORTEST_FRAME}, and at most {MAX_ANTENNAS} antennas"
             )
         self.sps = sps
-        self.identity = bytes.fromhex(link.fingerprint)[:_IDENTITY_BYTES]
+        self.identity = bytes.fromhex(link.fingerprint)[:IDENTITY_BYTES]
         self.preamble = self.ranging_start(link.users)
         shifts = CHIRP // link.users * np.arange(link.users)[:, None]
         places = np.arange(PILOTS) - core.UPLINK["guard"] - shifts
@@ -127,16 +117,19 @@ class UplinkFormat(FrameFormat):
         pilots = (math.sqrt(self.link.power) * self.pilots[user]).astype(np.complex64)
         yield self._preamble(user, size)
         yield pilots
-        # Frames of zeros fill the last body, so that a user is there in all of it.
-        for batch in self.encode(user, source, size, self.bodies(user, size) * BODY // self.link.n):
-            segments = np.empty((len(batch) // BODY, SEGMENT), np.complex64)
-            segments[:, :BODY], segments[:, BODY:] = batch.reshape(-1, BODY), pilots
+        # Frames of zeros fill the last body as far as whole ones fit, and silence the rest of it.
+        bodies = self.bodies(user, size)
+        frames, rest = divmod(bodies * BODY, self.link.n)
+        held: NDArray[Any] = np.empty(0, np.complex64)
+        for batch in chain(self.encode(user, source, size, frames), [np.zeros(rest, np.complex64)]):
+            held = np.append(held, batch) if len(held) else batch
+            whole, held = np.split(held, [len(held) // BODY * BODY])
+            segments = np.empty((len(whole) // BODY, SEGMENT), np.complex64)
+            segments[:, :BODY], segments[:, BODY:] = whole.reshape(-1, BODY), pilots
             yield segments.reshape(-1)
 
     def _preamble(self, user: int, size: int) -> Waveform:
-        header = word(self.identity + size.to_bytes(SIZE_BYTES, "little"), bytes([VERSION, user]))
-        bits = np.unpackbits(np.frombuffer(header, np.uint8)).reshape(-1, _DIGIT_BITS)
-        digits = bits @ (1 << np.arange(_DIGIT_BITS)[::-1])
+        digits = header_digits(user, self.identity, size)
         tones = np.exp(2j * np.pi * np.outer(digits, np.arange(TONES)) / TONES).reshape(-1)
         own, out = words(user), np.zeros(self.preamble, np.complex64)
         out[self.sync_start(user) :][: SYNC + HEADER] = np.append(own.sync, tones * own.scrambler)

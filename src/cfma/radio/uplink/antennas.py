@@ -1,0 +1,152 @@
+"""Judges each antenna by itself, and brings one that is late, early or mirrored into step."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cfma._core import radio as core
+from cfma.radio.damage import CONSTANT, NOT_FINITE
+from cfma.radio.recordings import Samples, to_complex
+from cfma.radio.uplink.layout import words
+from cfma.radio.uplink.pulses import delay_table
+from cfma.radio.uplink.ranging import SWEEP, Arrival, Sighting, Window
+
+REACH = SWEEP // 2  # The symbols over which an antenna's own sync word is sought, either way.
+
+_SURE = 0.07**2  # A word's time, in symbols, has less variance if it is surely there.
+# An antenna is out of step beyond so many symbols, and so many deviations of the measurement.
+_LEAST_DELAY = 0.03
+_DEVIATIONS = 6
+_FRACTIONS = 256  # Of a sample. Such delays add without rounding, whatever the chunks.
+_SATURATED = 0.02  # The share of an antenna's values at its two limits.
+_FAULTS = (
+    NOT_FINITE,
+    CONSTANT,
+    "does not carry the users' signal, but noise, interference or samples that are out of step",
+)
+
+
+class Skew(NamedTuple):
+    """How many samples after the others an antenna is, and whether its spectrum is mirrored."""
+
+    delay: float = 0.0
+    mirrored: bool = False
+
+
+def measure_skews(window: Window, seen: Sequence[Sighting], sps: int) -> list[Skew]:
+    """Compare the antennas on a sync word that both hear.
+
+    The first sighting is the one that was found on all antennas together.
+    """
+
+    @functools.cache
+    def hear(antenna: int, sighting: Sighting) -> tuple[Arrival, bool] | None:
+        own, sync = window.antenna(antenna), words(sighting.user).sync
+        arrival = own.time(sync, sighting.time, sighting.frequency)
+        if (
+            arrival.whole
+            and arrival.variance < _SURE
+            and abs(arrival.time - sighting.time) < sps / 2
+        ):
+            return arrival, False
+        found = own.find([sighting.user], sighting.time - REACH * sps, True)
+        if found is None or not found.whole:
+            return None
+        if found.mirrored:
+            own.mirror()
+        return own.time(sync, found.time, found.frequency), found.mirrored
+
+    antennas = range(len(window.dc))
+    base = next((a for a in antennas if hear(a, seen[0])), None) if len(antennas) > 1 else None
+    if base is None:
+        return [Skew()] * len(antennas)
+    delays, variances, mirrored = {}, {}, {}
+    for antenna in antennas:
+        for sighting in seen:
+            if own := hear(antenna, sighting):
+                mirrored[antenna] = own[1]
+                if other := hear(base, sighting):
+                    delays[antenna] = own[0].time - other[0].time
+                    variances[antenna] = own[0].variance
+                    break
+
+    def agree(a: int, b: int) -> bool:
+        chance = _DEVIATIONS * math.sqrt(variances[a] + variances[b])
+        return abs(delays[a] - delays[b]) <= sps * max(_LEAST_DELAY, chance)
+
+    # The largest group that agrees sets the time. An antenna that is heard faintly agrees with all.
+    sure = [a for a in delays if variances[a] <= 100 * min(variances.values())]
+    base = max(sure, key=lambda a: sum(agree(a, b) for b in sure))
+    late = {a: delays[a] - delays[base] for a in delays if not agree(a, base)}
+    return [
+        Skew(round(late.get(a, 0) * _FRACTIONS) / _FRACTIONS, mirrored.get(a, False))
+        for a in antennas
+    ]
+
+
+class Realigner:
+    """Undoes the antennas' skews in a stream. Its output starts `margin` samples into its input."""
+
+    def __init__(self, skews: Sequence[Skew], backend: str) -> None:
+        self._skews, self._backend = skews, backend
+        self.margin = math.ceil(max(abs(skew.delay) for skew in skews)) + len(delay_table()[0]) // 4
+        self._held = np.empty((len(skews), 0), np.complex64)
+
+    def push(self, samples: Samples, last: bool) -> Samples:
+        """Take the next samples, and give as many as they complete, as floats."""
+        ending = np.zeros((len(self._skews), self.margin * last), np.complex64)
+        held = np.ascontiguousarray(np.hstack([self._held, to_complex(samples).T, ending]))
+        count = max(held.shape[1] - 2 * self.margin, 0)
+        out = np.empty((count, len(held)), np.complex64)
+        for row, column, (delay, mirrored) in zip(held, out.T, self._skews, strict=True):
+            start = self.margin + delay
+            if delay % 1:
+                own = core.resample(row, delay_table(), start, 1, count, self._backend)
+            else:
+                own = row[int(start) :][:count]
+            column.real, column.imag = (own.imag, own.real) if mirrored else (own.real, own.imag)
+        self._held = held[:, count:].copy()
+        return out.view(np.float32)
+
+
+def preamble_notes(skews: Sequence[Skew], samples: Samples) -> list[list[str]]:
+    """Say what a preamble shows to be wrong with each antenna."""
+    notes: list[list[str]] = [[] for _ in skews]
+    base = next((antenna for antenna, skew in enumerate(skews) if not skew.delay), 0)
+    for antenna, (delay, mirrored) in enumerate(skews):
+        if delay:
+            notes[antenna].append(
+                f"is {abs(delay):.2f} samples {'later' if delay > 0 else 'earlier'} than antenna "
+                f"{base}, which was corrected; all antennas should start at the same sample"
+            )
+        if mirrored:
+            notes[antenna].append(
+                "has a mirrored spectrum, as when its I and Q are swapped, which was corrected"
+            )
+    shares = [_clipped_share(own) for own in np.split(samples, len(skews), axis=1)]
+    for antenna, share in enumerate(shares):
+        if share > _SATURATED > min(shares):
+            notes[antenna].append(
+                f"is saturated, with {share:.0%} of its preamble at its limits: lower its gain"
+            )
+    return notes
+
+
+def _clipped_share(samples: Samples) -> float:
+    """A coarse ADC's highest value is rarer than the next, and a saturated one's is not."""
+    some = samples[:: len(samples) // 512 | 1]
+    _, counts = np.unique(some, return_counts=True)
+    if not (np.isfinite(some).all() and (some != some[:1]).any()):
+        return 0.0
+    inner = (counts[1], counts[-2]) if len(counts) > 3 else (counts[1:-1].sum(),) * 2
+    piled = [end for end, near in zip(counts[[0, -1]], inner, strict=True) if end > 2 * near]
+    return float(sum(piled) / counts.sum()) if len(piled) == 2 else 0.0
+
+
+def pilot_note(kind: int, count: int, bodies: int, place: int) -> str:
+    """Say what the core found wrong with an antenna in ``count`` bodies, from a sample on."""
+    when = f" in {count} of {bodies} segments, from sample {place} on" if count < bodies else ""
+    return f"{_FAULTS[kind]}, so it was of no use{when}"
