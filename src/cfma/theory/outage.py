@@ -31,7 +31,7 @@ _MAX_DB = 300
 _RESOLUTION_DB = 1e-4
 
 
-class Fading(Protocol):
+class GainSource(Protocol):
     """A source of gains, such as `cfma.Rayleigh`."""
 
     def sample(self, frames: int, rng: np.random.Generator, /) -> Any:
@@ -39,7 +39,7 @@ class Fading(Protocol):
 
 
 def outage_probability(
-    channel: Fading | ArrayLike,
+    channel: GainSource | ArrayLike,
     rates: ArrayLike,
     snr_db: ArrayLike,
     scheme: str = "joint",
@@ -105,7 +105,7 @@ def outage_probability(
 
 
 def outage_snr_db(
-    channel: Fading | ArrayLike,
+    channel: GainSource | ArrayLike,
     rates: ArrayLike,
     outage: float,
     scheme: str = "joint",
@@ -149,7 +149,7 @@ def outage_snr_db(
 
 
 def _draws(channel: object) -> bool:
-    """Whether it is a `Fading`. A table of pandas has a method ``sample`` too."""
+    """Whether it is a `GainSource`. A table of pandas has a method ``sample`` too."""
     return callable(getattr(channel, "sample", None)) and not hasattr(channel, "__array__")
 
 

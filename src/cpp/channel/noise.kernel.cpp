@@ -17,22 +17,34 @@ constexpr std::size_t kWidth = kLanesOf<F32>;
 // the CPU, where one long loop would wait on its own chain of results.
 constexpr std::size_t kBlock = 16 * kNoiseGroup;
 
-CFMA_INLINE void draw(U32 (&words)[4], const std::uint32_t* key, std::uint64_t group, std::size_t j,
-                      std::uint32_t stream) {
+CFMA_INLINE void set_counters(U32 (&words)[4], std::uint64_t group, std::size_t j,
+                              std::uint32_t stream) {
   constexpr std::uint32_t counters[kCounters] = {0, 1, 2,  3,  4,  5,  6,  7,
                                                  8, 9, 10, 11, 12, 13, 14, 15};
   words[0] = splat<U32>(group);
   words[1] = splat<U32>(group >> 32);
   words[2] = load<U32>(counters + j);
   words[3] = splat<U32>(stream);
-  threefry(words, key);
+}
+
+// The random words of kGroups groups.
+template <std::size_t kGroups>
+CFMA_INLINE void draw(const std::uint32_t* key, std::uint64_t first, float* z) {
+  for (std::size_t j = 0; j < kCounters; j += kWidth) {
+    U32 words[kGroups][4];
+    unrolled<kGroups>([&](std::size_t g) { set_counters(words[g], first + g, j, 0); });
+    threefry(words, key);
+    unrolled<4 * kGroups>(
+        [&](std::size_t w) { store(z + w * kCounters + j, words[w / 4][w % 4]); });
+  }
 }
 
 [[gnu::noinline]] F32 finer_fraction(const std::uint32_t* key, std::uint64_t group, std::size_t j,
                                      std::size_t word) {
-  U32 words[4];
-  draw(words, key, group, j, 1);
-  return (top_bits(words[word]) + 0.5F) * 0x1p-31F;
+  U32 words[1][4];
+  set_counters(words[0], group, j, 1);
+  threefry(words, key);
+  return (top_bits(words[0][word]) + 0.5F) * 0x1p-31F;
 }
 
 // V is a vector, or a float for the last few samples.
@@ -48,13 +60,11 @@ CFMA_INLINE void mix(const GaussianChannel& channel, const float* z, std::size_t
 }  // namespace
 
 void fill_normal(const std::uint32_t* key, std::uint64_t first, std::size_t groups, float* z) {
-  for (std::size_t g = 0; g < groups; ++g) {
-    for (std::size_t j = 0; j < kCounters; j += kWidth) {
-      U32 words[4];
-      draw(words, key, first + g, j, 0);
-      for (std::size_t w = 0; w < 4; ++w) store(z + g * kNoiseGroup + w * kCounters + j, words[w]);
-    }
-  }
+  constexpr std::size_t kTogether = kRegisters / 8;
+  const std::size_t together = groups / kTogether * kTogether;
+  for (std::size_t g = 0; g < together; g += kTogether)
+    draw<kTogether>(key, first + g, z + g * kNoiseGroup);
+  for (std::size_t g = together; g < groups; ++g) draw<1>(key, first + g, z + g * kNoiseGroup);
   for (std::size_t pair = 0; pair < 2 * groups; ++pair) {
     for (std::size_t j = 0; j < kCounters; j += kWidth) {
       float* at = z + 2 * pair * kCounters + j;

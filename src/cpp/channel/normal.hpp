@@ -12,27 +12,32 @@ namespace cfma::CFMA_ISA {
 
 // Threefry-4x32 with 20 rounds (Salmon et al., SC 2011): turns the counter `x` into random words.
 // It needs no wide multiplication, which SIMD lacks, and no state, so lanes may be in any order.
-CFMA_INLINE void threefry(U32 (&x)[4], const std::uint32_t* key) {
+// Each round waits for the last, so several counters take their rounds in turn.
+template <std::size_t kCount>
+CFMA_INLINE void threefry(U32 (&counters)[kCount][4], const std::uint32_t* key) {
   constexpr int turns[8][2] = {{10, 26}, {11, 21}, {13, 27}, {23, 5},
                                {6, 20},  {17, 11}, {25, 10}, {18, 20}};
   const std::uint32_t keys[5] = {key[0], key[1], key[2], key[3],
                                  key[0] ^ key[1] ^ key[2] ^ key[3] ^ 0x1BD11BDAU};
 #pragma GCC unroll 21
   for (std::uint32_t round = 0; round <= 20; ++round) {
-    if (round % 4 == 0) {
 #pragma GCC unroll 4
-      for (std::uint32_t i = 0; i < 4; ++i) {
-        x[i] += keys[(round / 4 + i) % 5] + (i == 3 ? round / 4 : 0);
+    for (auto& x : counters) {
+      if (round % 4 == 0) {
+#pragma GCC unroll 4
+        for (std::uint32_t i = 0; i < 4; ++i) {
+          x[i] += keys[(round / 4 + i) % 5] + (i == 3 ? round / 4 : 0);
+        }
       }
-    }
-    if (round == 20) break;
+      if (round == 20) continue;
 #pragma GCC unroll 2
-    for (std::size_t half = 0; half < 2; ++half) {
-      U32& sum = x[2 * half];
-      U32& other = x[(half + round) % 2 * 2 + 1];
-      const int turn = turns[round % 8][half];
-      sum += other;
-      other = (other << turn | other >> (32 - turn)) ^ sum;
+      for (std::size_t half = 0; half < 2; ++half) {
+        U32& sum = x[2 * half];
+        U32& other = x[(half + round) % 2 * 2 + 1];
+        const int turn = turns[round % 8][half];
+        sum += other;
+        other = (other << turn | other >> (32 - turn)) ^ sum;
+      }
     }
   }
 }
