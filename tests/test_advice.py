@@ -159,6 +159,14 @@ def test_a_limit_that_a_message_gives_is_allowed(plain):
     n = number_in(message_of(cfma.design, **asked, n=100), "such as {}")
     assert cfma.design(**asked, n=int(n)).n == n
 
+    for users in (3, 7):
+        least = number_in(message_of(theory.solve_symmetric, users, 1), "from power {}")
+        assert theory.solve_symmetric(users, least).rates == pytest.approx(1 / 2)
+
+    asked = {"channel": [[[1e3, 1e3j]]], "rates": [1, 1], "scheme": "sic"}
+    most = number_in(message_of(theory.outage_probability, **asked, snr_db=150), "at most {}")
+    assert theory.outage_probability(**asked, snr_db=most) == 1
+
     for fer in (0.1, 0.3, 5 / 77):
         search = {"link": plain, "fer": fer, "errors": 10, "workers": 1}
         least = number_in(message_of(cfma.sim.find_snr, **search, max_frames=2), "at least {}")

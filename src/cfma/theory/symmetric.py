@@ -72,6 +72,6 @@ def solve_symmetric(users: int, power: ArrayLike) -> Solution:
     if failed.size:
         raise InfeasibleError(
             f"power is {failed[0]:.10g}; Proposition 1 reaches the symmetric capacity of {count} "
-            f"users from power {threshold:.10g}"
+            f"users from power {threshold}"
         )
     return Solution(coefficients, beta, rates)

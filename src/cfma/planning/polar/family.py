@@ -1,5 +1,6 @@
 """Places an ideal design on the chain of polar lattices."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -141,6 +142,16 @@ class PolarFamily:
                 "rates, smaller coefficients or an odd determinant are reachable"
             )
         return PolarCode(books, min(room, MAX_FRAC_BITS))
+
+
+def thinned(book: Codebook, bits: int) -> Codebook:
+    """The same lattices and check with a shorter message. Its highest digits stay at zero."""
+    if bits == book.digits.bits:
+        return book
+    _, position = np.nonzero(book.digits.mask().T)
+    dropped = np.bincount(position[bits:], minlength=book.fine.size).astype(np.uint8)
+    digits = dataclasses.replace(book.digits, high=book.digits.high - dropped)
+    return dataclasses.replace(book, digits=digits)
 
 
 def _groups(ideal: IdealDesign) -> list[NDArray[np.intp]]:

@@ -13,7 +13,8 @@ from cfma._util import FloatArray, InfeasibleError, listed
 from cfma.link import Link, any_fails, arguments, error_rate
 from cfma.planning.assemble import assemble, largest_sum
 from cfma.planning.ideal import IdealDesign, OperatingPoint
-from cfma.planning.polar.family import PolarFamily
+from cfma.planning.polar.family import IntArray, PolarFamily, thinned
+from cfma.planning.polar.harder import climb
 from cfma.planning.polar.search import MarginSearch
 from cfma.planning.request import MIN_FER, Request
 from cfma.planning.roots import rising_root
@@ -22,6 +23,10 @@ from cfma.theory import min_power
 _USUAL_FER = 1e-3
 _ROUNDS = 3
 _CLOSE = 0.004  # Bits of margin, or 0.024 dB of a stage's noise.
+_CLEARLY_DB = 0.12  # What the lattices of a harder request must save, to be taken.
+_LOW_RATE = 1.0
+_SHORT_FRAME = 512
+_LUCK = 0.1  # Bits by which real lattices may need less margin than the usual.
 
 
 def _decibels(power: float) -> float:
@@ -44,6 +49,12 @@ def _spare_margin(link: Link, fer: float) -> float:
     return rising_root(excess, -1, 1, 1e-4)
 
 
+def _is_clearly_better(rival: Link, link: Link, request: Request) -> bool:
+    if request.snr_db is None:
+        return rival.snr_db < link.snr_db - _CLEARLY_DB
+    return rival.at(link.snr_db - _CLEARLY_DB).fer < link.fer
+
+
 class PolarPlanner:
     """Designs the link for one request."""
 
@@ -51,6 +62,7 @@ class PolarPlanner:
         self._request = request
         self._family = family
         self._search = MarginSearch()
+        self._bits: IntArray | None = None  # Of the messages, whatever the lattices could hold.
         self._top_db = _decibels(request.max_power(request.allows_one_sum))
 
     def plan(self) -> Link:
@@ -58,11 +70,70 @@ class PolarPlanner:
         if request.rates is None:
             assert request.snr_db is not None and request.fer is not None
             return self._highest_rates(request.snr_db, request.fer)
-        rates = np.ceil(request.rates * request.n - 1e-6).clip(request.rates > 0) / request.n
+        bits = np.ceil(request.rates * request.n - 1e-6).clip(request.rates > 0).astype(np.int64)
+        self._bits = bits
+        link = self._undercut(bits, self._for_rates(bits / request.n))
+        if link is None:
+            self._bits = None
+            raise self._unreachable(bits / request.n, request.snr_db, request.fer or _USUAL_FER)
+        return link
+
+    def _for_rates(self, rates: FloatArray) -> Link | None:
+        """The link on the lattices that these rates call for."""
+        request = self._request
+        self._search = MarginSearch()
         if request.snr_db is None:
             assert request.fer is not None
             return self._least_power(rates, request.fer)
         return self._lowest_error_rate(rates, request.snr_db)
+
+    def _undercut(self, bits: IntArray, best: Link | None) -> Link | None:
+        """The link so far, unless the lattices of higher rates do clearly better."""
+        request = self._request
+        if best and best.fer < MIN_FER / 2:
+            return best
+
+        def aim() -> tuple[float, float]:
+            """The power and the error rate to beat."""
+            if best is None:
+                snr_db = self._top_db if request.snr_db is None else request.snr_db
+                return snr_db, request.fer or _USUAL_FER
+            return best.snr_db, request.fer or min(max(best.fer, MIN_FER), 0.1)
+
+        snr_db, fer = aim()
+        needed = min(self._ideal(snr_db, bits / request.n).margin, self._family.loss(fer))
+
+        def attempt(more: IntArray) -> bool | None:
+            nonlocal best
+            rates, (snr_db, fer) = more / request.n, aim()
+            ideal = self._ideal(snr_db, rates)
+            if ideal.margin < max(needed - _LUCK, 0):
+                return None
+            if best and not self._may_gain(best, ideal, bits[more > bits]):
+                return False
+            try:
+                trial = self._build(ideal, snr_db, rates, fer)
+                if best and trial.fer >= best.fer:
+                    return False
+                rival = self._for_rates(rates)
+            except InfeasibleError:
+                return False
+            if rival is None or (best and not _is_clearly_better(rival, best, request)):
+                return False
+            best = rival
+            return True
+
+        climb(bits, request.n, attempt)
+        return best
+
+    def _may_gain(self, link: Link, ideal: IdealDesign, raised: IntArray) -> bool:
+        """With the same matrices, more bits help only low rates, or the checks of short frames."""
+        request = self._request
+        return (
+            not np.array_equal(np.squeeze(ideal.matrices), np.squeeze(link.coefficients))
+            or bool((raised < _LOW_RATE * request.n).any())
+            or (request.list_size > 1 and request.n <= _SHORT_FRAME)
+        )
 
     def _ideal(self, snr_db: float, rates: FloatArray) -> IdealDesign:
         return self._search.best(OperatingPoint(self._request, 10 ** (snr_db / 10), rates))
@@ -71,18 +142,20 @@ class PolarPlanner:
         point = OperatingPoint(self._request, 10 ** (snr_db / 10), rates)
         bits = np.rint(rates * self._request.n).astype(np.int64)
         books, scales = self._family.codebooks(ideal, bits, fer)
+        if self._bits is not None:
+            books = list(map(thinned, books, self._bits.tolist()))
         code = self._family.code(books, ideal, largest_sum(point, ideal, scales))
         return assemble(point, ideal, code, scales, snr_db)
 
-    def _lowest_error_rate(self, rates: FloatArray, snr_db: float) -> Link:
+    def _lowest_error_rate(self, rates: FloatArray, snr_db: float) -> Link | None:
         ideal = self._ideal(snr_db, rates)
         if ideal.margin <= 0:
-            raise self._unreachable(rates, snr_db, _USUAL_FER)
+            return None
         link = self._build(ideal, snr_db, rates, _USUAL_FER)
         fitted = self._build(ideal, snr_db, rates, min(max(link.fer, MIN_FER), 0.1))
         return min(link, fitted, key=lambda each: each.fer)
 
-    def _least_power(self, rates: FloatArray, fer: float) -> Link:
+    def _least_power(self, rates: FloatArray, fer: float) -> Link | None:
         # No scheme beats the users' own capacities, a relay included.
         alone = max(
             min_power([h], [r])
@@ -102,9 +175,8 @@ class PolarPlanner:
             if abs(spare) < _CLOSE and links[-1].fer <= fer:
                 break
             margin = ideal.margin - spare + (0 if links[-1].fer <= fer else _CLOSE)
-        if good := [link for link in links if link.fer <= fer]:
-            return min(good, key=lambda link: link.snr_db)
-        raise self._unreachable(rates, None, fer)
+        good = [link for link in links if link.fer <= fer]
+        return min(good, key=lambda link: link.snr_db, default=None)
 
     def _power_for(self, rates: FloatArray, margin: float, start: float) -> float:
         """The least power that leaves this margin, or the highest allowed, from a guess."""
