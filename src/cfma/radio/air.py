@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,6 +23,7 @@ from cfma.radio.recordings import (
     Recording,
     open_recording,
     output_files,
+    same_rate,
     to_complex,
     write_recording,
 )
@@ -86,7 +88,7 @@ def channel(
         sps = _common_sps(version, sources, sps)
         air = version.air(sps, faults, gains, deviation, rng)
         ordered = _by_user(version, sources)
-        first = next(source for source in ordered if source)
+        first = next((each for each in ordered if each and each.sample_rate), sources[0])
         fields: dict[str, Any] = {
             "core:description": f"A CFMA link as received, at {snr_db:.2f} dB",
             "core:sample_rate": _number(first, "core:sample_rate", MAX_SAMPLE_RATE),
@@ -101,7 +103,14 @@ def channel(
             for number, piece in enumerate(air.received(signals, scales, count, _CHUNK))
         )
         datatype = output_datatype(faults)
-        return write_recording(output, chunks, count, datatype, fields, version.number)
+        path = write_recording(output, chunks, count, datatype, fields, version.number)
+    remarks = [f"{source.name}: {remark}" for source in sources for remark in source.remarks]
+    rates = [rate for source in sources if (rate := source.sample_rate)]
+    if not all(same_rate(rate, rates[0]) for rate in rates):
+        remarks.append(f"the recordings state the sample rates {rates}, and were added as if equal")
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=2)
+    return path
 
 
 def _by_user(version: Version, sources: list[Recording]) -> list[Recording | None]:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from cfma import _util
@@ -78,7 +78,14 @@ def transmit(
             raise BadValueError(f"{file} is a device, which may never end; pipe a part of it in")
         if size in (0, ENDLESS):  # The preamble needs a pipe's length first.
             copy = stack.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(source, copy)
+            try:
+                shutil.copyfileobj(source, copy)
+                copy.flush()
+            except OSError as error:
+                with suppress(OSError):
+                    copy.close()
+                where = f"the copy of {file} in {tempfile.gettempdir()}"
+                raise OSError(error.errno, error.strerror, where) from None
             source, size = copy, copy.tell()
             source.seek(0)
         if size > MAX_SIZE:

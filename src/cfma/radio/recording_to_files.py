@@ -5,7 +5,7 @@ import errno
 import functools
 import re
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from cfma._util import (
     BadTypeError,
+    BadValueError,
     FloatArray,
     StrPath,
     atomic_write,
@@ -25,12 +26,16 @@ from cfma.link import Link
 from cfma.radio.burst import Piece
 from cfma.radio.choice import version_of
 from cfma.radio.chunks import wrong_channels
-from cfma.radio.recordings import ENDLESS, Samples, Source, open_recording, to_complex
+from cfma.radio.recordings import ENDLESS, Recording, Samples, Source, open_recording, to_complex
 from cfma.radio.report import Report
 from cfma.radio.stream import StreamReceiver
 
 _USER_FILE = re.compile(r"user\d+(\.burst\d+)?\.bin", re.IGNORECASE)
 _BINS = 256
+_WRONG_TIMES = (
+    "the times or indices in the metadata show gaps or late antennas, but more decodes with the "
+    "samples as they are stored, so they were read that way"
+)
 
 
 def user_file(directory: StrPath, user: int, burst: int = 0) -> Path:
@@ -95,12 +100,22 @@ def receive(
     if folder.exists() and not folder.is_dir():
         raise os_error(errno.ENOTDIR, directory)
     earlier = user_files(folder)
-    with open_recording(recording, datatype, antennas) as source, _UserFiles(folder) as outputs:
+    with ExitStack() as stack:
+        reopen = functools.partial(open_recording, recording, datatype, antennas)
+        source, outputs = stack.enter_context(reopen()), stack.enter_context(_UserFiles(folder))
         check_distinct(earlier, source.files)
         if source.channels != antennas:
             raise wrong_channels(source.name, source.channels, antennas)
         if sps is None and source.sps:
-            stream = start(sps=version_of(link)(link).samples_a_symbol(None, source.sps))
+            sps = version_of(link)(link).samples_a_symbol(None, source.sps)
+            stream = start(sps=sps)
+        if (
+            source.is_retimed
+            and source.samples < ENDLESS >> 10
+            and _is_better_as_stored(reopen, functools.partial(start, sps=sps))
+        ):
+            source = stack.enter_context(reopen(retime=False))
+            source.remarks.append(_WRONG_TIMES)
         apart = len(source.tracks) > 1
         described = "core:datatype" in source.fields  # Metadata may be wrong about channels too.
         stream._doubt, stream._is_raw = source.doubt, source.is_raw or (described and not apart)
@@ -118,6 +133,23 @@ def receive(
         more = f" and {len(stale) - 3} more" if len(stale) > 3 else ""
         notes.append(f"not from this recording, and left as it was: {', '.join(stale[:3])}{more}")
     return dataclasses.replace(stream.report, notes=tuple(notes), _spectrum=spectrum / max(read, 1))
+
+
+def _is_better_as_stored(
+    reopen: Callable[..., AbstractContextManager[Recording]], start: Callable[[], StreamReceiver]
+) -> bool:
+    """Time stamps may be off, so if bytes are lost with them, decode without them too."""
+    passed = []
+    for retime in (True, False):
+        stream, count = start(), 0
+        with reopen(retime=retime) as source, suppress(BadValueError):
+            for chunk in source.chunks(stream.chunk_size):
+                count += sum(len(p.data) for p in stream.feed(chunk.reshape(len(chunk), -1, 2)))
+            count += sum(len(piece.data) for piece in stream.finish())
+            if retime and stream.report.ok:
+                return False
+        passed.append(count)
+    return passed[1] > passed[0]
 
 
 def _spectrum(chunk: Samples, most: int) -> FloatArray:

@@ -68,13 +68,6 @@ def cut_short(start: int) -> SyncError:
     return SyncError(f"the recording is truncated inside the preamble at sample {start}")
 
 
-def padded(samples: Samples, before: int, length: int) -> Samples:
-    """Put ``before`` zeros in front, and cut or fill with zeros to ``length``."""
-    out = np.zeros((length, samples.shape[1]), samples.dtype)
-    out[before : before + len(samples)] = samples[: length - before]
-    return out
-
-
 def repeats(samples: Samples, backend: str) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
     """Look in each block of one channel for the two signs of a sync word.
 

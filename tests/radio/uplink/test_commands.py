@@ -136,3 +136,23 @@ def test_the_plot_shows_the_offsets_of_a_user_that_is_left_out(link, sent):
     delays, carriers = ([np.nanmean(x.get_ydata()) for x in ax.lines] for ax in (delay, carrier))
     assert delays == pytest.approx([0, 9.5], abs=0.03)
     assert carriers[1] - carriers[0] == pytest.approx(0.01, abs=2e-5)
+
+
+def test_whole_numbers_with_a_point_in_the_metadata(link, sent):
+    Path("in").write_bytes(sent.data[0])
+    for user in range(2):
+        path = cfma.radio.transmit(link, "in", f"u{user}", user=user, sps=3)
+        path.write_text(path.read_text().replace('"cfma:sps": 3', '"cfma:sps": 3.0'))
+    assert run("channel link.json u0 u1 -o air --gains 1,0;0,1").status == 0
+    path = Path("air.sigmf-meta")
+    path.write_text(path.read_text().replace('"cfma:sps": 3', '"cfma:sps": 3.0'))
+    assert "3.0" in path.read_text() and run("receive link.json air -o out").status == 0
+
+
+def test_an_antenna_that_ends_early_costs_the_others_nothing(sent):
+    y = sent.air([[1, 0], [0, 1]]).astype(np.complex64)
+    y[:, 0].tofile("a0.iq")
+    y[:20_000, 1].tofile("a1.iq")
+    done = run("receive link.json a0.iq a1.iq --datatype cf32_le -o out")
+    assert files()[0] == sent.data[0] and "antenna 1 holds only zeros" in done.err
+    assert f"they have {len(y)}, 20000 samples" in done.err

@@ -16,8 +16,7 @@ from cfma.radio import search
 from cfma.radio.aligned import layout as fmt
 from cfma.radio.aligned.layout import BODY, PILOTS, SEGMENT, SYNC, AlignedFormat
 from cfma.radio.damage import RUN, centred, limited
-from cfma.radio.recordings import Samples, mirror
-from cfma.radio.search import padded
+from cfma.radio.recordings import Samples, mirror, padded
 from cfma.radio.words import word
 
 # A normalised correlation. Noise passes it once in e^32 samples; a preamble at 0 dB gives 0.5.

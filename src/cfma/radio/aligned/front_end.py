@@ -18,8 +18,7 @@ from cfma.radio.aligned.acquisition import (
 )
 from cfma.radio.aligned.layout import BODY_VALUES, PILOTS, SEGMENT, AlignedFormat
 from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
-from cfma.radio.recordings import Samples
-from cfma.radio.search import padded
+from cfma.radio.recordings import Samples, padded
 from cfma.radio.version import ReceiveChain
 
 _BATCH_SEGMENTS = 1024

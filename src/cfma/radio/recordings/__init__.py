@@ -5,6 +5,7 @@ from cfma.radio.recordings.datatypes import (
     Samples,
     component_type,
     mirror,
+    padded,
     partial_sample_note,
     time_axis,
     to_complex,
@@ -18,6 +19,7 @@ from cfma.radio.recordings.reader import (
     open_recording,
     read_recording,
 )
+from cfma.radio.recordings.timing import same_rate
 from cfma.radio.recordings.tracks import ENDLESS, Recording, bytes_left
 from cfma.radio.recordings.writer import MAX_SAMPLE_RATE, output_files, write_recording
 
@@ -36,8 +38,10 @@ __all__ = [
     "open_input",
     "open_recording",
     "output_files",
+    "padded",
     "partial_sample_note",
     "read_recording",
+    "same_rate",
     "time_axis",
     "to_complex",
     "to_samples",

@@ -18,12 +18,15 @@ INT24 = np.dtype("V3")  # WAV's, which is little-endian.
 _NAME = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 
 
-def component_type(name: object, source: str = "datatype") -> np.dtype[Any]:
-    """Give the type of I and of Q in a SigMF datatype. Without a byte order it is little-endian."""
+def component_type(name: object, source: str = "datatype", paired: bool = False) -> np.dtype[Any]:
+    """Give the type of I and of Q in a SigMF datatype. Without a byte order it is little-endian.
+
+    A real datatype will do if its channels are ``paired`` as I and Q.
+    """
     match = _NAME.fullmatch(name) if isinstance(name, str) else None
     if match is None:
         raise BadValueError(f"{source} is {name!r}; it must be a complex SigMF datatype, {HINT}")
-    if match[1] == "r":
+    if match[1] == "r" and not paired:
         raise BadValueError(
             f"{source} is {name!r}, which is real-valued; the receiver needs complex I/Q samples"
         )
@@ -49,6 +52,13 @@ def to_samples(values: NDArray[Any], width: int = 2) -> Samples:
 def to_complex(samples: Samples) -> NDArray[np.complex64]:
     """View or convert rows of I and Q as ``(count, channels)`` complex numbers."""
     return samples.astype(np.float32, copy=False).view(np.complex64)
+
+
+def padded(samples: Samples, before: int, length: int) -> Samples:
+    """Put ``before`` zeros in front, and cut or fill with zeros to ``length``."""
+    out = np.zeros((length, samples.shape[1]), samples.dtype)
+    out[before : before + len(samples)] = samples[: length - before]
+    return out
 
 
 def mirror(samples: Samples) -> Samples:

@@ -6,6 +6,7 @@ trailing bytes as samples, and hashes the whole dataset on opening.
 
 import json
 import reprlib
+from fractions import Fraction
 from pathlib import PureWindowsPath
 from typing import IO, Any
 
@@ -13,14 +14,14 @@ import numpy as np
 
 from cfma._util import BadValueError
 from cfma.radio.recordings.datatypes import MAX_CHANNELS, component_type
-from cfma.radio.recordings.tracks import ENDLESS, Recording, Span, Track
+from cfma.radio.recordings.timing import DATETIME, MAX_GAP, read_stamp, timed_gaps
+from cfma.radio.recordings.tracks import ENDLESS, Recording, Span, Stamp, Track
 
-META, DATA = ".sigmf-meta", ".sigmf-data"
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 MAX_BYTES = 32 << 20
-# The dropped samples that `core:global_index` declares become zeros: up to this many in all, over
-# every channel, or up to _GAP_RATIO times what the dataset holds if that is more.
-MAX_GAP = 1 << 24
-_GAP_RATIO = 4
+_GAP_RATIO = 4  # Gaps may exceed MAX_GAP up to so many times what the dataset holds.
+# It labels WAV's unsigned bytes as signed, and stamps a file with the time of its last change.
+_WAV_CONVERTER = "Official SigMF WAV converter"
 
 _START, _INDEX, _HEADER = "core:sample_start", "core:global_index", "core:header_bytes"
 
@@ -53,7 +54,7 @@ def _file_name(value: object, source: str) -> str:
 
 
 def collection_members(file: IO[bytes], name: str) -> list[str]:
-    """Name the metadata files of a ``.sigmf-collection``'s streams, which lie beside it."""
+    """Name the metadata files of a ``.sigmf-collection``'s streams."""
     streams = _document(file, name, "collection")["collection"].get("core:streams")
     if not isinstance(streams, list) or not 0 < len(streams) <= MAX_CHANNELS:
         raise BadValueError(f"{name}: core:streams must list 1 to {MAX_CHANNELS} recordings")
@@ -62,11 +63,13 @@ def collection_members(file: IO[bytes], name: str) -> list[str]:
         pair = stream if isinstance(stream, list) and stream else [stream]
         stem = stream.get("name") if isinstance(stream, dict) else pair[0]
         members.append(_file_name(stem, f"{name}: a stream's name").removesuffix(META) + META)
+    if len(set(members)) < len(members):
+        raise BadValueError(f"{name}: a stream is given twice; each antenna needs its own")
     return members
 
 
 class Metadata:
-    """A ``.sigmf-meta`` file of complex samples."""
+    """A ``.sigmf-meta`` file of complex samples, or of real channels that pair up as I and Q."""
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         self._name = name
@@ -77,10 +80,14 @@ class Metadata:
             isinstance(capture, dict) for capture in self._captures
         ):
             raise BadValueError(f"{name}: 'captures' must be a list of objects")
-        self._component: np.dtype[Any] = component_type(
-            self._fields.get("core:datatype"), f"{name}: core:datatype"
-        )
+        datatype = self._fields.get("core:datatype")
+        self._converted = self._fields.get("core:recorder") == _WAV_CONVERTER
+        if self._converted and datatype == "ri8":
+            datatype = "ru8"
         self._channels = self._count(self._fields, "core:num_channels", 1)
+        paired = str(datatype).startswith("r") and self._channels % 2 == 0
+        self._component: np.dtype[Any] = component_type(datatype, f"{name}: core:datatype", paired)
+        self._channels //= 1 + paired
         if not 0 < self._channels <= MAX_CHANNELS:
             raise BadValueError(
                 f"{name}: core:num_channels is {self._channels}; it must be 1 to {MAX_CHANNELS}"
@@ -96,13 +103,45 @@ class Metadata:
             raise BadValueError(f"{self._name} has no samples: core:metadata_only is set")
         return own_name.rpartition(".")[0] + DATA
 
-    def recording(self, name: str, data: IO[bytes], size: int) -> Recording:
-        """Lay out a dataset of ``size`` bytes."""
+    def recording(self, name: str, data: IO[bytes], size: int, retime: bool) -> Recording:
+        """Lay out a dataset of ``size`` bytes. With ``retime``, time stamps may declare gaps."""
         recording = Recording(name, [], fields=self._fields, remarks=self._remarks())
         size = max(size - self._count(self._fields, "core:trailing_bytes", 0), 0)
-        spans = self._bounded(self._spans(size, recording.remarks), size, recording.notes)
+        places, first = self._places(size), self._captures[0]
+        stamps = self._stamps(places, size)
+        gaps = {}
+        if retime and not any(_INDEX in capture for capture in self._captures[1:]):
+            gaps = timed_gaps(stamps, recording.sample_rate, recording.remarks)
+        spans = self._spans(places, dict(gaps), size, recording.remarks)
+        if gaps:
+            spans = self._bounded(spans, size, DATETIME, recording.remarks)
+            if filled := [span.dropped for span in spans if span.dropped]:
+                recording.is_retimed = True
+                recording.remarks.append(
+                    f"{DATETIME} shows that {sum(filled)} samples were dropped, in {len(filled)} "
+                    f"gap{'s' * (len(filled) > 1)} from sample {min(gaps)} on; zeros stand for them"
+                )
+        else:
+            spans = self._bounded(spans, size, _INDEX, recording.notes)
         recording.tracks.append(Track(data, self._component, 2 * self._channels, spans))
+
+        recording.frequency = first.get("core:frequency")
+        recording.first_indices["core:offset"] = self._count(self._fields, "core:offset", 0)
+        if _INDEX in first:
+            recording.first_indices[_INDEX] = self._count(first, _INDEX, 0) - places[0]
+        if stamps and (rate := recording.sample_rate):
+            place, (seconds, tick) = stamps[0]
+            recording.first_stamp = Stamp(seconds - place / Fraction(rate), tick)
         return recording
+
+    def _stamps(self, places: list[int], size: int) -> list[tuple[int, Stamp]]:
+        """Give the place and time of each capture that has both."""
+        return [
+            (place, stamp)
+            for i, (capture, place) in enumerate(zip(self._captures, places, strict=True))
+            if (i == 0 or _START in capture) and place * self._stride < size and not self._converted
+            if (stamp := read_stamp(capture.get(DATETIME)))
+        ]
 
     def _remarks(self) -> list[str]:
         extensions = self._fields.get("core:extensions")
@@ -143,14 +182,19 @@ class Metadata:
                 places.append(places[-1])
         return places[1:]
 
-    def _spans(self, left: int, remarks: list[str]) -> list[Span]:
-        """One span for each run of captures with no header and no gap between them."""
+    def _spans(
+        self, places: list[int], timed: dict[int, int], left: int, remarks: list[str]
+    ) -> list[Span]:
+        """One span for each run of captures with no header and no gap between them.
+
+        It uses up ``timed``, the gaps that time stamps put before some places.
+        """
         spans = []
         skip, dropped, position = 0, 0, 0
         lead = None  # How far the recorder's count is ahead of the dataset's.
         backward, counted = None, False
         offset = self._count(self._fields, "core:offset", 0)
-        for capture, place in zip(self._captures, self._places(left), strict=True):
+        for capture, place in zip(self._captures, places, strict=True):
             size = (place - position) * self._stride
             header = self._count(capture, _HEADER, 0)
             if size >= left:
@@ -161,7 +205,7 @@ class Metadata:
             if not counted and ahead < offset:
                 lead = 0 if lead is not None else None  # Its indices ignore the offset.
             counted |= _INDEX in capture
-            gap = 0 if lead is None else ahead - lead
+            gap = timed.pop(place, 0 if lead is None else ahead - lead)
             lead = ahead
             if gap < 0 and backward is None:
                 backward = place
@@ -176,7 +220,7 @@ class Metadata:
             remarks.append(f"{_INDEX} goes back at sample {backward}: the stream breaks there")
         return [*spans, Span(skip, dropped, left)] if left else spans
 
-    def _bounded(self, spans: list[Span], size: int, notes: list[str]) -> list[Span]:
+    def _bounded(self, spans: list[Span], size: int, field: str, notes: list[str]) -> list[Span]:
         """Leave out the gaps beyond the limit, so that a small file cannot take long."""
         stored = 0 if size > ENDLESS // 2 else size // self._stride
         room = limit = max(MAX_GAP // self._channels, _GAP_RATIO * stored)
@@ -190,7 +234,7 @@ class Metadata:
         if unfilled:
             more = f", nor were {len(unfilled) - 1} later ones" if len(unfilled) > 1 else ""
             notes.append(
-                f"{_INDEX} declares a gap of {unfilled[0][0]} samples at sample {unfilled[0][1]}, "
+                f"{field} declares a gap of {unfilled[0][0]} samples at sample {unfilled[0][1]}, "
                 f"which was not filled with zeros{more}: gaps may add up to {limit} samples"
             )
         return bounded

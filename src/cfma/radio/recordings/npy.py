@@ -2,6 +2,7 @@
 
 import math
 import tokenize
+from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
@@ -12,6 +13,7 @@ from cfma.radio.recordings.datatypes import MAX_CHANNELS, time_axis
 from cfma.radio.recordings.tracks import ENDLESS, Recording, Span, Track, bytes_left
 
 MAGIC = b"\x93NUMPY"
+_MORE = "bytes follow the array and were left out; a .npy file holds one array"
 
 
 def open_npy(file: IO[bytes], name: str) -> Recording:
@@ -60,4 +62,15 @@ def open_npy(file: IO[bytes], name: str) -> Recording:
         recording.order = np.arange(columns).reshape(2, -1).T.ravel().tolist()
     if left < planes * size:
         recording.notes.append(f"the file is truncated: it has {left} of its {planes * size} bytes")
+    elif left == ENDLESS:
+        tracks[0].later_spans = _check_end(file, tracks[0].remarks)
+    elif left > planes * size:
+        recording.remarks.append(f"{left - planes * size} {_MORE}")
     return recording
+
+
+def _check_end(file: IO[bytes], remarks: list[str]) -> Iterator[Span]:
+    """Look past a pipe's array, once it has been read."""
+    if file.read(1):
+        remarks.append(f"more {_MORE}")
+    yield from ()

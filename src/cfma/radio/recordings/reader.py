@@ -3,12 +3,10 @@
 import io
 import os
 import sys
-import tarfile
 import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -16,15 +14,16 @@ from numpy.typing import NDArray
 
 from cfma._util import BadValueError, StrPath, file_path, integer, same_file
 from cfma.radio.recordings import datatypes as types
-from cfma.radio.recordings.metadata import DATA, META, Metadata, collection_members
+from cfma.radio.recordings.archive import open_archive
+from cfma.radio.recordings.metadata import COLLECTION, DATA, META, Metadata, collection_members
 from cfma.radio.recordings.npy import MAGIC, open_npy
-from cfma.radio.recordings.tracks import ARCHIVE_ERRORS, Recording, Span, Track, bytes_left
+from cfma.radio.recordings.timing import align, same_rate
+from cfma.radio.recordings.tracks import Recording, Span, Track, bytes_left
 from cfma.radio.recordings.wav import is_wav, open_wav
 
 Source = StrPath | Sequence[StrPath]
 
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-_COLLECTION = ".sigmf-collection"
 
 
 @contextmanager
@@ -44,11 +43,12 @@ def open_input(name: str, path: StrPath) -> Iterator[tuple[IO[bytes], StrPath | 
 
 @contextmanager
 def open_recording(
-    source: Source, datatype: str | None = None, channels: int = 1
+    source: Source, datatype: str | None = None, channels: int = 1, retime: bool = True
 ) -> Iterator[Recording]:
     """Open one recording, or several side by side.
 
-    ``channels`` is how many are interleaved in raw I/Q, which cannot say so itself.
+    ``channels`` is how many are interleaved in raw I/Q, which cannot say so itself. Without
+    ``retime``, time stamps put in no zeros, and recordings start together whatever they state.
     """
     several = isinstance(source, Sequence) and not isinstance(source, str | bytes)
     names: list[Any] = list(source) if several else [source]  # type: ignore[arg-type]
@@ -56,7 +56,13 @@ def open_recording(
         raise BadValueError(f"there are {len(names)} recordings; give one, or one for each antenna")
     each = channels // len(names) if channels % len(names) == 0 else 1
     with ExitStack() as stack:
-        yield _joined([_open(name, datatype, each, stack) for name in names])
+        parts = [_open(name, datatype, each, stack, retime) for name in names]
+        for index, part in enumerate(parts):
+            if any(same_file(part.files[0], other.files[0]) for other in parts[:index]):
+                raise BadValueError(
+                    f"{part.name} is given twice; each antenna needs its own recording"
+                )
+        yield _joined(parts, retime)
 
 
 def input_files(names: Sequence[str]) -> Iterator[StrPath | int]:
@@ -64,7 +70,7 @@ def input_files(names: Sequence[str]) -> Iterator[StrPath | int]:
     for name in names:
         path = file_path("recording", name)
         yield 0 if name == "-" else path
-        meta = path if path.name.lower().endswith(_COLLECTION) else _metadata_file(path, True)
+        meta = path if path.name.lower().endswith(COLLECTION) else _metadata_file(path, True)
         if name != "-" and meta is not None and meta.is_file():
             with open_recording(name) as recording:
                 yield from recording.files
@@ -110,52 +116,66 @@ def read_recording(
     return samples[:, 0] if channels is None else np.ascontiguousarray(samples.T)
 
 
-def _open(source: StrPath, datatype: str | None, channels: int, stack: ExitStack) -> Recording:
+def _open(
+    source: StrPath, datatype: str | None, channels: int, stack: ExitStack, retime: bool
+) -> Recording:
     stated = None if datatype is None else types.component_type(datatype)
     path = file_path("recording", source)
     name = path.name.lower()
-    if name.endswith(_COLLECTION):
+    if name.endswith(COLLECTION):
         with path.open("rb") as file:
             members = collection_members(file, str(path))
-        recording = _joined([_open(path.with_name(m), datatype, 1, stack) for m in members])
+        parts = [_open_pair(_member_file(path, member), stack, retime) for member in members]
+    elif name.endswith(_ARCHIVES):
+        parts = open_archive(path, stack, retime)
+    elif source != "-" and (meta := _metadata_file(path, stated is not None)):
+        parts = [_open_pair(meta, stack, retime)]
+    else:
+        parts = [_open_plain(source, stated, channels, stack)]
+    for part in parts:
+        part.check()
+        if stated is not None and stated != part.tracks[0].component:
+            raise BadValueError(
+                f"datatype is {datatype!r}, but {part.name} is SigMF, WAV or .npy and states "
+                "another; leave it out"
+            )
+    recording = _joined(parts, retime)
+    if name.endswith((COLLECTION, *_ARCHIVES)):
         recording.name = str(path)
         recording.files.append(path)
-        return recording
-    if name.endswith(_ARCHIVES):
-        recording = _open_archive(path, stack)
-    elif source != "-" and (meta := _metadata_file(path, stated is not None)):
-        recording = _open_pair(meta, stack)
-    else:
-        recording = _open_plain(source, stated, channels, stack)
-    recording.check()
-    if stated is not None and stated != recording.tracks[0].component:
-        raise BadValueError(
-            f"datatype is {datatype!r}, but {recording.name} is SigMF, WAV or .npy and states "
-            "another; leave it out"
-        )
     return recording
 
 
-def _joined(parts: list[Recording]) -> Recording:
+def _member_file(collection: Path, member: str) -> Path:
+    """Find a stream beside its collection, or in a folder of its own, as an archive holds it."""
+    beside = collection.with_name(member)
+    inside = collection.parent / member.removesuffix(META) / member
+    return inside if inside.exists() and not beside.exists() else beside
+
+
+def _joined(parts: list[Recording], retime: bool) -> Recording:
     """Put recordings side by side, as the channels of one."""
     if len(parts) == 1:
         return parts[0]
-    whole = Recording(", ".join(part.name for part in parts), [], fields=parts[0].fields)
+    whole = Recording(", ".join(part.name for part in parts), [])
+    whole.is_retimed = (retime and align(parts)) | any(part.is_retimed for part in parts)
     order: list[int] = []
-    for index, part in enumerate(parts):
-        if any(same_file(part.files[0], other.files[0]) for other in parts[:index]):
-            raise BadValueError(f"{part.name} is given twice; each antenna needs its own recording")
-        rates = [each.fields.get("core:sample_rate") for each in (parts[0], part)]
-        if None not in rates and rates[0] != rates[1]:
+    for part in parts:
+        rate, own = whole.sample_rate, part.sample_rate
+        if rate and own and not same_rate(rate, own):
             raise BadValueError(
-                f"{parts[0].name} and {part.name} have the sample rates {rates[0]} and {rates[1]}; "
-                "the antennas must share a clock"
+                f"{part.name} has the sample rate {own:.10g}, and a recording before it has "
+                f"{rate:.10g}; the antennas must share a clock"
             )
+        whole.fields = part.fields | {k: v for k, v in whole.fields.items() if v is not None}
         order += [len(order) + column for column in part.order or range(2 * part.channels)]
         whole.tracks += part.tracks
         whole.files += part.files
         whole.notes += [f"{part.name}: {note}" for note in part.notes]
         whole.remarks += [f"{part.name}: {remark}" for remark in part.remarks]
+    tuned = [part.frequency for part in parts if part.frequency is not None]
+    if any(frequency != tuned[0] for frequency in tuned):
+        whole.remarks.append("core:frequency differs between the antennas, which need one carrier")
     whole.order = None if order == sorted(order) else order
     return whole
 
@@ -175,6 +195,8 @@ def _open_plain(
         recording = open_wav(file, name)
     elif head.startswith(MAGIC) or name.lower().endswith(".npy"):
         recording = open_npy(file, name)
+    elif stated is None and Path(name + META).exists():
+        raise BadValueError(f"{name} is not SigMF, WAV or .npy; did you mean {name}{META}?")
     elif stated is None:
         raise BadValueError(
             f"{name} is not SigMF, WAV or .npy; raw I/Q needs a datatype, {types.HINT}"
@@ -197,53 +219,11 @@ def _metadata_file(path: Path, has_datatype: bool) -> Path | None:
     return meta if meta.exists() and not path.is_file() else None
 
 
-def _open_pair(path: Path, stack: ExitStack) -> Recording:
+def _open_pair(path: Path, stack: ExitStack, retime: bool) -> Recording:
     with path.open("rb") as file:
         meta = Metadata(file, str(path))
     dataset = path.with_name(meta.dataset(path.name))
     data = stack.enter_context(dataset.open("rb"))
-    recording = meta.recording(str(path), data, bytes_left(data))
+    recording = meta.recording(str(path), data, bytes_left(data), retime)
     recording.files += [dataset, path]
-    return recording
-
-
-def _open_archive(path: Path, stack: ExitStack) -> Recording:
-    file = stack.enter_context(path.open("rb"))
-    if bytes_left(file) == 0:
-        raise BadValueError(f"{path} is empty")
-    extract: Any
-    sparse = set()
-    try:
-        if path.name.lower().endswith(".zip"):
-            zipped = stack.enter_context(zipfile.ZipFile(file))
-            sizes = {item.filename: item.file_size for item in zipped.infolist()}
-            extract = zipped.open
-        else:
-            tar = stack.enter_context(tarfile.open(fileobj=file))  # noqa: SIM115
-            sizes = {item.name: item.size for item in tar if item.isfile()}
-            sparse = {item.name for item in tar if item.issparse()}
-            extract = tar.extractfile
-        # macOS adds a "._" file beside each one that it archives.
-        metas = [n for n in sizes if n.endswith(META) and PurePosixPath(n).name[:2] != "._"]
-        if len(metas) != 1:
-            raise BadValueError(
-                f"{path} holds {len(metas)} recordings; extract them with tar or unzip"
-                if metas
-                else f"{path} has no {META} file: it is truncated, or not a SigMF archive"
-            )
-        meta = Metadata(extract(metas[0]), f"{path}: {metas[0]}")
-        folder, slash, own_name = metas[0].rpartition("/")
-        dataset = folder + slash + meta.dataset(own_name)
-        if dataset not in sizes:
-            raise BadValueError(
-                f"{path} lacks its dataset {dataset}: it is truncated or incomplete"
-            )
-        if dataset in sparse:  # Its header alone could stand for terabytes of zeros.
-            raise BadValueError(f"{path} holds {dataset} as a sparse file; extract it with tar")
-        data = stack.enter_context(extract(dataset))
-    except (*ARCHIVE_ERRORS, RuntimeError) as error:  # The last is an encrypted or exotic zip.
-        reason = str(error).splitlines()[0].rstrip(":") if str(error) else type(error).__name__
-        raise BadValueError(f"{path} is a damaged or truncated archive ({reason})") from None
-    recording = meta.recording(str(path), data, sizes[dataset])
-    recording.files.append(path)
     return recording

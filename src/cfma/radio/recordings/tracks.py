@@ -7,9 +7,11 @@ import sys
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from gzip import BadGzipFile
+from itertools import chain
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -39,6 +41,13 @@ class Span(NamedTuple):
     size: int
 
 
+class Stamp(NamedTuple):
+    """A time, and the unit of its last digit."""
+
+    seconds: Fraction
+    tick: Fraction
+
+
 def bytes_left(file: IO[bytes]) -> int:
     """Count the bytes up to a file's end; `ENDLESS` for a pipe or a device."""
     try:
@@ -49,7 +58,12 @@ def bytes_left(file: IO[bytes]) -> int:
 
 
 class Track:
-    """Samples of ``width`` values each. ``start`` places one of several tracks in one file."""
+    """Samples of ``width`` values each. ``start`` places one of several tracks in one file.
+
+    Attributes:
+        remarks: Oddities that only reading shows, as in a pipe.
+        later_spans: Those that are found only once the earlier ones have been read.
+    """
 
     def __init__(
         self,
@@ -61,11 +75,18 @@ class Track:
     ) -> None:
         self.component, self.width = component, width
         self.check = DatatypeCheck(component)
-        self._file, self._spans, self._place = file, spans, start
+        self._file, self._spans, self._place = file, list(spans), start
+        self.remarks: list[str] = []
+        self.later_spans: Iterable[Span] = ()
         self._stride = width * component.itemsize
         self.size = sum(span.size for span in spans)
         self.samples = sum(span.dropped + span.size // self._stride for span in spans)
         self.spare = 0 if self.size > ENDLESS // 2 else self.size % self._stride
+
+    def delay(self, samples: int) -> None:
+        """Put so many zeros first."""
+        self._spans.insert(0, Span(0, samples, 0))
+        self.samples += samples
 
     def chunks(self, count: int, notes: list[str]) -> Iterator[types.Samples]:
         """Read ``count`` samples at a time, and then the rest. A fault ends them with a note."""
@@ -85,7 +106,7 @@ class Track:
     def _parts(self, count: int, notes: list[str]) -> Iterator[types.Samples]:
         kind = types.to_samples(np.empty(0, self.component)).dtype
         try:
-            for span in self._spans:
+            for span in chain(self._spans, self.later_spans):
                 for done in range(0, span.skip, _CHUNK):  # A pipe cannot seek.
                     if not self._file.read(min(_CHUNK, span.skip - done)):
                         return
@@ -124,6 +145,10 @@ class Recording:
         remarks: Oddities that do not.
         order: The tracks' columns in the order I, Q, I, Q…, if they are stored in another.
         is_raw: Whether its datatype and channels are only the caller's word.
+        first_indices: Its first sample's index, by each field of the metadata that gives one.
+        first_stamp: That sample's time.
+        frequency: The first capture's ``core:frequency``.
+        is_retimed: Whether zeros were put in on the word of time stamps, or to align its parts.
     """
 
     name: str
@@ -134,6 +159,10 @@ class Recording:
     remarks: list[str] = field(default_factory=list)
     order: list[int] | None = None
     is_raw: bool = False
+    first_indices: dict[str, int] = field(default_factory=dict)
+    first_stamp: Stamp | None = None
+    frequency: object = None
+    is_retimed: bool = False
 
     def check(self) -> None:
         """Refuse a recording without samples, and note one that ends inside a sample."""
@@ -149,8 +178,14 @@ class Recording:
 
     @property
     def samples(self) -> int:
-        """Count the samples of one channel."""
-        return min(track.samples for track in self.tracks)
+        """Count the samples of the longest channel."""
+        return max(track.samples for track in self.tracks)
+
+    @property
+    def sample_rate(self) -> float | None:
+        """Give the samples a second, if the metadata states a number that can be one."""
+        rate = self.fields.get("core:sample_rate")
+        return float(rate) if isinstance(rate, int | float) and 0 < rate < 1e300 else None
 
     @property
     def sps(self) -> int | None:
@@ -172,14 +207,25 @@ class Recording:
         readers = [track.chunks(count, self.notes) for track in self.tracks]
         if len(readers) == 1 and self.order is None:
             yield from readers[0]
-            return
+        else:
+            yield from self._side_by_side(readers)
+        self.remarks += [remark for track in self.tracks for remark in track.remarks]
+
+    def _side_by_side(self, readers: list[Iterator[types.Samples]]) -> Iterator[types.Samples]:
+        """A track that ends early goes on as zeros, so that the others lose nothing."""
+        lengths = [0] * len(readers)
         while True:
-            parts = [next(reader, None) for reader in readers]
-            lengths = [0 if part is None else len(part) for part in parts]
-            if least := min(lengths):
-                joined = np.hstack([part[:least] for part in parts if part is not None])
-                yield joined if self.order is None else joined.take(self.order, axis=1)
-            if least < max(lengths):
-                self.notes.append("the channels differ in length, so all end with the shortest")
-            if least < count:
-                return
+            parts = []
+            for i, (reader, track) in enumerate(zip(readers, self.tracks, strict=True)):
+                parts.append(
+                    next(reader, types.to_samples(np.empty(0, track.component), track.width))
+                )
+                lengths[i] += len(parts[-1])
+            if not (most := max(map(len, parts))):
+                break
+            joined = np.hstack([types.padded(p, 0, most) if len(p) < most else p for p in parts])
+            yield joined if self.order is None else joined.take(self.order, axis=1)
+        if min(lengths) < max(lengths):
+            (self.remarks if self.is_retimed else self.notes).append(
+                f"the channels differ in length: they have {', '.join(map(str, lengths))} samples"
+            )

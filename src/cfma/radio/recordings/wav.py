@@ -1,10 +1,13 @@
 """WAV and RF64 files as SDR programs record them: I and Q are a pair of the file's channels.
 
 The standard library reads neither floats nor RF64, and SciPy reads a file only as a whole.
+libsndfile, and so soundfile, refuses a file that has a data chunk for each block of samples.
 """
 
+import os
 import struct
-from typing import IO, Any
+from collections.abc import Iterator
+from typing import IO, Any, cast
 
 import numpy as np
 
@@ -56,15 +59,91 @@ def open_wav(file: IO[bytes], name: str) -> Recording:
             f"{name} is a WAV file of format {tag} with {stride} bytes a sample; it must hold "
             "integers of 8 to 32 bits, or floats of 32 or 64"
         )
-    left, notes = bytes_left(file), []
+    left = bytes_left(file)
+    recording = Recording(name, [], fields={"core:sample_rate": rate or None})
     wrapped = not exact and size + 2**32 <= left < ENDLESS  # The size has only 32 bits.
     unknown = not exact and size >= _UNKNOWN_FROM and not size <= left < ENDLESS
     if size == 0 or wrapped or unknown:
         size = left
     elif size > left:
-        notes.append(f"the file is truncated: it has {left} of its {size} bytes")
-    track = Track(file, np.dtype(component), channels, [Span(0, 0, min(size, left, ENDLESS))])
-    return Recording(name, [track], fields={"core:sample_rate": rate or None}, notes=notes)
+        recording.notes.append(f"the file is truncated: it has {left} of its {size} bytes")
+    size, form, remarks = min(size, left), chunks[b"fmt "], list[str]()
+    data = _Joined(file, _runs(file, size, form, remarks))
+    if left == ENDLESS:
+        size = ENDLESS
+    else:
+        start, runs, size = file.tell(), _runs(file, size, form, recording.remarks), 0
+        for taken, count in runs:
+            size += len(taken) + count
+            file.seek(count, os.SEEK_CUR)
+        file.seek(start)
+    if recording.remarks:
+        size -= size % stride
+    track = Track(cast("IO[bytes]", data), np.dtype(component), channels, [Span(0, 0, size)])
+    track.remarks = remarks if left == ENDLESS else []
+    recording.tracks.append(track)
+    return recording
+
+
+def _runs(
+    file: IO[bytes], size: int, form: bytes, remarks: list[str]
+) -> Iterator[tuple[bytes, int]]:
+    """Give each run of samples, from the first data chunk, which has ``size`` bytes, on.
+
+    A run is some bytes that were taken from the file, and a count of those that follow them. The
+    caller must move past these before it asks for the next run.
+    """
+    yield b"", size
+    while len(head := file.read(size % 2 + 8)) == size % 2 + 8:
+        label, size = struct.unpack("<4sI", head[-8:])
+        left = bytes_left(file)
+        if label == b"data":
+            if left < size < _UNKNOWN_FROM:
+                remarks.append(f"its last data chunk is truncated: it has {left} of {size} bytes")
+            size = min(size, left)
+            yield b"", size
+        elif label in (b"RIFF", b"LIST"):  # Files that were joined, or a list of data chunks.
+            kind = file.read(4)
+            size = 0 if label == b"RIFF" or kind == b"wavl" else max(size - 4, 0)
+            file.read(min(size, _MAX_HEADER))
+        elif all(32 <= letter < 127 for letter in label) and size <= min(left, _MAX_HEADER):
+            content = file.read(size)
+            if label == b"fmt " and content[:14] != form[:14]:
+                remarks.append("a chunk changes its format, so all that follows was left out")
+                return
+            if label == b"slnt" and not remarks:
+                remarks.append("a chunk stands for silence, which was left out")
+        else:
+            remarks.append(
+                "more bytes follow its data chunk than the header states, as when a recorder is "
+                "killed; they were read as samples"
+            )
+            yield head, left
+            return
+
+
+class _Joined:
+    """Reads the runs of samples as one file."""
+
+    def __init__(self, file: IO[bytes], runs: Iterator[tuple[bytes, int]]) -> None:
+        self._file, self._runs = file, runs
+        self._taken, self._count = b"", 0
+
+    def read(self, size: int) -> bytes:
+        parts = []
+        while size:
+            if self._taken:
+                part, self._taken = self._taken[:size], self._taken[size:]
+            elif self._count and (part := self._file.read(min(size, self._count))):
+                self._count -= len(part)
+            elif run := next(self._runs, None):
+                self._taken, self._count = run
+                continue
+            else:
+                break
+            parts.append(part)
+            size -= len(part)
+        return b"".join(parts)
 
 
 def _read_header(file: IO[bytes]) -> tuple[dict[bytes, bytes], int]:

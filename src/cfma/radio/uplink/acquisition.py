@@ -15,7 +15,7 @@ import numpy as np
 from cfma._core import radio as core
 from cfma._util import BadValueError, ComplexArray
 from cfma.radio import search
-from cfma.radio.recordings import Samples, mirror
+from cfma.radio.recordings import Samples, mirror, padded
 from cfma.radio.search import LAG
 from cfma.radio.uplink.antennas import Realigner, Skew, measure_skews, preamble_notes
 from cfma.radio.uplink.header import Header
@@ -160,7 +160,7 @@ class UplinkAcquisition(search.Search[UplinkLock]):
         if any(skew != Skew() for skew in skews):
             realigner = Realigner(skews, self._backend)
             samples = realigner.push(
-                search.padded(samples, realigner.margin, len(samples) + realigner.margin), True
+                padded(samples, realigner.margin, len(samples) + realigner.margin), True
             )
             window = Window(samples, 0, len(samples), sps, self._backend)
             seen = self._sightings(window, start, None) or seen
