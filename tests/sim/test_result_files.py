@@ -81,7 +81,7 @@ DAMAGED = {
     "no points": lambda: joined(table()[:1]),
     "workbook": lambda: "PK\x03\x04",
     "line 5: .* cut short": lambda: VERSION_1.read_text()[:-30],
-    "line 3: .*version 3": lambda: with_cell("cfma_results", "3"),
+    "line 3: .*version 4": lambda: with_cell("cfma_results", "4"),
     "line 3: .*checksum": lambda: with_cell("frames", "1E+03"),
     "line 3: snr_db is '17. Mai'": lambda: with_cell("snr_db", "17. Mai"),
     "line 3: .*UTF-8": lambda: with_cell("link", "Größe"),

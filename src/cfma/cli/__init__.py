@@ -18,7 +18,7 @@ import typer
 
 import cfma
 from cfma._util import BadInputError, MissingExtraError, note
-from cfma.cli import bench, design, plot, radio, region, simulate
+from cfma.cli import bench, design, info, plot, radio, region, simulate
 from cfma.cli.adapters import Program, Subcommand, adapted
 from cfma.cli.printing import BAD_INPUT, CLOSED_PIPE, FAILED, JobFailedError
 from cfma.cli.wording import reworded
@@ -35,6 +35,7 @@ app = typer.Typer(
 # The commands, in the order of --help.
 for _command in (
     design.design,
+    info.info,
     simulate.simulate,
     bench.bench,
     plot.plot,

@@ -65,7 +65,6 @@ def bench(
     keywords = settings.keywords()
     keywords |= {"threads": threads, "frames": frames, "seconds": seconds, "receiver": receiver}
     link = design.link(link_file, snr_db, seed)
-    settings.check(link)
     with flags_for(list_size="--max-list-size"):
         speeds = [measure_speed(link, backend=name, **keywords) for name in backends]
     if plot is not None:

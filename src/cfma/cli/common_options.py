@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,6 +13,20 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instea
 LinkFile = Annotated[
     Path, typer.Argument(metavar="LINK.json", help="A link file from `cfma design -o`.")
 ]
+
+
+def option(
+    panel: str, name: str, metavar: str | None, text: str, default: str | bool = False
+) -> Any:
+    """An option in one of the panels of ``--help``."""
+    return typer.Option(
+        name, metavar=metavar, help=text, show_default=default, rich_help_panel=panel
+    )
+
+
+def flag(name: str) -> str:
+    """The flag of an option that is named like its argument."""
+    return f"--{name.replace('_', '-')}"
 
 
 def check_outputs(outputs: Sequence[Path | None], inputs: Iterable[Path | None]) -> None:

@@ -1,11 +1,12 @@
 """Links in and out of commands: link files, and what ``--json`` prints of a link."""
 
+import dataclasses
 import json
 from pathlib import Path
 from typing import Any
 
 from cfma._util import BadValueError
-from cfma.channel import FixedGains, SampledGains
+from cfma.channel import FixedGains, MatrixChannel, SampledGains
 from cfma.link import Link
 
 _KEY = "link_file"
@@ -43,26 +44,40 @@ def load_link(path: Path) -> Link:
 
 
 def link_summary(link: Link) -> dict[str, Any]:
-    """Describe a link for ``--json``, with all that `load_link` needs."""
-    model = link.channel_model
-    if isinstance(model, SampledGains) and model.h.size > _MOST_GAINS:
-        return _figures(link)
-    return _figures(link) | {_KEY: json.loads(link.to_json())}
-
-
-def _figures(link: Link) -> dict[str, Any]:
+    """Describe a link for ``--json``, with all that `load_link` needs unless that is too much."""
     names = ["scheme", "lattice", "n", "list_size", "seed", "is_complex", "users", "snr_db"]
     names += ["min_snr_db", "gap_db", "rates", "message_bits", "fer", "beta", "fingerprint"]
-    summary = {name: getattr(link, name) for name in names}
-    if link.is_complex:
-        summary |= {"antennas": link.antennas, "channel": str(link.channel_model)}
-        if isinstance(link.channel_model, FixedGains):
-            fixed = {"gains": link.channel_model.h, "beta": link.beta.astype(complex)}
-            summary |= fixed | {"coefficients": link.coefficients, "stage_noise": link.stage_noise}
-        return summary
-    summary |= {
-        name: getattr(link, name) for name in ("gains", "interference", "is_relay", "gamma")
+    summary, model = _values(link, *names), link.channel_model
+    if model is None:
+        summary |= _real_figures(link)
+    else:
+        summary |= _complex_figures(link, model)
+        if isinstance(model, SampledGains) and model.h.size > _MOST_GAINS:
+            return summary
+    return summary | {_KEY: json.loads(link.to_json())}
+
+
+def _values(link: Link, *names: str) -> dict[str, Any]:
+    return {name: getattr(link, name) for name in names}
+
+
+def _real_figures(link: Link) -> dict[str, Any]:
+    sides = [
+        _values(side, "coefficients", "alpha", "lam", "stage_noise") for side in link.receivers
+    ]
+    shared = _values(link, "gains", "interference", "is_relay", "gamma")
+    return shared | (sides[0] if len(sides) == 1 else {"receivers": sides})
+
+
+def _complex_figures(link: Link, model: MatrixChannel) -> dict[str, Any]:
+    figures: dict[str, Any] = {
+        "antennas": link.antennas,
+        "channel": str(model),
+        "is_wideband": model.is_wideband,
     }
-    by_receiver = "coefficients", "alpha", "lam", "stage_noise"
-    sides = [{name: getattr(side, name) for name in by_receiver} for side in link.receivers]
-    return summary | (sides[0] if len(sides) == 1 else {"receivers": sides})
+    if model.is_wideband:
+        figures |= {"runs": model.runs, "grid": model.grid and dataclasses.asdict(model.grid)}
+    if isinstance(model, FixedGains):
+        figures |= {"gains": model.h, "beta": link.beta.astype(complex)}
+        figures |= _values(link, "coefficients", "stage_noise")
+    return figures

@@ -2,41 +2,27 @@
 
 import dataclasses
 import functools
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
-from cfma._util import MAX_USERS, BadInputError, BadValueError, busy_line, note, refuse
-from cfma.channel import FixedGains, MatrixChannel, Rayleigh, Rician, SampledGains
+from cfma._util import BadValueError, busy_line, note
 from cfma.cli import parsing
+from cfma.cli.channel_options import ChannelOptions
+from cfma.cli.common_options import flag, option
 from cfma.cli.link_files import load_link
 from cfma.link import Link
 from cfma.planning import design
 
-DEFAULT_GAINS = "1,sqrt2"
-DEFAULT_SUM_RATE = 3.0
-DEFAULT_COMPLEX_RATE = 3.0
-DEFAULT_USERS = 2
 DEFAULT_FER = 1e-3
 
 _FEW_FADES = 5  # Sampled gains that are expected to fail.
 
 
-def _option(
-    panel: str, name: str, metavar: str | None, text: str, default: str | bool = False
-) -> Any:
-    return typer.Option(
-        name, metavar=metavar, help=text, show_default=default, rich_help_panel=panel
-    )
-
-
-_design = functools.partial(_option, "Design")
-_fading = functools.partial(_option, "Fading")
-_receiver = functools.partial(_option, "Receiver")
+_design = functools.partial(option, "Design")
+_receiver = functools.partial(option, "Receiver")
 
 OptionalLinkFile = Annotated[
     Path | None,
@@ -65,19 +51,9 @@ Pilots = Annotated[
 
 
 @dataclass(frozen=True)
-class DesignOptions:
+class DesignOptions(ChannelOptions):
     """The arguments of ``cfma.design``. Those not given are None."""
 
-    gains: Annotated[
-        str | None,
-        _design(
-            "--gains",
-            "H,…",
-            "Each user's gain; ';' starts another receiver, or with complex gains such as 1+2j, "
-            "another antenna.",
-            DEFAULT_GAINS,
-        ),
-    ] = None
     rates: Annotated[
         str | None,
         _design(
@@ -90,10 +66,16 @@ class DesignOptions:
     fer: Annotated[
         float | None, _design("--fer", "P", "The frame error rate to design for.", "1e-3")
     ] = None
+    user_fer: Annotated[
+        float | None,
+        _design("--user-fer", "P", "In place of --fer on a complex link: that of the worst user."),
+    ] = None
     lattice: Annotated[
         str | None, _design("--lattice", "NAME", "polar, Z, A2, D4, E8, BW16 or Leech.", "polar")
     ] = None
-    n: Annotated[int | None, _design("--n", "N", "Samples in a frame.", "1024")] = None
+    n: Annotated[int | None, _design("--n", "N", "Samples in a frame.", "1024, or the grid's")] = (
+        None
+    )
     scheme: Annotated[
         str | None,
         _design(
@@ -115,31 +97,14 @@ class DesignOptions:
         int | None, _design("--list-size", "L", "Paths for list decoding and shaping.", "1")
     ] = None
 
-    fading: Annotated[
-        str | None,
-        _fading("--fading", "NAME", "rayleigh or rician: complex gains, new in each frame."),
+    shaping_list_size: Annotated[
+        int | None,
+        _design("--shaping-list-size", "L", "Paths for shaping alone.", "the list size, up to 32"),
     ] = None
-    users: Annotated[
-        int | None, _fading("--users", "N", "How many users.", "2, or one for each rate")
-    ] = None
-    antennas: Annotated[int | None, _fading("--antennas", "N", "The receiver's antennas.", "1")] = (
-        None
-    )
-    k_factor_db: Annotated[
-        float | None,
-        _fading("--k-factor-db", "DB", "Rician: the direct over the scattered power.", "6"),
-    ] = None
-    path_gains_db: Annotated[
-        str | None, _fading("--path-gains-db", "DB,…", "Each user's mean power at an antenna.", "0")
-    ] = None
-    sampled_gains: Annotated[
-        Path | None,
-        _fading(
-            "--sampled-gains",
-            "FILE.npy",
-            "Draw the gains from this (samples, antennas, users) array.",
-        ),
-    ] = None
+
+    @property
+    def has_error_rate(self) -> bool:
+        return self.fer is not None or self.user_fer is not None
 
     def link(self, file: Path | None, snr_db: float | None, seed: int | None) -> Link:
         """Load the file, or else design a link, with defaults for what is not given."""
@@ -148,29 +113,24 @@ class DesignOptions:
         }
         if file is not None:
             if given or seed is not None:
-                option = _flag(next(iter(given), "seed"))
-                hint = ". --max-list-size caps its receiver's list" * (option == "--list-size")
+                first = flag(next(iter(given), "seed"))
+                hint = ". --max-list-size caps its receiver's list" * (first == "--list-size")
                 raise BadValueError(
-                    f"{option} designs a new link; give that or {file}, not both{hint}"
+                    f"{first} designs a new link; give that or {file}, not both{hint}"
                 )
             link = load_link(file)
             return link if snr_db is None else link.at(snr_db=snr_db)
 
         rates = None if self.rates is None else parsing.numbers("--rates", self.rates)
-        channel = self._channel(rates)
-        given = {name: value for name, value in given.items() if name not in _CHANNEL_OPTIONS}
-        if isinstance(channel, MatrixChannel):
-            users, is_complex = channel.users, True
-        else:
-            users, is_complex = np.shape(channel)[-1], np.iscomplexobj(channel)
+        chosen = self.chosen(rates)
+        for field in dataclasses.fields(ChannelOptions):
+            given.pop(field.name, None)
         if rates is not None:
-            given["rates"] = rates * users if len(rates) == 1 else rates
+            given["rates"] = rates * chosen.users if len(rates) == 1 else rates
         elif snr_db is None:
-            given["rates"] = [
-                DEFAULT_COMPLEX_RATE if is_complex else DEFAULT_SUM_RATE / users
-            ] * users
-        if snr_db is None or self.rates is None:
-            given.setdefault("fer", DEFAULT_FER)
+            given["rates"] = [chosen.default_rate] * chosen.users
+        if (snr_db is None or rates is None) and not self.has_error_rate:
+            given["fer"] = DEFAULT_FER
         if self.coefficients is not None:
             given["coefficients"] = parsing.integer_rows("--coefficients", self.coefficients)
         if self.interference is not None:
@@ -178,90 +138,13 @@ class DesignOptions:
         if self.scheme is not None:
             given["scheme"] = self.scheme.lower()
         with busy_line("designing the link"):
-            link = design(channel, snr_db=snr_db, seed=seed or 0, **given)
-        if self.sampled_gains is not None and (count := len(channel.h)) * link.fer < _FEW_FADES:
+            link = design(chosen.channel, snr_db=snr_db, seed=seed or 0, **given)
+        if (count := chosen.samples) and count * link.fer < _FEW_FADES:
             note(
                 f"warning: the error rate of {link.fer:.1e} holds for these {count} matrices, "
                 "which are too few to show the rare fades of the channel that they come from"
             )
         return link
-
-    def _channel(self, rates: list[float] | None) -> Any:
-        """The first argument of ``design``: a channel model, or gains."""
-        sources = [_flag(name) for name in _SOURCES if getattr(self, name) is not None]
-        if len(sources) > 1:
-            raise BadValueError(f"{' and '.join(sources)} each set the channel; give one of them")
-        if self.k_factor_db is not None and (self.fading or "").lower() != "rician":
-            raise BadValueError("--k-factor-db needs --fading rician")
-        if self.fading is not None:
-            return self._fading(self.fading, rates)
-        if self.path_gains_db is not None:
-            raise BadValueError("--path-gains-db needs --fading")
-        channel: Any
-        if self.sampled_gains is not None:
-            channel = _sampled_gains(self.sampled_gains)
-            sizes = {"users": channel.users, "antennas": channel.antennas}
-        else:
-            rows = parsing.gain_rows("--gains", DEFAULT_GAINS if self.gains is None else self.gains)
-            channel = rows[0] if len(rows) == 1 else rows
-            sizes = {"users": len(rows[0]), "antennas": len(rows) if np.iscomplexobj(rows) else 1}
-        real_gains = isinstance(channel, list) and not np.iscomplexobj(channel)
-        for name, size in sizes.items():
-            if (value := getattr(self, name)) is not None and not sources:
-                raise BadValueError(f"--{name} needs --fading rayleigh or --fading rician")
-            if name == "antennas" and value not in (None, size) and real_gains:
-                rule = "real --gains have one antenna for each receiver; write a gain as 1+0j"
-                raise refuse("--antennas", value, f"{rule} to make each row an antenna")
-            if value not in (None, size):
-                raise refuse(f"--{name}", value, f"{sources[0]} has {size}")
-        return channel
-
-    def _fading(self, name: str, rates: list[float] | None) -> MatrixChannel:
-        if name.lower() not in ("rayleigh", "rician"):
-            raise refuse("--fading", name, "it must be rayleigh or rician")
-        levels = None
-        if self.path_gains_db is not None:
-            levels = parsing.numbers("--path-gains-db", self.path_gains_db)
-        users = self.users
-        if users is None:  # One value stands for all users.
-            lists = [each for each in (rates, levels) if each and len(each) > 1]
-            users = len(lists[0]) if lists else DEFAULT_USERS
-        if levels is not None and len(levels) == 1:
-            levels *= min(users, MAX_USERS)
-        antennas = 1 if self.antennas is None else self.antennas
-        if name.lower() == "rayleigh":
-            return Rayleigh(users, antennas, levels)
-        factor = {} if self.k_factor_db is None else {"k_factor_db": self.k_factor_db}
-        return Rician(users, antennas, path_gains_db=levels, **factor)
-
-
-_SOURCES = "gains", "fading", "sampled_gains"
-_CHANNEL_OPTIONS = *_SOURCES, "users", "antennas", "k_factor_db", "path_gains_db"
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
-def _has_fixed_gains(link: Link) -> bool:
-    return link.channel_model is None or isinstance(link.channel_model, FixedGains)
-
-
-def _sampled_gains(path: Path) -> SampledGains:
-    """The file is mapped, so one that is too large is refused before it is read."""
-    try:
-        h = np.lib.format.open_memmap(path, "r")
-    except OSError:
-        raise
-    except Exception as error:  # NumPy's parser of the header raises many kinds.
-        raise BadValueError(
-            f"{path} is not one whole array of numbers, as numpy.save writes it ({error}). From "
-            "a .mat, .npz or text file, load the array in Python and save it so"
-        ) from None
-    try:
-        return SampledGains(h)
-    except BadInputError as error:
-        raise BadValueError(f"{path}: {re.sub('^h ', 'its array ', str(error))}") from None
 
 
 @dataclass(frozen=True)
@@ -314,17 +197,3 @@ class ReceiverOptions:
             settings = {name: getattr(self, name) for name in names}
             keywords["radio"] = Loop(**{k: v for k, v in settings.items() if v is not None})
         return keywords
-
-    def check(self, link: Link) -> None:
-        """Refuse the options that this link has no use for."""
-        if self.believed_gains is not None and not _has_fixed_gains(link):
-            raise BadValueError(
-                "--believed-gains is for fixed gains. In fading, `cfma simulate` takes "
-                "--estimation-error-db or --pilots"
-            )
-        if link.is_complex and (self.adc_bits is not None or self.front_end):
-            option = "--front-end" if self.adc_bits is None else "--adc-bits"
-            raise BadValueError(
-                f"{option} is for real links only. For a complex link, put a recording through "
-                "`cfma channel`, which has an ADC and a radio's faults, and `cfma receive`"
-            )

@@ -85,6 +85,11 @@ def numbers(option: str, text: str) -> list[float]:
     return [number(option, item) for item in plain.split(",")]
 
 
+def integers(option: str, text: str) -> list[int]:
+    """Parse a list such as ``2,11``."""
+    return [integer(option, item) for item in _unbracketed(text).split(",")]
+
+
 def _unbracketed(text: str) -> str:
     """Turn a list or matrix that a table, a message or ``--json`` printed into the typed form."""
     plain = text.strip()

@@ -25,10 +25,10 @@ from cfma.cli.printing import INTERRUPTED, JobFailedError, print_json, print_tab
 from cfma.cli.wording import flags_for
 
 if TYPE_CHECKING:
-    from cfma.link import Link
     from cfma.sim import Crossing, Curve, Point, Speed
 
 _LEAST_COMPUTED = 1e-13  # Below it, a prediction or a bound is only rounding, or 0.
+_MOST_OF_THE_TIME = 0.65
 
 
 @option_groups
@@ -58,6 +58,12 @@ def simulate(
         str | None, typer.Option(metavar="T", help="End a point after 90s, 5m, 12h, 7d, …")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the bits and the noise.")] = 0,
+    reuse: Annotated[
+        int,
+        typer.Option(
+            metavar="N", help="Send each codeword through N draws of the channel, to save time."
+        ),
+    ] = 1,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local workers.", show_default="all cores")
     ] = None,
@@ -98,6 +104,7 @@ def simulate(
         "max_frames": None if max_frames is None else parsing.count("--max-frames", max_frames),
         "max_seconds": None if max_time is None else parsing.duration("--max-time", max_time),
         "seed": seed,
+        "reuse": reuse,
         "estimation_error_db": estimation_error_db,
         "pilots": pilots,
         "output": output,
@@ -114,13 +121,13 @@ def simulate(
         logging.getLogger("distributed.client").disabled = True
     flags = {"snr_db": "--design-snr-db", "seed": "--design-seed"}
     # One SNR and --fer without --rates mean what they do to cfma design: the highest rates there.
-    if design_snr_db is None and snrs and len(snrs) == 1 and design.fer and design.rates is None:
+    wants_rates = design.has_error_rate and design.rates is None
+    if design_snr_db is None and snrs and len(snrs) == 1 and wants_rates:
         design_snr_db, flags["snr_db"] = snrs[0], "--snr-db"
-    if link_file is None and design_snr_db is None and design.fer is None and find_fer is not None:
+    if find_fer is not None and not (link_file or design.has_error_rate) and design_snr_db is None:
         design, flags["fer"] = dataclasses.replace(design, fer=find_fer), "--find-fer"
     with flags_for(**flags):
         link = design.link(link_file, design_snr_db, design_seed)
-    settings.check(link)
     if not json:
         print(f"{link}\n", flush=True)
 
@@ -145,8 +152,10 @@ def simulate(
             _print_crossing(crossing, link.is_relay)
     try:
         if not interrupted:
-            frames = _timed_frames(link)
+            frames = sim.frames_for_a_glance(link)
             speed = sim.measure_speed(link, frames=frames, seconds=0.15, **receiver)
+            if reuse == 1:
+                _suggest_reuse(sim.transmitters_share(link, **receiver), output)
     except KeyboardInterrupt:
         interrupted = True
     if json:
@@ -172,10 +181,14 @@ def simulate(
         )
 
 
-def _timed_frames(link: "Link") -> int:
-    """About 2²⁰ samples, but enough frames to fill the lanes where the memory allows."""
-    samples = link.n * link.antennas
-    return min(max((1 << 20) // samples, 64), 1 << 14, (1 << 23) // samples)
+def _suggest_reuse(share: float, output: Path | None) -> None:
+    if share >= _MOST_OF_THE_TIME:
+        note(
+            f"note: the transmitters take {share:.0%} of this sweep's time. With --reuse 8 it "
+            f"would run about {1 / (1 - share * 7 / 8):.1f} times as fast"
+            + ", as another run that needs its own -o file"
+            * (output is not None)
+        )
 
 
 def _to_dict(curve: "Curve", crossing: "Crossing | None", speed: "Speed | None") -> dict[str, Any]:

@@ -21,6 +21,7 @@ _OTHER_FLAGS = {
     "labels": ["--label"],
     "max_seconds": ["--max-time"],
     "proportion": ["--rates"],
+    "radio": ["--adc-bits", "--front-end"],
 }
 
 # Patterns of what holds only in Python, and what a command says instead.
@@ -29,6 +30,14 @@ _ADVICE = {
         "this command works on one: design a link with one row of --gains"
     ),
     "^power is [^;]*;": "--gains and --snr-db are out of range:",  # That power is linear.
+    "^believed_gains is [^;]*; in fading the gains change.*": (
+        "--believed-gains is for fixed gains. In fading, `cfma simulate` takes "
+        "--estimation-error-db or --pilots"
+    ),
+    "^radio is .*for real links only.*": (
+        "radio is for real links only. For a flat complex link, put a recording through "
+        "`cfma channel`, which has an ADC and a radio's faults, and `cfma receive`"
+    ),
     "with an n above": "with --n above",
     "needs a datatype": "needs a datatype (--datatype)",
     "must have an sps of": "must have --sps",
@@ -82,7 +91,7 @@ class Wording:
     def _flag(self, name: str) -> str | None:
         flags = [f"--{name.replace('_', '-')}", *_OTHER_FLAGS.get(name, ())]
         known = [flag for flag in flags if flag in self._typed]
-        given = [flag for flag in known if self._typed[flag] is not None]
+        given = [flag for flag in known if self._typed[flag] not in (None, False)]
         return next(iter(given + known), None)
 
     def _is_about_a_file(self, message: str) -> bool:

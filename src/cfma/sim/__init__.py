@@ -9,6 +9,8 @@ from cfma.sim.crossing import Crossing, find_snr
 from cfma.sim.result_format import read_curve
 from cfma.sim.results import Curve, Point
 from cfma.sim.speed import BatchSpeed, Speed, measure_speed
+from cfma.sim.speed import frames_for_a_glance as frames_for_a_glance
+from cfma.sim.speed import transmitters_share as transmitters_share
 from cfma.sim.sweep import SweepInterrupted, simulate
 
 __all__ = [

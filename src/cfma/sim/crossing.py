@@ -11,10 +11,10 @@ import numpy as np
 from cfma import _util
 from cfma._util import BadTypeError, BadValueError, StrPath
 from cfma.link import Link
-from cfma.sim.grid import predicted_fer, predicted_snr, reach_db
 from cfma.sim.results import NOT_RUN, UNFINISHED, Curve, Point
 from cfma.sim.rule import MAX_COUNT, StoppingRule
 from cfma.sim.setup import Setup
+from cfma.sim.snrs import predicted_fer, predicted_snr
 from cfma.sim.sweep import open_sweep
 from cfma.sim.trial import Trial
 
@@ -67,8 +67,9 @@ def find_snr(
 
     It looks within 20 dB of the prediction, and in fading within 60 dB.
 
-    It takes all the keywords of ``simulate``; ``max_frames`` is ``errors / fer`` by default. The
-    points are ordinary ones on a grid of 0.1 dB, so a search and a sweep can share a file.
+    It takes all the keywords of ``simulate``; ``max_frames`` is ``errors / fer`` by default, or
+    ``10·reuse / fer`` if that is more. The points are ordinary ones on a grid of 0.1 dB, so a
+    search and a sweep can share a file.
 
     Examples:
         >>> import cfma
@@ -81,36 +82,34 @@ def find_snr(
     setup = Setup(link, **settings)
     fer = _util.real("fer", fer, 1e-12, 0.9)
     errors = _util.integer("errors", errors, 10, MAX_COUNT)
-    rule = StoppingRule.checked(errors, max_frames, None, min(math.ceil(errors / fer), MAX_COUNT))
+    frames = min(math.ceil(max(errors, 10 * setup.reuse) / fer), MAX_COUNT)
+    rule = StoppingRule.checked(errors, max_frames, None, frames)
     rule = replace(rule, seconds=StoppingRule.checked(errors, None, max_seconds).seconds)
-    if rule.frames < math.ceil(5 / fer):
+    if rule.frames < (fewest := math.ceil(5 * setup.reuse / fer)):
         raise BadValueError(
-            f"max_frames is {rule.frames}; finding an error rate of {fer:g} takes at least "
-            f"{math.ceil(5 / fer)}"
+            f"max_frames is {rule.frames}; finding an error rate of {fer:g} takes at least {fewest}"
         )
-    start = round(predicted_snr(link, fer) * STEPS_PER_DB)
+    start = round(predicted_snr(setup, fer) * STEPS_PER_DB)
+    reach = setup.medium.reach_db * STEPS_PER_DB
     with open_sweep(setup, rule, output, workers, client, progress) as sweep:
 
         def measure(step: int) -> Point | None:
             snr_db = step / STEPS_PER_DB
-            if (
-                abs(step - start) > reach_db(link) * STEPS_PER_DB
-                or predicted_fer(link, snr_db) is None
-            ):
+            if abs(step - start) > reach or predicted_fer(link, snr_db) is None:
                 return None
             (point,) = sweep.measure([Trial(setup, snr_db)])
             if point.stop in (UNFINISHED, NOT_RUN):
                 raise ConnectionError(f"the Dask cluster gave no counts in {rule.seconds:g} s")
             return point
 
-        snr_db = _search(measure, start, fer, round(reach_db(link) * STEPS_PER_DB / 10))
+        snr_db = _search(measure, start, fer, reach // 10)
     points = sorted(sweep.curve().points, key=lambda point: point.snr_db)
     above = [p.snr_db for p in points if p.interval[0] > fer and not p.snr_db > snr_db]
     below = [p.snr_db for p in points if p.interval[1] < fer and not p.snr_db < snr_db]
     interval = max(above, default=-math.inf), min(below, default=math.inf)
-    limit = link.min_snr_db
-    if sweep.bound is not None:
-        snr_db, limit = _fitted(points, fer, snr_db, interval), sweep.bound.snr_db(fer)
+    if setup.medium.fades:
+        snr_db = _fitted(points, fer, snr_db, interval)
+    limit = setup.medium.min_snr_db(link, fer)
     return Crossing(fer, snr_db, interval, replace(sweep.curve(), points=tuple(points)), limit)
 
 

@@ -70,10 +70,10 @@ class ChannelProbes:
         if key not in self._probes:
             trial = Trial(self._setup, snr_db)
             sums = [_sums(trial)]
-            for unusual in ({"amplitude": 2.0}, {"generator": _Eventful}):
+            for amplitude, generator in ((2, np.random.Generator), (1, _Eventful)):
                 try:
                     with np.errstate(all="ignore"):
-                        sums.append(_sums(trial, **unusual))
+                        sums.append(_sums(trial, amplitude, generator))
                 except Exception:  # A channel need not take what it is never sent.
                     sums.append([0.0] * len(sums[0]))
             self._probes[key] = "p" + np.clip(sums, -1e38, 1e38).astype(">f4").tobytes().hex()
@@ -103,10 +103,14 @@ class ChannelProbes:
         return wrong <= point.frame_errors and bool(min(tails) > _UNLIKELY)
 
 
-def _sums(trial: Trial, **unusual: Any) -> list[float]:
-    batch = trial.send(0, trial.batch, trial.transmitters(), **unusual)
-    gains = [batch.state["h"] * math.sqrt(trial.link.power * trial.link.n)] if batch.state else []
-    y = np.nan_to_num(real_row(batch.heard + gains), posinf=0, neginf=0)
+def _sums(
+    trial: Trial, amplitude: float = 1, generator: type[np.random.Generator] = np.random.Generator
+) -> list[float]:
+    rng = generator(trial.bit_generator(0))
+    sent = trial.send(trial.setup.medium.batch, trial.transmitters(), rng)
+    heard = trial.hear(sent._replace(x=[amplitude * each for each in sent.x]), rng)
+    gains = [h * math.sqrt(trial.link.power * trial.link.n) for h in heard.each_frame.values()]
+    y = np.nan_to_num(real_row(heard.samples + gains), posinf=0, neginf=0)
     rng = np.random.Generator(np.random.PCG64(0))
     projections = [float(np.sum(y * gaussian(rng, y.shape))) for _ in range(_PROJECTIONS)]
     return [math.sqrt(np.sum(y * y)), *projections]

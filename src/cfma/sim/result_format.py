@@ -1,6 +1,7 @@
 """The format of result files: a CSV table with a row for each point, which survives a spreadsheet.
 
-Version 2 adds the columns ``outage`` and ``probe``. A file that needs neither stays at version 1.
+Version 2 adds the columns ``outage`` and ``probe``. Version 3 adds ``reuse`` and ``error_pairs``.
+A file has the lowest version that holds it.
 """
 
 import codecs
@@ -15,10 +16,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cfma._util import BadValueError, StrPath, file_path
-from cfma.sim.results import STOPS, Curve, Point, snr_key
+from cfma._util import BadValueError, StrPath, file_path, integer
+from cfma.sim.results import MAX_REUSE, STOPS, Curve, Point, snr_key
 
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 1 << 24
 
 _VERSION_COLUMN = "cfma_results"
@@ -138,7 +139,7 @@ def _row(curve: Curve, row: Row, probed: bool) -> dict[str, object]:
         "run": curve.run,
         **({"probe": row.probe} if probed else {}),
         "check": _check(curve.run, row),
-        _VERSION_COLUMN: 2 if probed or point.outage is not None else 1,
+        _VERSION_COLUMN: 3 if point.reuse > 1 else 2 if probed or point.outage is not None else 1,
     }
 
 
@@ -153,6 +154,7 @@ def _check(run: str, row: Row) -> str:
     point = row.point
     counts = [snr_key(point.snr_db), point.frame_bits, point.frames, point.frame_errors]
     counts += [count for name in _LISTS for count in getattr(point, name)]
+    counts += [point.reuse, point.error_pairs] if point.reuse > 1 else []
     return f"c{zlib.crc32(' '.join([run + row.probe, *map(str, counts)]).encode()):08x}"
 
 
@@ -277,6 +279,9 @@ def _parse(record: dict[str, str]) -> tuple[Curve, Row]:
         seconds=real("seconds"),
         outage=real("outage") if record.get("outage") else None,
     )
+    if record.get("reuse"):
+        reuse = integer("reuse", count("reuse"), 1, MAX_REUSE)
+        point = replace(point, reuse=reuse, error_pairs=count("error_pairs"))
     run, row = cell("run").lower(), Row(point, record.get("probe", "").lower())
     if point.stop not in STOPS:
         raise BadValueError(f"stop is {point.stop!r}; it must be one of {', '.join(STOPS)}")

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 CONFIDENCE = 0.95
+MAX_REUSE = 64
 NOT_RUN = "not run"
 UNFINISHED = "unfinished"
 STOPS = ("errors", "frames", "time", UNFINISHED, NOT_RUN)
@@ -31,6 +32,8 @@ class Point:
         seconds: The time spent on it, over all runs. Points compare equal without it.
         outage: In fading, the share of frames that no code of these rates could decode: the joint
             outage probability, a bound on ``fer``. None where the gains are fixed.
+        reuse: How many frames each codeword served for.
+        error_pairs: The pairs of wrong frames that had the same codeword.
 
     Examples:
         >>> import cfma
@@ -54,6 +57,8 @@ class Point:
     stop: str
     seconds: float = field(compare=False)
     outage: float | None = None
+    reuse: int = 1
+    error_pairs: int = 0
 
     @property
     def bit_errors(self) -> int:
@@ -78,15 +83,37 @@ class Point:
 
     @cached_property
     def interval(self) -> tuple[float, float]:
-        """The 95% Clopper–Pearson interval of the frame error rate; NaNs for a point not run."""
+        """The 95% Clopper–Pearson interval of the frame error rate; NaNs for a point not run.
+
+        With ``reuse`` it is wider, since the frames of one codeword may fail together.
+        """
         from scipy.special import betaincinv
 
         if not self.frames:
             return math.nan, math.nan
-        wrong, right, tail = self.frame_errors, self.frames - self.frame_errors, 1 - CONFIDENCE
-        low = float(betaincinv(wrong, right + 1, tail / 2)) if wrong else 0.0
-        high = float(betaincinv(wrong + 1, right, 1 - tail / 2)) if right else 1.0
+        tail, low, high = (1 - CONFIDENCE) / 2, 0.0, 1.0
+        if self.frame_errors:
+            low = float(betaincinv(*self._independent_counts(one_more_wrong=False), tail))
+        if self.frame_errors < self.frames:
+            high = float(betaincinv(*self._independent_counts(one_more_wrong=True), 1 - tail))
         return low, high
+
+    def _independent_counts(self, one_more_wrong: bool) -> tuple[float, float]:
+        """The independent wrong and right frames that would tell as much as these.
+
+        Clopper and Pearson add a right frame for the low end and a wrong one for the high end. We
+        add a whole codeword, which covers a bad one that was too rare to be met. The counts are
+        then divided by their variance over the binomial's, as in Korn and Graubard's interval.
+        """
+        size = self.reuse
+        frames, wrong = self.frames + size, self.frame_errors + size * one_more_wrong
+        whole, rest = divmod(frames, size)
+        pairs = whole * math.comb(size, 2) + math.comb(rest, 2)
+        wrong_pairs = self.error_pairs + math.comb(size, 2) * one_more_wrong
+        # In integers, since the two terms nearly cancel where most frames are wrong.
+        excess = 2 * (wrong_pairs * frames**2 - pairs * wrong**2)
+        inflation = min(max(1 + excess / (frames * wrong * (frames - wrong)), 1), size)
+        return wrong / inflation, (frames - wrong) / inflation
 
     def to_dict(self) -> dict[str, Any]:
         """Give the counts and the rates that follow from them, by name."""
@@ -101,6 +128,7 @@ class Point:
             "is_upper_bound": self.is_upper_bound,
             "predicted_fer": self.predicted_fer,
             **({} if self.outage is None else {"outage": self.outage}),
+            **({"reuse": self.reuse, "error_pairs": self.error_pairs} if self.reuse > 1 else {}),
             "bit_errors": self.bit_errors,
             "ber": self.ber,
             "user_frame_errors": self.user_frame_errors,

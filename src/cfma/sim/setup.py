@@ -4,31 +4,22 @@ import hashlib
 import json
 import re
 import reprlib
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfma import _util
 from cfma._util import AnyArray, BadTypeError, BadValueError, FloatArray
-from cfma.channel import MatrixChannel, Samples, complex_gaussian, gaussian
-from cfma.link import Link, Receiver, channels_of
-from cfma.sim.fading import Estimator, fades, own_output
-from cfma.sim.results import Curve
+from cfma.channel import FixedGains, MatrixChannel, gaussian
+from cfma.link import Link, Receiver
+from cfma.sim.complex_media import ComplexMedium, FadingMedium, WidebandMedium
+from cfma.sim.medium import Channel, Impairments, Medium, RealMedium, spaced
+from cfma.sim.results import MAX_REUSE, Curve
 
 # Raise this when a seed comes to give other bits or noise: older files then count as other runs.
 STREAM_VERSION = 1
-BATCH_SAMPLES = 1 << 19
-MIN_BATCH = 64
-MAX_BATCH = 1 << 14
-MAX_BATCH_SAMPLES = 1 << 23  # Of a complex link, over its antennas. It overrides MIN_BATCH.
 MAX_NAME = 10_000
-
-# Commas divide a label into its parts, so those within a list of numbers go.
-_INNER_COMMA = re.compile(r",(?= [-\d][\d.e+j-]*(?:[,)]| dB))")
-
-Channel = Callable[..., Any]
 
 
 class Radio(Protocol):
@@ -39,11 +30,14 @@ class Radio(Protocol):
     def recover(self, link: Link, captured: Any, frames: int) -> NDArray[np.int16]: ...
 
 
-class Reception(NamedTuple):
-    """What each receiver hears, and a complex link's ``h`` and ``noise_var`` for ``decode``."""
-
-    heard: list[AnyArray]
-    state: dict[str, Any]
+def medium_of(link: Link, given: Impairments) -> Medium:
+    """The one place where a sweep asks what kind of link it has."""
+    model = link.channel_model
+    if model is None:
+        return RealMedium(link, given)
+    if isinstance(model, FixedGains):
+        return ComplexMedium(link, model, given)
+    return (WidebandMedium if model.is_wideband else FadingMedium)(link, model, given)
 
 
 def real_row(arrays: list[AnyArray]) -> FloatArray:
@@ -68,6 +62,7 @@ class Setup:
         believed_gains: ArrayLike | None = None,
         estimation_error_db: float | None = None,
         pilots: int | None = None,
+        reuse: int = 1,
     ) -> None:
         if not isinstance(link, Link):
             raise BadTypeError(
@@ -76,11 +71,6 @@ class Setup:
         _check_channel(channel, channel_name)
         if radio is not None and not hasattr(radio, "recover"):
             raise BadTypeError(f"radio is {reprlib.repr(radio)}; it must be a cfma.radio.Loop")
-        if radio is not None and link.is_complex:
-            raise BadValueError(
-                f"radio is '{radio}'; a sweep has an ADC and a front end for real links only. On a "
-                "complex link, quantize in a channel function of your own"
-            )
         self.link = link
         self.seed = _util.integer("seed", seed, 0, _util.MAX_SEED)
         self.channel = channel
@@ -88,9 +78,11 @@ class Setup:
         self.radio = radio
         self.llr_bits = None if llr_bits is None else _util.integer("llr_bits", llr_bits, 1, 6)
         self.list_size = None if list_size is None else _list_cap(link, list_size)
-        self.believed_gains = None if believed_gains is None else _believed(link, believed_gains)
-        self.estimator = Estimator.checked(link, estimation_error_db, pilots)
-        self.batch = _batch_frames(link)
+        self.reuse = _util.integer("reuse", reuse, 1, MAX_REUSE)
+        self.medium = medium_of(
+            link, Impairments(channel, radio, believed_gains, estimation_error_db, pilots)
+        )
+        self.batch = self.medium.batch * self.reuse
         for index, side in enumerate(link.receivers):
             if radio is not None:
                 radio.check(side)
@@ -105,80 +97,36 @@ class Setup:
             options["llr_bits"] = self.llr_bits
         if self.list_size is not None:
             options["list_size"] = self.list_size
-        if self.believed_gains is not None and not link.is_complex:
-            options["gains"] = self.believed_gains[index]
-        return side.receiver(**options)
-
-    def receive(
-        self,
-        link: Link,
-        x: list[AnyArray],
-        interference: list[Samples] | None,
-        rng: np.random.Generator,
-    ) -> Reception:
-        """Take the users' samples through the channel."""
-        if link.channel_model is not None:
-            return self._receive_complex(link, link.channel_model, x, rng)
-        if self.channel is None:
-            heard = [each.draw_output(x, interference, rng) for each in channels_of(link)]
-            return Reception(heard, {})
-        arguments = [x, rng] if interference is None else [x, rng, interference]
-        heard = []
-        for index in range(len(link.receivers)):
-            which = {"index": index} if len(link.receivers) > 1 else {}
-            y = _util.as_array("what channel returned", self.channel(*arguments, **which))
-            if y.shape != x[0].shape:
-                raise BadValueError(
-                    f"channel returned shape {y.shape}; it must return {x[0].shape}"
-                )
-            if y.dtype.kind != "f":
-                raise BadTypeError(
-                    f"channel returned {y.dtype} samples; it must return real floats"
-                )
-            heard.append(y.astype(np.float32) if y.itemsize < 4 else y)
-        return Reception(heard, {})
-
-    def _receive_complex(
-        self, link: Link, model: MatrixChannel, x: list[AnyArray], rng: np.random.Generator
-    ) -> Reception:
-        """The estimates are drawn last, so that runs with and without them share their frames."""
-        h: AnyArray = model.sample(len(x[0]), rng)
-        if self.channel is None:
-            y: AnyArray = link.channel(x, rng, h=h)
-        else:
-            y, h = own_output(self.channel, link, x, rng, h)
-        if self.believed_gains is not None:
-            h = np.broadcast_to(self.believed_gains, h.shape)
-        if self.estimator is None:
-            return Reception([y], {"h": h, "noise_var": 1.0})
-        return Reception([y], self.estimator.state(model, link.power, h, rng))
+        return side.receiver(**options, **self.medium.receiver_options(index))
 
     def empty_curve(self) -> Curve:
         """Name the run, for people and by a hash."""
-        link, model = self.link, self.link.channel_model
+        link, medium = self.link, self.medium
         channel = self._channel_name()
-        believed = None if self.believed_gains is None else self.believed_gains.tolist()
+        believed = None if medium.believed_gains is None else medium.believed_gains.tolist()
         llr_bits = None if self.llr_bits == 6 else self.llr_bits
         radio = None if self.radio is None else repr(self.radio)
         identity = [STREAM_VERSION, self.batch, link.fingerprint, self.seed]
         identity += [channel, radio, llr_bits, believed]
         # A setting is listed only where it is used, so that the hashes of older runs stand.
-        identity += [repr(self.estimator)] if self.estimator else []
+        identity += [repr(medium.estimator)] if medium.estimator else []
         identity += [{"list_size": self.list_size}] if self.list_size else []
+        identity += [{"reuse": self.reuse}] if self.reuse > 1 else []
         run = "r" + hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:16]
         parts = [
             f"{link.scheme} {link.lattice} n={link.n}",
             link.list_size > 1 and f"list {link.list_size}",
-            f"gains {_numbers(link.gains)}" if model is None else _INNER_COMMA.sub("", str(model)),
-            f"rates {_numbers(link.rates)}",
-            link.is_relay and f"relay of {_numbers(link.coefficients)}",
-            link.interference is not None and f"interference {_numbers(link.interference)}",
+            str(medium),
+            f"rates {spaced(link.rates)}",
+            link.is_relay and f"relay of {spaced(link.coefficients)}",
+            link.interference is not None and f"interference {spaced(link.interference)}",
             channel and f"channel {channel}",
             self.radio is not None and str(self.radio),
             llr_bits and f"{llr_bits}-bit LLRs",
             self.list_size and f"receiver's list {self.list_size}",
-            believed and f"believed gains {_numbers(believed)}",
-            self.estimator and str(self.estimator),
+            believed and f"believed gains {spaced(believed)}",
+            medium.estimator and str(medium.estimator),
+            self.reuse > 1 and f"reuse {self.reuse}",
         ]
         label = " ".join(", ".join(part for part in parts if isinstance(part, str)).split())
         return Curve(label, run, self.seed, link.min_snr_db, ())
@@ -191,13 +139,10 @@ class Setup:
         if self.channel is None or self.channel_name is not None:
             return self.channel_name
         rng = np.random.Generator(np.random.PCG64(0))
-        link, shape = self.link, (self.batch, self.link.n)
-        x: list[AnyArray] = [
-            complex_gaussian(rng, shape) if link.is_complex else gaussian(rng, shape, 4)
-            for _ in range(link.users)
-        ]
+        link, shape = self.link, (self.medium.batch, self.link.n)
+        x = [self.medium.test_signal(rng) for _ in range(link.users)]
         interference = None if link.interference is None else [gaussian(rng, shape) for _ in x]
-        row = real_row(self.receive(link, x, interference, rng).heard)
+        row = real_row(self.medium.carry(x, interference, link.power, rng).samples)
         # A few digits of a few sums, so that another machine's rounding does not change the name.
         sums = " ".join(f"{np.sum(row * gaussian(rng, row.shape)):.4g}" for _ in range(4))
         name = re.sub(r"\W", "", getattr(self.channel, "__name__", type(self.channel).__name__))
@@ -226,40 +171,3 @@ def _list_cap(link: Link, value: object) -> int | None:
             "A longer list needs a link that is designed for it"
         )
     return cap if cap < link.list_size else None
-
-
-def _believed(link: Link, value: ArrayLike) -> AnyArray:
-    """A row of gains for each receiver of a real link, or each antenna of a complex one."""
-    if fades(link):
-        rule = "in fading the gains change, so give estimation_error_db or pilots"
-        raise _util.refuse("believed_gains", value, rule)
-    convert = _util.complex_array if link.is_complex else _util.real_array
-    gains: AnyArray = np.atleast_2d(convert("believed_gains", value))
-    shape = link.antennas if link.is_complex else len(link.receivers), link.users
-    if gains.shape != shape:
-        rule = f"it must have the shape of the link's gains, {shape[shape[0] == 1 :]}"
-        raise _util.refuse("believed_gains", value, rule)
-    if not link.is_complex:
-        try:
-            for side, row in zip(link.receivers, gains, strict=True):
-                side.receiver(gains=row)
-        except BadValueError as error:  # It speaks of the receiver's own arguments.
-            raise _util.refuse("believed_gains", value, str(error).split("; ", 1)[-1]) from None
-    return gains
-
-
-def frame_samples(link: Link) -> int:
-    """The samples of a complex link's frame, over its antennas or its users, whichever are more."""
-    return link.n * max(link.antennas, link.users)
-
-
-def _batch_frames(link: Link) -> int:
-    if not link.is_complex:
-        return min(max(BATCH_SAMPLES // link.n, MIN_BATCH), MAX_BATCH)
-    samples = frame_samples(link)
-    frames = max(BATCH_SAMPLES // samples // MIN_BATCH, 1) * MIN_BATCH
-    return min(frames, MAX_BATCH_SAMPLES // samples)
-
-
-def _numbers(values: ArrayLike) -> str:
-    return " / ".join(" ".join(f"{v:.4g}" for v in row) for row in np.atleast_2d(values).tolist())

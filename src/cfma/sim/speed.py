@@ -3,6 +3,7 @@
 import functools
 import itertools
 import statistics
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from cfma import _util
 from cfma._util import AnyArray, resolve_backend
 from cfma.link import Link, Receiver
-from cfma.sim.setup import Radio, Setup, frame_samples
+from cfma.sim.setup import Radio, Setup
 from cfma.sim.trial import Trial
 
 CALL_BATCHES = 8
@@ -100,7 +101,8 @@ def measure_speed(
         backend: One of ``cfma.backends()``; by default the one in use.
         threads: Threads that decode.
         frames: Frames in each call: by default 4096 on a real link of n = 1024. They may hold 2²⁶
-            real values, of which a complex sample has two for each antenna or user.
+            real values, of which a complex sample has two for each antenna or user. Wideband gains
+            have the same limit.
         seconds: About how long to measure for.
         receiver: Which of ``link.receivers`` to time.
         radio: A ``cfma.radio.Loop``. Its front end counts in the throughput and the steps.
@@ -123,7 +125,7 @@ def measure_speed(
     backend = resolve_backend(backend)
     seconds = _util.real("seconds", seconds, 0, 3600)
     receiver = _util.integer("receiver", receiver, 0, len(link.receivers) - 1)
-    most = MAX_SAMPLES // (2 * frame_samples(link) if link.is_complex else link.n)
+    most = MAX_SAMPLES // setup.medium.frame_values
     if frames is None:
         frames = min(CALL_BATCHES * setup.batch, most)
     count = _util.integer("frames", frames, 1, most)
@@ -133,14 +135,15 @@ def measure_speed(
     decoder = setup.receiver(trial.link, receiver, threads=threads, **options)
     single = setup.receiver(trial.link, receiver, **options)
 
-    batch = trial.send(0, count, trial.transmitters(), first_frame=0)
-    heard, state, first = batch.heard[receiver], batch.state, batch.state_of(0)
-    if link.is_complex:
-        heard = heard.view(np.float32).reshape(*heard.shape, 2)
+    rng = np.random.Generator(trial.bit_generator(0))
+    batch = trial.send(count, trial.transmitters(), rng, first_frame=0)
+    arrived = trial.hear(batch, rng)
+    heard = setup.medium.as_reals(arrived.samples[receiver])
+    state, first = arrived.told(), arrived.told(0)
     if radio is None:
         captured = np.rint(heard / side.input_step).clip(-32768, 32767).astype(np.int16)
     else:
-        captured = radio.capture(side, heard, batch.rng)
+        captured = radio.capture(side, heard, rng)
 
     def samples() -> NDArray[np.int16]:
         return captured if radio is None else radio.recover(side, captured, count)
@@ -151,13 +154,13 @@ def measure_speed(
     wrong = np.any([(a != b).any(axis=1) for a, b in zip(decoded, sent, strict=True)], axis=0)
     sizes = sorted({count, *(4**power for power in range((count.bit_length() + 1) // 2))})
     each = 0.8 * seconds / len(sizes)
-    batches = tuple(_batch_speed(decoder, y, batch.state_of, size, link.n, each) for size in sizes)
+    batches = tuple(_batch_speed(decoder, y, arrived.told, size, link.n, each) for size in sizes)
     whole = batches[-1].median
     if radio is not None:
         whole = _median(lambda: decoder.decode(samples(), packed=True, **state), 0.3 * seconds)
     worst = None
     if link.list_size > 1:
-        junk = batch.rng.integers(-32768, 32768, y.shape[1:], np.int16)
+        junk = rng.integers(-32768, 32768, y.shape[1:], np.int16)
         worst = _median(lambda: single.decode(junk, packed=True, **first), 0.1 * seconds)
         worst = max(worst, batches[0].median)  # In a deep fade, the noise's frame runs no list.
 
@@ -176,6 +179,33 @@ def measure_speed(
         steps={name: spent / sum(steps.values()) for name, spent in steps.items()},
         batches=batches,
     )
+
+
+def transmitters_share(link: Link, **settings: Any) -> float:
+    """The share of a sweep's time, at the link's own SNR, that ``reuse`` would divide."""
+    trial = Trial(Setup(link, **settings), link.snr_db)
+    transmitters, receivers = trial.transmitters(), trial.receivers()
+    rng = np.random.Generator(trial.bit_generator(0))
+    sending: list[float] = []
+    rest: list[float] = []
+    # The CPU's clock is blind to other programs, but on Windows it is too coarse.
+    clock = time.perf_counter if sys.platform == "win32" else time.thread_time
+    while len(rest) < 3 and sum(sending + rest) < 0.2:
+        start = clock()
+        sent = trial.send(trial.batch, transmitters, rng)
+        middle = clock()
+        heard = trial.through_radio(trial.hear(sent, rng), rng)
+        for receiver, y in zip(receivers, heard.samples, strict=True):
+            receiver.decode(y, sent.first_frame, packed=True, **heard.told())
+        sending.append(middle - start)
+        rest.append(clock() - middle)
+    return min(sending) / max(min(sending) + min(rest), 1e-9)
+
+
+def frames_for_a_glance(link: Link) -> int:
+    """A size for a quick `measure_speed`, which fills the lanes where the memory allows."""
+    medium = Setup(link).medium
+    return min(2 * medium.batch, max(MAX_SAMPLES // 4 // medium.frame_values, 1))
 
 
 def _batch_speed(

@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 from cfma import _util
 from cfma._util import MAX_POINTS, BadValueError, ShowProgress, StrPath
 from cfma.link import Link
-from cfma.sim.fading import OutageBound
-from cfma.sim.grid import default_snrs
+from cfma.sim.medium import Channel
 from cfma.sim.probes import ChannelProbes
 from cfma.sim.result_file import ResultFile
 from cfma.sim.results import NOT_RUN, UNFINISHED, Curve, Point, snr_key
 from cfma.sim.rule import StoppingRule
-from cfma.sim.setup import Channel, Radio, Setup
+from cfma.sim.setup import Radio, Setup
+from cfma.sim.snrs import default_snrs
 from cfma.sim.trial import Trial
 from cfma.sim.workers import Task, Workers, open_workers
 
@@ -69,6 +69,7 @@ def simulate(
     believed_gains: ArrayLike | None = None,
     estimation_error_db: float | None = None,
     pilots: int | None = None,
+    reuse: int = 1,
 ) -> Curve:
     """Measure a link's error rates, with the same code at each SNR.
 
@@ -102,6 +103,8 @@ def simulate(
             whose variance is this many dB, at most 0, of the gain's mean power: −20 for 1%.
         pilots: The same, with the error of a least-squares estimate from this many orthogonal
             pilot symbols at power P: a variance of 1/(pilots·P). The two errors add.
+        reuse: Send each codeword through this many draws of the channel, up to 64. Each draw
+            counts as a frame. It saves the transmitters' time, and the intervals allow for it.
 
     Returns:
         A point for each SNR, in the order given.
@@ -129,9 +132,10 @@ def simulate(
         believed_gains=believed_gains,
         estimation_error_db=estimation_error_db,
         pilots=pilots,
+        reuse=reuse,
     )
     rule = StoppingRule.checked(errors, max_frames, max_seconds)
-    snrs = _util.real_array("snr_db", default_snrs(link) if snr_db is None else snr_db)
+    snrs = _util.real_array("snr_db", default_snrs(setup) if snr_db is None else snr_db)
     if snrs.ndim > 1 or not 1 <= snrs.size <= MAX_POINTS:
         raise BadValueError(
             f"snr_db has shape {snrs.shape}; it must be a number or a list of 1 to {MAX_POINTS}"
@@ -164,7 +168,7 @@ def open_sweep(
             open_workers(workers, client, rule.seconds) as pool,
             _util.progress_line(progress) as show,
         ):
-            sweep = Sweep(empty, rule, file, pool, show, OutageBound.of(setup.link))
+            sweep = Sweep(empty, rule, file, pool, show)
             yield sweep
     except KeyboardInterrupt:
         if sweep is None:
@@ -182,9 +186,7 @@ class Sweep:
         file: ResultFile | None,
         pool: Workers,
         show: ShowProgress,
-        bound: OutageBound | None,
     ) -> None:
-        self.bound = bound
         self._empty = empty
         self._rule = rule
         self._file = file
@@ -202,7 +204,7 @@ class Sweep:
     def measure(self, trials: Sequence[Trial]) -> list[Point]:
         """Run each point until the rule stops it, going on from the counts that there are."""
         for done, trial in enumerate(trials):
-            if self.bound is not None and done:  # In fading, each prediction takes a while.
+            if trial.setup.medium.fades and done:  # Each prediction then takes a while.
                 self._show("predicting", done / len(trials), f"{done} of {len(trials)} points")
             self._resume(trial)
         self._save()
@@ -219,8 +221,8 @@ class Sweep:
     def _resume(self, trial: Trial) -> bool:
         """Take up the longest counts that there are, and say whether the point has ended."""
         point = self._points.get(trial.key) or trial.empty_point()
-        if self.bound is not None and point.outage is None:
-            point = replace(point, outage=self.bound.probability(point.snr_db))
+        if point.outage is None:
+            point = replace(point, outage=trial.setup.medium.outage(point.snr_db))
         found = self._file.point(trial.key) if self._file else None
         if found and found.frames > point.frames:
             point = replace(

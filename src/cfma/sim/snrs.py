@@ -6,12 +6,7 @@ import math
 from cfma._util import BadValueError
 from cfma.link import Link, arguments
 from cfma.planning import rising_root
-from cfma.sim.fading import fades
-
-
-def reach_db(link: Link) -> float:
-    """How far to look for an error rate. In fading it may fall by only a decade in 10 dB."""
-    return 60 if fades(link) else 20
+from cfma.sim.setup import Setup
 
 
 def predicted_fer(link: Link, snr_db: float) -> float | None:
@@ -22,11 +17,12 @@ def predicted_fer(link: Link, snr_db: float) -> float | None:
         return None
 
 
-def predicted_snr(link: Link, fer: float) -> float:
+def predicted_snr(setup: Setup, fer: float) -> float:
     """Find about where the prediction is ``fer``, or else where it comes closest."""
-    if fades(link):
-        return _faded_snr(link, fer)
-    low, high = link.snr_db - reach_db(link), link.snr_db + reach_db(link)
+    link, reach_db = setup.link, setup.medium.reach_db
+    if setup.medium.fades:
+        return _faded_snr(link, fer, reach_db)
+    low, high = link.snr_db - reach_db, link.snr_db + reach_db
     usable = link.snr_db
     while high - low > 0.05:
         middle = (low + high) / 2
@@ -38,7 +34,7 @@ def predicted_snr(link: Link, fer: float) -> float:
     return usable
 
 
-def _faded_snr(link: Link, fer: float) -> float:
+def _faded_snr(link: Link, fer: float, reach_db: float) -> float:
     """A prediction in fading is dear, above all far away, but its logarithm is nearly straight."""
 
     @functools.cache
@@ -47,7 +43,7 @@ def _faded_snr(link: Link, fer: float) -> float:
 
     near = far = link.snr_db
     direction = 1 if margin(near) < 0 else -1
-    limit = direction * min(direction * near + reach_db(link), arguments.MAX_COMPLEX_DB)
+    limit = direction * min(direction * near + reach_db, arguments.MAX_COMPLEX_DB)
     stride = 4
     while far != limit and direction * margin(far) < 0:
         near, far = far, direction * min(direction * far + stride, direction * limit)
@@ -55,9 +51,9 @@ def _faded_snr(link: Link, fer: float) -> float:
     return rising_root(margin, min(near, far), max(near, far), 0.2)
 
 
-def default_snrs(link: Link) -> list[float]:
+def default_snrs(setup: Setup) -> list[float]:
     """Give round SNRs for the waterfall, from about 1 wrong frame in 3 to 1 in 3000."""
-    first, last = predicted_snr(link, 0.4), predicted_snr(link, 3e-4)
+    first, last = predicted_snr(setup, 0.4), predicted_snr(setup, 3e-4)
     step = next((step for step in (0.1, 0.25, 0.5, 1, 2) if last - first <= 9 * step), 5)
     grid = range(math.ceil(first / step), math.floor(last / step) + 1)
-    return [round(i * step, 2) for i in grid] or [link.snr_db]
+    return [round(i * step, 2) for i in grid] or [setup.link.snr_db]
