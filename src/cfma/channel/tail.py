@@ -43,7 +43,7 @@ class Tail:
     The levels are seeded, and are made as they are needed. Both ``score`` and the function of
     `mean` get a level in pieces, as C-contiguous complex64 ``(draws, antennas, users)``. Wideband
     gains have an axis of runs too: all of them if they are sampled, and else at most 128 that are
-    spread evenly. A level keeps at most 32 MB, so a large channel gets fewer draws, down to 256.
+    spread evenly. A large channel gets only the draws that fit in 32 MB, but at least 256.
     """
 
     def __init__(self, channel: MatrixChannel, score: Function, count: int) -> None:

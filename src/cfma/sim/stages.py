@@ -28,11 +28,8 @@ class StageFinder:
     def __init__(
         self, receivers: list[Receiver], message_bits: tuple[int, ...], batch: int
     ) -> None:
-        self._receivers, self._message_bits, self._enough = (
-            receivers,
-            message_bits,
-            min(batch, MIN_BATCH),
-        )
+        self._receivers, self._message_bits = receivers, message_bits
+        self._enough = min(batch, MIN_BATCH)
         self._waiting: list[_Lost] = []
         self._frames = 0
 
