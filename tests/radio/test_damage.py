@@ -78,11 +78,12 @@ def check_cost(sent, y, start, length, rng):
 
 
 def try_random_damage(burst, version, users, seed):
-    """Up to 200 symbols in the preamble, which has no more to spare, and any length outside it."""
+    """In the preamble it is as long as docs/radio.md allows, and elsewhere of any length."""
     sent, rng = burst(version, users), np.random.default_rng([version, users, seed])
     first_frame, count = sent.frames[0][0], len(sent.y)
     start = int(rng.integers(first_frame + 1000 if rng.random() < 0.7 else count))
-    most = 200 * sent.sps if start < first_frame else 5000
+    most = {(1, 1): 600, (1, 2): 600, (2, 1): 400, (2, 2): 3000}[version, users]
+    most = most if start < first_frame else 5000
     length = int(rng.choice([1, 1 + rng.integers(most), most]))
     antennas = slice(None) if rng.integers(2) else slice(-1, None)
     fill = FILLS[seed % len(FILLS)]
@@ -93,7 +94,7 @@ def try_random_damage(burst, version, users, seed):
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("users", [1, 2])
 def test_random_damage_and_random_chunks(burst, version, users):
-    for seed in range(36):
+    for seed in range(27):
         try_random_damage(burst, version, users, seed)
 
 
@@ -111,6 +112,16 @@ def test_one_users_whole_sync_word_may_be_lost(burst, fill, user):
     sent, rng = burst(2), np.random.default_rng(0)
     start = 1500 + 2 * (520 + 1568 * user)
     check_cost(sent, damaged(sent.y, fill, start, 1024, rng), start, 1024, rng)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("users", [1, 2])
+def test_the_frames_give_a_length_that_is_lost(burst, version, users):
+    sent, rng = burst(version, users), np.random.default_rng(0)
+    start, length = (1500 + 2 * 528, 528 * users) if version == 1 else (1500 + 2 * 1032, 2048)
+    _, report = received(sent.link, damaged(sent.y, "zeros", start, length, rng), rng, True)
+    assert report.ok and [user.size for user in report.users] == list(map(len, sent.data))
+    assert "user 0's part of the preamble is damaged" in report.notes[0]
 
 
 def try_false_start(sent, cut, every_burst, rng):

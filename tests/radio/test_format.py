@@ -134,8 +134,7 @@ def test_a_newer_format_is_named(link, send, decode, monkeypatch):
         ("relay", "relay"),
         ("dirty", "dirty"),
         ("two receivers", "2 receivers"),
-        (0.125, "32 bits a frame"),
-        (0.2, "at least 0.25"),
+        (0.125, "at least 0.25"),
     ],
 )
 def test_links_that_cannot_carry_files(tmp_path, kind, cause):

@@ -197,7 +197,7 @@ def test_recordings_without_a_transmission(link, sent, decode):
         with pytest.raises(SyncError, match="truncated"):
             decode(link, [sent.air()[:length]])
     y = sent.air()
-    y[2 * SEGMENT : PREAMBLE] = 0
+    y[2 * SEGMENT : PREAMBLE + 5 * SEGMENT] = 0
     with pytest.raises(SyncError, match="preamble at sample 0 is too damaged"):
         decode(link, [y])
 

@@ -316,7 +316,7 @@ def _print_report(report: "Report", directory: Path, designed_snr_db: float) -> 
                 k,
                 "" if u.snr_db is None else f"{u.snr_db:.2f}",
                 f"{u.timing_advance:.3f}",
-                f"{u.frequency_shift:.5g}",
+                f"{u.frequency_shift:.6g}",
             )
             for k, u in enumerate(burst.users)
             if u.timing_advance is not None

@@ -17,6 +17,7 @@ BLOCK_FRAMES = 64  # The receiver decodes this many at once.
 _PROOF_FRAMES = 256
 # So many samples must share the highest or the lowest value for it to count as the ADC's limit.
 _RAIL_SAMPLES = 4
+_MENDED = "user {}'s part of the preamble is damaged; its frames' CRCs gave its file's length"
 _MIRRORED = "the spectrum is mirrored, as when I and Q are swapped; it was decoded all the same"
 
 
@@ -56,7 +57,10 @@ class Burst(ABC):
         sizes: Each file's length; None for a user that is absent.
         foreign: The error to give if the preamble names another link. Each receiver of a link
             has its own fingerprint, so a frame that passes its CRC clears this.
+        mended: The users whose lengths come from `rehearse`.
     """
+
+    mended: Sequence[int] = ()
 
     def __init__(
         self,
@@ -74,6 +78,7 @@ class Burst(ABC):
         self._good = 0  # The frames up to the last in which any user passed.
         self._failed: list[list[range]] = [[] for _ in sizes]
         self._pieces: list[Piece] = []
+        self._rehearsed: list[Sequence[Bits]] | None = None
         self._history = History(len(sizes))
 
     @property
@@ -108,6 +113,18 @@ class Burst(ABC):
         pieces, self._pieces = self._pieces, []
         return pieces
 
+    def rehearse(self, samples: Samples, users: Sequence[int]) -> dict[int, int]:
+        """Decode the first frames only to find the lengths of some users' files."""
+        self._rehearsed = decoded = list[Sequence[Bits]]()
+        self.push(samples, True, True)
+        sizes = {
+            user: self._format.size_from_frames(
+                np.vstack([bits[user] for bits in decoded]), user, self._backend
+            )
+            for user in (users if decoded else ())
+        }
+        return {user: size for user, size in sizes.items() if size is not None}
+
     def report(self, end: int | None) -> Report:
         """Give up the frames that are left. ``end`` is the next burst's start, if there is one."""
         total, truncated = self._total, self._frame < self._total
@@ -123,6 +140,7 @@ class Burst(ABC):
             users.append(UserReport(size, frames, failed, bad, **self._user_estimates(user)))
         estimates = self._estimates()
         notes = [_MIRRORED] * self._mirrored + self.antenna_notes()
+        notes += [_MENDED.format(user) for user in self.mended]
         return Report(
             tuple(users),
             truncated=overtaken or truncated,
@@ -154,6 +172,8 @@ class Burst(ABC):
     def _check(self, bits: Sequence[Bits]) -> None:
         """Sort the next frames of every user into runs that pass and runs that fail."""
         first = self._frame
+        if self._rehearsed is not None:
+            self._rehearsed.append(bits)
         for user, rows, good in self._verdicts(bits):
             size, payload = self.sizes[user] or 0, self._format.payloads[user]
             changes = (good[1:] != good[:-1]).nonzero()[0] + 1

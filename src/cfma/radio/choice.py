@@ -12,18 +12,17 @@ def version_of(link: Link) -> type[Version]:
     check_link(link)
     if not link.is_complex:
         return Aligned
-    if getattr(link.channel_model, "grid", None) is not None:
+    if link.channel_model is not None and link.channel_model.is_wideband:
         raise BadValueError(
             "the link is wideband, and the radio's signal has a single carrier, whose pilots "
-            "measure one gain for the whole band; design a link for flat fading, or use cfma.ofdm"
+            "measure one gain for the whole band; design a link for flat fading"
         )
     return Uplink
 
 
 def check_in_loop(link: Link) -> None:
     """Refuse a kind of link whose radio a sweep cannot simulate."""
-    check_link(link)
-    if link.is_complex:
+    if version_of(link) is not Aligned:
         raise BadValueError(
             "the link is complex, and a radio in the loop needs a real one: a sweep draws new "
             "gains for every frame, which no pilots can follow. Use cfma transmit, channel "

@@ -1,5 +1,6 @@
 """A file as frames: each holds some of its bytes and their CRC. Both signals share this."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import IO
 
@@ -9,12 +10,14 @@ from numpy.typing import NDArray
 from cfma._core import radio as core
 from cfma._util import BadValueError, Bits, resolve_backend
 from cfma.link import Link, check_link
+from cfma.radio.words import least_solution
 
 CRC_BYTES = 4
 SIZE_BYTES = 5
 MAX_SIZE = 2 ** (8 * SIZE_BYTES) - 1
 MIN_RATE = 0.25  # Bits in a real dimension.
 
+_SOLVED_BITS = 28  # A length that is found from 32-bit CRCs has up to so many.
 _BATCH_SAMPLES = 1 << 19
 
 
@@ -38,16 +41,19 @@ def payload_sizes(link: Link, dimensions: int) -> tuple[int, ...]:
         raise BadValueError("the link is a relay, which decodes sums, so it cannot deliver files")
     least = MIN_RATE * dimensions
     for user, bits in enumerate(link.message_bits):
-        if bits // 8 <= CRC_BYTES:
-            raise BadValueError(
-                f"user {user} has {bits} bits a frame, and a frame needs {8 * CRC_BYTES + 8} "
-                f"for its CRC and a byte of the file: design the link with an n above {link.n}"
-            )
         if bits < least * link.n:
             raise BadValueError(
                 f"user {user} has the rate {bits / link.n:.3g}; it must be at least {least}, "
                 "or the signal is too weak for the preamble and pilots"
             )
+    fewest, needed = min(link.message_bits), 8 * CRC_BYTES + 8
+    if fewest < needed:
+        n = -(-needed * link.n // fewest)
+        raise BadValueError(
+            f"user {link.message_bits.index(fewest)} has {fewest} bits a frame, and a frame needs "
+            f"{needed} for its CRC and a byte of the file: design the link with an n above "
+            f"{n - 1}, such as {1 << (n - 1).bit_length()}"
+        )
     return tuple(bits // 8 - CRC_BYTES for bits in link.message_bits)
 
 
@@ -72,6 +78,25 @@ class FrameFormat:
         """View the place of the CRC in each frame's packed bits."""
         start = self.payloads[user]
         return rows[:, start : start + CRC_BYTES].view("<u4")[:, 0]
+
+    def size_from_frames(self, rows: Bits, user: int, backend: str) -> int | None:
+        """Find a file's length from its first frames, whose CRCs cover it.
+
+        Two frames must agree on it, or the first must hold the whole file and then zeros.
+        """
+        first = [
+            self.checksums(rows[:1], user, 1 << i >> 1, 0, backend) for i in range(_SOLVED_BITS + 1)
+        ]
+        flips = [int((each ^ first[0])[0]) for each in first[1:]]
+        wrong = (
+            self.checksums(rows, user, 0, 0, backend) ^ self.checksum_field(rows, user)
+        ).tolist()
+        commonest, count = Counter(wrong).most_common(1)[0]
+        size = least_solution(flips, commonest if count > 1 else wrong[0])
+        payload = self.payloads[user]
+        if size is None or count > 1:
+            return size
+        return size if size <= payload and not rows[0, size:payload].any() else None
 
     def encode(
         self, user: int, source: IO[bytes], size: int, frames: int

@@ -187,11 +187,20 @@ class _UserFiles(ExitStack):
             self.written.add(path)
         return self._open[user]
 
+    def _extend(self, user: int, size: int) -> None:
+        """Give a file its full length, if its last frames failed."""
+        file = self._file(user)
+        try:
+            file.truncate(size)
+        except OSError as error:
+            path = user_file(self._folder, user, self._burst)
+            raise os_error(error.errno or errno.EIO, path) from None
+
     def _finish(self, reports: list[Report]) -> None:
         for report in reports:
             for user, outcome in enumerate(report.users):
                 if outcome.size is not None:
-                    self._file(user).truncate(outcome.size)
+                    self._extend(user, outcome.size)
             self.close()
             self._open.clear()
             self._burst += 1

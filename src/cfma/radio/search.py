@@ -6,7 +6,7 @@ fixed place in the stream, so the size of the chunks cannot change it.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -17,6 +17,9 @@ from cfma._util import BadValueError
 from cfma.radio.recordings import Samples
 
 Found = TypeVar("Found")
+# Takes a preamble with trial lengths for some users, samples and the index of their first, and
+# those users. Gives the lengths that their first frames show.
+Rehearsal = Callable[[Found, Samples, int, Sequence[int]], dict[int, int]]
 
 # A sync word comes again after LAG samples. That is sought over _SUMMED blocks: so many whole ones
 # lie in a lag, wherever it starts.

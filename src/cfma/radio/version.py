@@ -70,6 +70,13 @@ class ReceiveChain(ABC):
     def burst(self, lock: Any, held: Samples, origin: int) -> tuple[Burst, Samples]:
         """Begin a burst. Of the samples from the index ``origin`` on, give those that it needs."""
 
+    def rehearse(
+        self, lock: Any, held: Samples, origin: int, users: Sequence[int]
+    ) -> dict[int, int]:
+        """The search's `Rehearsal`."""
+        burst, samples = self.burst(lock, held, origin)
+        return burst.rehearse(samples, users)
+
     def passed_over(self, samples: Samples, last: bool) -> None:  # noqa: B027
         """See the next samples of a stream that has given no burst so far."""
 

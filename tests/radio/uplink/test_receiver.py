@@ -142,8 +142,9 @@ def test_a_truncated_recording(link, sent, decode):
     assert files[1] == sent.data[1]
     with pytest.raises(radio.SyncError, match="truncated inside the preamble"):
         decode(link, [y[:6000]])
-    assert decode(link, [y[2000:]])[0] == sent.data
-    assert "begins 3600 samples after" in decode(link, [y[3600:]])[1].notes[0]
+    assert decode(link, [y[3600:]])[0] == sent.data
+    y[7300:7580] = 0  # User 0's ranging word, which is all that is left of its preamble.
+    assert "begins 4100 samples after" in decode(link, [y[4100:]])[1].notes[0]
 
 
 def test_a_mirrored_spectrum(link, sent, decode):

@@ -1,29 +1,31 @@
 """Finds the preamble of version 1 in a stream of samples, and reads it.
 
 The SIMD kernel looks for the sync word's repeated half, which costs little. Only where that fires
-is the sync word itself correlated, and its mirror image.
+is the sync word itself correlated, and its mirror image. If it is destroyed, the link's identity
+stands in for it, and the first frames' CRCs do so for the lengths.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cfma._core import radio as core
-from cfma._util import BadValueError, ComplexArray
+from cfma._util import BadValueError, ComplexArray, FloatArray
 from cfma.radio import search
 from cfma.radio.aligned import layout as fmt
 from cfma.radio.aligned.layout import BODY, PILOTS, SEGMENT, SYNC, AlignedFormat
 from cfma.radio.damage import RUN, centred, limited
 from cfma.radio.recordings import Samples, mirror, padded
-from cfma.radio.words import word
+from cfma.radio.words import Waveform, word
 
 # A normalised correlation. Noise passes it once in e^32 samples; a preamble at 0 dB gives 0.5.
 _SYNC_THRESHOLD = 0.25
 # The power of a word's summed repeats, over what noise gives, that shows a user to be there.
 _PRESENCE = 2.5
 
+_PREFERRED = 0.7  # The sync word gives the frequency if it matches this well against the identity.
 _MISFIT = 3  # Of a damaged run of the sync word, over the lower quartile of all runs.
 
 _HALF = BODY // 2
@@ -31,7 +33,6 @@ _BEHIND = _HALF + core.BLOCK
 _HOP = 2560
 _WINDOW = 4096
 _STRIDE = 1 << 16
-_SYNC_STEPS = np.fft.fft(SYNC[1:] * SYNC[:-1].conj() / 2, _WINDOW).conj()
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class AlignedLock:
 
     ``noise`` is its variance over the square of the pilots' I, and a size is None for a user that
     sent nothing. ``shares`` holds each user's part of the pilots' I. ``foreign`` is an error if it
-    names another link.
+    names another link. The lengths of the ``mended`` users come from their frames.
     """
 
     start: int
@@ -50,6 +51,7 @@ class AlignedLock:
     shares: tuple[float, ...]
     mirrored: bool
     foreign: BadValueError | None
+    mended: tuple[int, ...] = ()
 
 
 def core_front_end(
@@ -76,11 +78,19 @@ def from_start(held: Samples, start: int) -> Samples:
 class AlignedAcquisition(search.Search[AlignedLock]):
     """The search for a real link's preambles."""
 
-    def __init__(self, layout: AlignedFormat, backend: str) -> None:
+    def __init__(
+        self, layout: AlignedFormat, backend: str, rehearse: search.Rehearsal[AlignedLock]
+    ) -> None:
+        self._layout, self._backend, self._rehearse = layout, backend, rehearse
+        self._trial_bodies = max(4, -(-3 * layout.link.n // fmt.BODY_VALUES))
         length = layout.preamble_segments * SEGMENT
-        super().__init__(core.BLOCK, _BEHIND + core.BLOCK, _WINDOW + length, _HOP, length)
-        self._layout = layout
-        self._backend = backend
+        ahead = _WINDOW + length + self._trial_bodies * SEGMENT
+        super().__init__(core.BLOCK, _BEHIND + SEGMENT + core.BLOCK, ahead, _HOP, length)
+        # The known words, how far after the sync word they lie, and the spectra of their steps.
+        self._words = [
+            (own, after, np.fft.fft(own[1:] * own[:-1].conj() / 2, _WINDOW).conj())
+            for own, after in ((SYNC, 0), (layout.identity_word(), SEGMENT))
+        ]
 
     def _triggers(self, held: Samples, place: int, end: int) -> Iterator[int]:
         for first in range(place, end, _STRIDE):
@@ -92,24 +102,32 @@ class AlignedAcquisition(search.Search[AlignedLock]):
     def _examine(self, held: Samples, block: int) -> AlignedLock | None:
         first = max(block - _BEHIND, 0)
         values = centred(held[first : first + _WINDOW])[0].astype(np.complex128)
-        earliest = int(max(self._passed + 1 - self._origin - first, 0))
         steps = _phase_steps(limited(values, headroom=1.5)[0])  # A step squares a run's weight.
-        found = [
-            (offsets, mirrored)
-            for mirrored in (False, True)
-            if (offsets := _find_sync(steps.conj() if mirrored else steps, earliest))
-        ]
+        # Places count from where the sync word lies if the identity begins the window.
+        earliest = int(max(self._passed + 1 - self._origin - first + SEGMENT, 0))
+        found = []
+        for mirrored in (False, True) if len(steps) else ():
+            matches = np.zeros((2, len(steps) - BODY + 2 + SEGMENT))
+            each = _matches(steps.conj() if mirrored else steps, [s for *_, s in self._words])
+            matches[0, SEGMENT:], matches[1, :-SEGMENT] = each
+            matches[:, :earliest] = 0
+            if places := _find_sync(matches):
+                found.append((places, mirrored, matches[:, places].T))
         if not found:
             return None
-        offsets, mirrored = min(found)
-        self._passed = self._origin + first + offsets[0] + _HALF
+        places, mirrored, strengths = min(found, key=lambda each: each[0])
+        self._passed = self._origin + first + places[0] - SEGMENT + _HALF
         errors = []
-        for offset in offsets:
-            sync = values[:, offset : offset + BODY]
-            frequency, noise = _fit_sync(limited(sync.conj() if mirrored else sync)[0])
-            start = first + offset - PILOTS
-            samples = from_start(held[: start + self._preamble], start)
-            samples = mirror(samples) if mirrored else samples
+        for place, (sync, identity) in zip(places, strengths, strict=True):
+            known, after, _ = self._words[int(sync < _PREFERRED * identity)]
+            received = values[:, place - SEGMENT + after :][:, :BODY]
+            frequency, noise = _fit_word(
+                limited(received.conj() if mirrored else received)[0], known
+            )
+            start = first + place - SEGMENT - PILOTS
+            samples = from_start(
+                held[: start + self._preamble + self._trial_bodies * SEGMENT], start
+            )
             try:
                 return self._read_preamble(
                     samples, self._origin + start, frequency, noise, mirrored
@@ -127,7 +145,8 @@ class AlignedAcquisition(search.Search[AlignedLock]):
         most = max(noise, sum(shares) ** -2)
         front = core_front_end(samples, frequency, most, [(count, 1)], 1, 2**-13, self._backend)
         out = np.empty(fmt.BODY_VALUES * front.most_bodies(count * SEGMENT), np.int16)
-        values = out[: front.push(padded(samples, 0, count * SEGMENT), True, out)]
+        preamble = padded(mirror(samples) if mirrored else samples, 0, count * SEGMENT)
+        values = out[: front.push(preamble, True, out)]
 
         identity = _read_word(values[: fmt.BODY_VALUES], b"")[0] or layout.identity
         if identity[0] != layout.identity[0]:
@@ -142,6 +161,7 @@ class AlignedAcquisition(search.Search[AlignedLock]):
             raise foreign or search.cut_short(start)
         turns = values[fmt.BODY_VALUES :].reshape(fmt.REPEATS, users, fmt.WORD_BITS)
         sizes: list[int | None] = []
+        unread = []
         for user in range(users):
             # Where the gains' signs are not the transmitters' own, a user may oppose the pilots.
             for sign in (1, -1):
@@ -149,12 +169,26 @@ class AlignedAcquisition(search.Search[AlignedLock]):
                 if field:
                     shares[user] = sign * abs(shares[user]) if foreign else shares[user]
                     break
-            if present and not field:
-                raise foreign or search.unreadable(start)
+            unread += [user] * (present and not field)
             sizes.append(int.from_bytes(field, "little") if field else None)
-        if all(size is None for size in sizes):
+        lock = AlignedLock(start, frequency, noise, tuple(sizes), tuple(shares), mirrored, foreign)
+        missing = [user for user, size in enumerate(sizes) if size is None]
+        if missing and not foreign:
+            lock = self._mended(lock, samples, missing)
+        if len(lock.sizes) == lock.sizes.count(None) or any(lock.sizes[k] is None for k in unread):
             raise foreign or search.unreadable(start)
-        return AlignedLock(start, frequency, noise, tuple(sizes), tuple(shares), mirrored, foreign)
+        return lock
+
+    def _mended(self, lock: AlignedLock, samples: Samples, users: list[int]) -> AlignedLock:
+        """Find the lengths that could not be read, if those users are there."""
+
+        def with_sizes(sizes: dict[int, int]) -> AlignedLock:
+            every = tuple(sizes.get(user, size) for user, size in enumerate(lock.sizes))
+            return replace(lock, sizes=every, mended=tuple(sizes))
+
+        frames = self._trial_bodies * fmt.BODY_VALUES // self._layout.link.n
+        trial = with_sizes({user: frames * self._layout.payloads[user] for user in users})
+        return with_sizes(self._rehearse(trial, samples, lock.start, users))
 
 
 def _phase_steps(window: ComplexArray) -> ComplexArray:
@@ -167,29 +201,31 @@ def _phase_steps(window: ComplexArray) -> ComplexArray:
     return np.asarray(window[1:] * window[:-1].conj())
 
 
-def _find_sync(steps: ComplexArray, earliest: int) -> list[int]:
-    """Give the first sync word's place, and then those half a word off, if they match too.
-
-    They do so about as well if one half of the word is damaged.
-    """
-    if not len(steps):
-        return []
-    match = np.abs(np.fft.ifft(np.fft.fft(steps, _WINDOW) * _SYNC_STEPS))[: len(steps) - BODY + 2]
+def _matches(steps: ComplexArray, spectra: list[ComplexArray]) -> FloatArray:
+    """Give the normalised correlation of some steps with each word's, at every place."""
+    match = np.abs(np.fft.ifft(np.fft.fft(steps, _WINDOW) * spectra))[:, : len(steps) - BODY + 2]
     running = np.append(0, np.abs(steps) ** 2).cumsum()
     energy = running[BODY - 1 :] - running[: 1 - BODY] + 1e-14 * running[-1]
-    match /= np.sqrt((BODY - 1) * energy + np.finfo(float).tiny)
-    match[:earliest] = 0
-    hits = np.flatnonzero(match[: _BEHIND + _HOP] > _SYNC_THRESHOLD)
+    return np.asarray(match / np.sqrt((BODY - 1) * energy + np.finfo(float).tiny))
+
+
+def _find_sync(matches: FloatArray) -> list[int]:
+    """Give the first sync word's place, and then those half a word off, if they match too.
+
+    They do so about as well if one half of the word is damaged, and the identity as well.
+    """
+    match, both = matches.max(axis=0), matches.sum(axis=0)
+    hits = np.flatnonzero(match[: SEGMENT + _BEHIND + _HOP] > _SYNC_THRESHOLD)
     if not len(hits):
         return []
     best = int(hits[0])
-    while further := int(match[best : best + _HALF + 1].argmax()):
+    while further := int(both[best : best + _HALF + 1].argmax()):
         best += further
-    places = (best, best + _HALF, best - _HALF)
-    return [at for at in places if 0 <= at < len(match) and match[at] > _SYNC_THRESHOLD / 2]
+    others = (at for at in (best + _HALF, best - _HALF) if 0 <= at < len(match))
+    return [best, *(at for at in others if match[at] > _SYNC_THRESHOLD / 2)]
 
 
-def _fit_sync(received: ComplexArray) -> tuple[float, float]:
+def _fit_word(received: ComplexArray, known: Waveform) -> tuple[float, float]:
     """Estimate the frequency offset, and the noise over the square of the word's I.
 
     The first round leaves out the runs of samples that are unlike the word, and each later one
@@ -199,19 +235,19 @@ def _fit_sync(received: ComplexArray) -> tuple[float, float]:
     if there.sum() < 4 * RUN:
         return 0.0, 1.0
     dc = received[there].mean()
-    spectrum = np.abs(np.fft.fft((received - dc) * there * SYNC.conj(), _WINDOW))
+    spectrum = np.abs(np.fft.fft((received - dc) * there * known.conj(), _WINDOW))
     frequency = float(np.fft.fftfreq(_WINDOW)[spectrum.argmax()])
-    tone = (received * (SYNC * np.exp(frequency * time)).conj()).reshape(-1, RUN)
+    tone = (received * (known * np.exp(frequency * time)).conj()).reshape(-1, RUN)
     likeness = (np.abs(tone.sum(axis=1)) / (np.abs(tone).sum(axis=1) + 1e-300)).repeat(RUN)
     sound = there & (likeness >= np.sort(likeness[there])[-there.sum() // 4] / 2)
     dc = received[sound].mean()
     for _ in range(3):
         places = np.flatnonzero(sound)
         early, late = np.split(places, [len(places) // 2])
-        tone = (received - dc) * (SYNC * np.exp(frequency * time)).conj()
+        tone = (received - dc) * (known * np.exp(frequency * time)).conj()
         turn = np.angle(tone[late].sum() * tone[early].sum().conj())
         frequency += float(turn / (2 * np.pi * (late.mean() - early.mean())))
-        model = SYNC * np.exp(frequency * time)
+        model = known * np.exp(frequency * time)
         varying = (model - model[sound].mean()) * sound
         gain = np.vdot(varying, received) / np.vdot(varying, varying)
         dc = (received - gain * model)[sound].mean()

@@ -108,7 +108,7 @@ class AlignedChain(ReceiveChain):
             if layout.pilots_cancel(layout.gains):
                 raise BadValueError(
                     f"gains is {list(layout.gains)}, with other signs than the link's, so the "
-                    "users' pilots cancel; design the link for these gains"
+                    "users' pilots cancel; design a link for these gains, and send with it"
                 )
             believed = RealChannel(layout.gains).received_power(link.power)
             self.step *= math.sqrt(believed / channels_of(link)[0].received_power(link.power))
@@ -118,7 +118,7 @@ class AlignedChain(ReceiveChain):
         self.batch = SEGMENT * max(block, _BATCH_SEGMENTS) * min(int(threads), 8)
 
     def search(self) -> AlignedAcquisition:
-        return AlignedAcquisition(self.layout, self.backend)
+        return AlignedAcquisition(self.layout, self.backend, self.rehearse)
 
     def burst(self, lock: AlignedLock, held: Samples, origin: int) -> tuple[Burst, Samples]:
         return _AlignedBurst(self, lock, held), from_start(held, lock.start - origin)
@@ -128,7 +128,7 @@ class _AlignedBurst(Burst):
     def __init__(self, chain: AlignedChain, lock: AlignedLock, like: Samples) -> None:
         super().__init__(chain.layout, lock.sizes, lock.mirrored, lock.foreign, chain.backend)
         self._chain, self._start = chain, lock.start
-        self._negated = False
+        self._negated, self.mended = False, lock.mended
         self._front = FrontEnd(chain.layout, lock, like, chain.step, chain.backend)
 
     @property

@@ -80,6 +80,10 @@ class AlignedFormat(FrameFormat):
         shares = np.multiply(gains, np.sign(self.link.gains))
         return bool(abs(shares.sum()) < 0.1 * np.abs(shares).sum())
 
+    def identity_word(self) -> Waveform:
+        """Give the second body, which a receiver of this link knows, for an amplitude of 1."""
+        return _spread(word(self.identity)).reshape(-1).view(np.complex64)
+
     def preamble(self, user: int, size: int) -> Waveform:
         """Make a user's preamble: the sync word, the link's identity, and its file's length."""
         users = self.link.users

@@ -30,7 +30,8 @@ def burst_around(link: Link, y: NDArray[Any], delay: int, rng: np.random.Generat
 def recovered_frames(link: Link, samples: Samples, frames: int) -> NDArray[np.int16]:
     """Run the front end on such a burst. A missed preamble gives zeros."""
     layout, backend = _layout(link), resolve_backend(None)
-    if found := AlignedAcquisition(layout, backend).push(samples, last=True):
+    # A sweep's frames have no CRC, so they cannot stand in for a length.
+    if found := AlignedAcquisition(layout, backend, lambda *_: {}).push(samples, last=True):
         front = FrontEnd(layout, found[0], samples, link.input_step, backend)
         front.push(from_start(samples, found[0].start), last=True)
         if front.frames_ready >= frames:

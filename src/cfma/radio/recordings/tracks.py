@@ -198,7 +198,8 @@ class Recording:
 
     def doubt(self) -> str | None:
         """Say so if the bytes that have been read look like another datatype."""
-        return next(filter(None, (track.check.doubt() for track in self.tracks)), None)
+        doubt = next(filter(None, (track.check.doubt() for track in self.tracks)), None)
+        return doubt and doubt + ": correct core:datatype" * ("core:datatype" in self.fields)
 
     def chunks(self, count: int = _CHUNK) -> Iterator[types.Samples]:
         """Read up to ``count`` samples at a time. A fault in the data ends them with a note."""

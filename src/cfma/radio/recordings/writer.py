@@ -1,5 +1,6 @@
 """Writes SigMF recordings a chunk at a time, as a pair of files or an archive."""
 
+import os
 import tarfile
 import time
 from collections.abc import Iterable
@@ -47,8 +48,14 @@ def write_recording(
     with atomic_write(files[0]) as file:
         if len(files) == 2:
             file.write(text)
-            with atomic_write(files[1]) as data:
-                data.writelines(chunk.data for chunk in chunks)
+            try:
+                with atomic_write(files[1]) as data:
+                    data.writelines(chunk.data for chunk in chunks)
+            except OSError as error:
+                if error.filename != str(files[1]) or files[1] == Path(output):
+                    raise
+                reason = f"{error.strerror}, for its samples in {files[1]}"
+                raise OSError(error.errno, reason, os.fspath(output)) from None
         else:
             # tarfile wants a file to copy, so the members are laid out here, around its headers.
             stem = f"{files[0].stem}/{files[0].stem}"

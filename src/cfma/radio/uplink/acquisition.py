@@ -2,12 +2,13 @@
 
 Any user's sync word will do to find a burst. Each of the others is then sought around its own slot.
 Each part of a preamble can stand in for a damaged one: a header for half a sync word, a ranging
-word or another user's timing for all of it, and a header's check for some of its digits.
+word or another user's timing for all of it, and a header's check for some of its digits. The
+first frames' CRCs stand in for a whole header.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from cfma.radio.recordings import Samples, mirror, padded
 from cfma.radio.search import LAG
 from cfma.radio.uplink.antennas import Realigner, Skew, measure_skews, preamble_notes
 from cfma.radio.uplink.header import Header
-from cfma.radio.uplink.layout import HEADER, LEAD, RANGING, SLOT, SYNC, UplinkFormat, words
+from cfma.radio.uplink.layout import BODY, LEAD, RANGING, SEGMENT, SLOT, SYNC, UplinkFormat, words
 from cfma.radio.uplink.ranging import MARGIN, SWEEP, Arrival, Sighting, Window, repeating_blocks
 
 EARLY = 384  # A sync word starts at most so many symbols before a block that repeats.
@@ -56,6 +57,7 @@ class UplinkLock:
         drift: The symbols of delay that each symbol adds, and its deviation.
         skews: Each antenna's, once any mirroring of all of them is undone.
         antenna_notes: What the preamble shows to be wrong with each.
+        mended: The users whose lengths come from their frames.
     """
 
     start: int
@@ -67,6 +69,7 @@ class UplinkLock:
     foreign: BadValueError | None
     skews: list[Skew]
     antenna_notes: list[list[str]]
+    mended: tuple[int, ...] = ()
 
 
 class _Heard(NamedTuple):
@@ -91,10 +94,14 @@ def sync_near(
 class UplinkAcquisition(search.Search[UplinkLock]):
     """The search for a complex link's preambles."""
 
-    def __init__(self, layout: UplinkFormat, backend: str) -> None:
+    def __init__(
+        self, layout: UplinkFormat, backend: str, rehearse: search.Rehearsal[UplinkLock]
+    ) -> None:
         sps, slack = layout.sps, SWEEP // 2 + 2 * MARGIN
         behind = LAG + EARLY + layout.sync_start(layout.link.users - 1) - LEAD + slack
         ahead = LAG + SWEEP - EARLY + layout.preamble - LEAD + slack
+        self._rehearse, self._trial_bodies = rehearse, max(4, -(-3 * layout.link.n // BODY))
+        ahead += self._trial_bodies * SEGMENT
         length = layout.preamble * sps
         super().__init__(core.BLOCK * sps, behind * sps, ahead * sps, HOP * sps, length)
         self._layout, self._slack, self._backend = layout, slack, backend
@@ -121,21 +128,40 @@ class UplinkAcquisition(search.Search[UplinkLock]):
         first = max(start + (LEAD - self._slack) * sps, 0)
         samples = held[first : start + (layout.preamble + self._slack) * sps]
         anchor = anchor._replace(time=anchor.time - first)
-        return self._read_preamble(samples, anchor, origin + first, start - first)
+        lock = self._read_preamble(samples, anchor, origin + first, start - first)
+        if None in (sender.size for sender in lock.senders.values()):
+            length = (layout.preamble + self._trial_bodies * SEGMENT + self._slack) * sps
+            lock = self._mended(lock, held[: start + length], origin)
+        if all(sender.size is None for sender in lock.senders.values()):
+            raise search.unreadable(origin + start)
+        return lock
+
+    def _mended(self, lock: UplinkLock, held: Samples, origin: int) -> UplinkLock:
+        """Find the lengths of the users that were heard without a header."""
+
+        def with_sizes(sizes: dict[int, int]) -> UplinkLock:
+            senders = {k: s._replace(size=sizes.get(k, s.size)) for k, s in lock.senders.items()}
+            return replace(lock, senders=senders, mended=tuple(sizes))
+
+        users = [user for user, sender in lock.senders.items() if sender.size is None]
+        frames = self._trial_bodies * BODY // self._layout.link.n
+        trial = with_sizes({user: frames * self._layout.payloads[user] for user in users})
+        return with_sizes(self._rehearse(trial, held, origin, users))
 
     def _confirmed(self, held: Samples, seen: Sighting) -> Sighting | None:
-        """Half a sync word counts only if a header follows, which shows the half that it is."""
+        """Half a sync word counts only if the header or the ranging word shows which half it is."""
         if seen.whole:
             return seen
         sps = self._layout.sps
-        first, stop = LAG + 2 * MARGIN, LAG + SYNC + HEADER + 2 * MARGIN
+        first = LAG + 2 * MARGIN
+        stop = first + self._layout.preamble - self._layout.sync_start(seen.user)
         middle = round(seen.time)
         window = Window(held, middle - first * sps, middle + stop * sps, sps, self._backend)
         if seen.mirrored:
             window.mirror()
         for time in seen.time + np.array([0, LAG, -LAG]) * sps:
-            sync = window.time(words(seen.user).sync, time, seen.frequency)
-            if window.header(seen.user, sync, seen.frequency, self._layout.identity):
+            heard = self._hear(window, seen.user, time, seen.frequency)
+            if heard.header or heard.ranging.is_sure:
                 return seen._replace(time=float(time), whole=True)
         return None
 
@@ -165,8 +191,6 @@ class UplinkAcquisition(search.Search[UplinkLock]):
             window = Window(samples, 0, len(samples), sps, self._backend)
             seen = self._sightings(window, start, None) or seen
         heard = self._hear_all(window, seen)
-        if not any(each.header for each in heard.values()):
-            raise search.unreadable(origin + start)
         return UplinkLock(
             **self._fit(heard, origin, start),
             dc=window.dc,
@@ -196,11 +220,13 @@ class UplinkAcquisition(search.Search[UplinkLock]):
             guesses = [(guide_time + (user - guide) * SLOT * sps, guide_frequency)]
             if (own := found.get(user)) and not own.whole:
                 guesses += [(own.time + shift * sps, own.frequency) for shift in (LAG, -LAG)]
-                if not heard[user].header:
+                if not (heard[user].header or heard[user].ranging.is_sure):
                     del heard[user]
             for guess in [] if user in heard and heard[user].header else guesses:
-                if (other := self._hear(window, user, *guess)).header:
+                other = self._hear(window, user, *guess)
+                if other.header or (user not in heard and other.ranging.is_sure):
                     heard[user] = other
+                if other.header:
                     break
         return dict(sorted(heard.items()))
 

@@ -16,7 +16,6 @@ from cfma.radio.uplink.ranging import SWEEP, Arrival, Sighting, Window
 
 REACH = SWEEP // 2  # The symbols over which an antenna's own sync word is sought, either way.
 
-_SURE = 0.07**2  # A word's time, in symbols, has less variance if it is surely there.
 # An antenna is out of step beyond so many symbols, and so many deviations of the measurement.
 _LEAST_DELAY = 0.03
 _DEVIATIONS = 6
@@ -46,11 +45,7 @@ def measure_skews(window: Window, seen: Sequence[Sighting], sps: int) -> list[Sk
     def hear(antenna: int, sighting: Sighting) -> tuple[Arrival, bool] | None:
         own, sync = window.antenna(antenna), words(sighting.user).sync
         arrival = own.time(sync, sighting.time, sighting.frequency)
-        if (
-            arrival.whole
-            and arrival.variance < _SURE
-            and abs(arrival.time - sighting.time) < sps / 2
-        ):
+        if arrival.whole and arrival.is_sure and abs(arrival.time - sighting.time) < sps / 2:
             return arrival, False
         found = own.find([sighting.user], sighting.time - REACH * sps, True)
         if found is None or not found.whole:

@@ -49,7 +49,7 @@ class Diagnosis:
         if self._fits(antennas, sps):
             return None
         causes = [
-            f"the recording has {other} samples a symbol, and was read with an sps of {sps}"
+            f"the recording has {other} samples a symbol, and not {sps}: read it with sps={other}"
             for other in SPS_RANGE
             if self._fits(antennas, other)
         ]

@@ -59,7 +59,7 @@ class UplinkChain(ReceiveChain):
         self._diagnosis = Diagnosis(self.layout, backend)
 
     def search(self) -> UplinkAcquisition:
-        return UplinkAcquisition(self.layout, self.backend)
+        return UplinkAcquisition(self.layout, self.backend, self.rehearse)
 
     def burst(self, lock: UplinkLock, held: Samples, origin: int) -> tuple[Burst, Samples]:
         first = math.floor(min(s.time for s in lock.senders.values())) - CHIRP * self.layout.sps
@@ -92,7 +92,7 @@ class _UplinkBurst(Burst):
         sizes = [None if sender is None else sender.size for sender in senders]
         super().__init__(layout, sizes, lock.mirrored, lock.foreign, chain.backend)
         self._chain, self._lock, self._origin = chain, lock, origin
-        self._realigner = realigner
+        self._realigner, self.mended = realigner, lock.mended
         self._total = max(self._total, 1)  # Empty files get their estimates too.
         self._lead = lead = max(lock.senders.values(), key=lambda s: (s.size is not None, s.power))
         rows = [
@@ -252,7 +252,7 @@ class _UplinkBurst(Burst):
             return None
         return (
             f"user {user} is out of step with user {min(self._lock.senders)}, which costs frames: "
-            f"add {delay:.3f} to its timing advance, and {0 - frequency:.4g} to its frequency shift"
+            f"add {delay:.3f} to its timing advance, and {0 - frequency:.6g} to its frequency shift"
         ) + f". Beyond ±{REACH} symbols, move its radio's start" * (abs(delay) > REACH)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfma.radio.payload import SIZE_BYTES
-from cfma.radio.words import word
+from cfma.radio.words import least_solution, word
 
 VERSION = 2
 IDENTITY_BYTES = 4
@@ -43,28 +43,13 @@ def read_header(
 
 
 def _mended(user: int, number: int, known: int, identity: bytes) -> Header | None:
-    """Find the least length whose header has the ``known`` bits of ``number``.
-
-    A CRC is linear, so each bit of the length flips fixed bits of the header. This is Gaussian
-    elimination over those patterns, from the lowest bit of the length up.
-    """
+    """Find the least length whose header has the ``known`` bits of ``number``."""
     empty = _number(user, identity, 0)
-    wrong, size = (number ^ empty) & known, 0
     evidence = (known % 2 ** (_BITS - 8 * IDENTITY_BYTES)).bit_count()
-    basis: list[tuple[int, int]] = []
-    for bit in range(min(evidence - _SPARE_BITS, 8 * SIZE_BYTES)):
-        flips, length = (_number(user, identity, 1 << bit) ^ empty) & known, 1 << bit
-        for other_flips, other_length in basis:
-            if flips ^ other_flips < flips:
-                flips, length = flips ^ other_flips, length ^ other_length
-        if not flips:
-            return None
-        basis.append((flips, length))
-        if wrong ^ flips < wrong:
-            wrong, size = wrong ^ flips, size ^ length
-        if not wrong:
-            return Header(identity, size)
-    return None
+    bits = range(min(evidence - _SPARE_BITS, 8 * SIZE_BYTES))
+    flips = ((_number(user, identity, 1 << bit) ^ empty) & known for bit in bits)
+    size = least_solution(flips, (number ^ empty) & known)
+    return None if size is None else Header(identity, size)
 
 
 def _number(user: int, identity: bytes, size: int) -> int:

@@ -64,6 +64,11 @@ class Arrival(NamedTuple):
         """Whether the word stands out, as noise hardly ever does."""
         return self.variance < 1 / (_TIMING_ENERGY * _PRESENCE / 4)
 
+    @property
+    def is_sure(self) -> bool:
+        """Whether it stands out as noise never does."""
+        return self.variance < 1 / (_TIMING_ENERGY * _PRESENCE)
+
 
 def repeating_blocks(samples: Samples, sps: int, end: int, backend: str) -> Iterator[int]:
     """Give the blocks before the sample ``end`` where one antenna repeats, or all do together.
@@ -181,7 +186,9 @@ class Window:
         if (header := header or read_header(user, digits, surer, identity)) is None:
             return None
         sent = [0] * (SYNC // TONES) + header_digits(user, *header)
-        cycles, _ = _peak(tones[None, np.arange(len(tones)), sent])
+        own = tones[np.arange(len(tones)), sent]
+        shares = np.abs(own) ** 2 / ((np.abs(tones) ** 2).sum(axis=1) + 1e-300)
+        cycles, _ = _peak(np.where(shares > shares.max() / 8, own, 0)[None])  # Less the damaged.
         return header, frequency + cycles / (TONES * self._sps)
 
     def _filtered(self, time: float, count: int, rate: int, frequency: float) -> ComplexArray:
