@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "check.hpp"
+#include "radio/aligned/front_end.hpp"
 #include "radio/crc.hpp"
-#include "radio/front_end.hpp"
 
 namespace {
 

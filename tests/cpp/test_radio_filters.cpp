@@ -6,7 +6,7 @@
 
 #include "check.hpp"
 #include "radio/algebra.hpp"
-#include "radio/filters.hpp"
+#include "radio/uplink/filters.hpp"
 
 namespace {
 

@@ -4,17 +4,17 @@
 #include <string>
 
 #include "bindings/bindings.hpp"
+#include "radio/aligned/front_end.hpp"
 #include "radio/crc.hpp"
-#include "radio/demodulator.hpp"
-#include "radio/front_end.hpp"
-#include "radio/resample.hpp"
-#include "radio/sums.hpp"
+#include "radio/uplink/demodulator.hpp"
+#include "radio/uplink/resample.hpp"
+#include "radio/uplink/sums.hpp"
 
 namespace cfma::bindings {
 namespace {
 
-using radio::FrontEnd;
 using radio::SampleType;
+using radio::aligned::FrontEnd;
 using radio::uplink::Demodulator;
 using ComplexFloats = Array<std::complex<float>>;
 
@@ -49,14 +49,16 @@ Array<std::uint32_t> checksums(const Array<std::uint8_t>& rows, std::size_t size
   return out;
 }
 
-FrontEnd make_front_end(const py::array& like, const radio::Pilots& pilots, double frequency,
-                        double noise, const std::vector<std::pair<std::uint64_t, double>>& pairs,
+FrontEnd make_front_end(const py::array& like, const radio::aligned::Pilots& pilots,
+                        double frequency, double noise,
+                        const std::vector<std::pair<std::uint64_t, double>>& pairs,
                         std::uint64_t first_body, double step, const std::string& backend) {
-  std::vector<radio::Stretch> stretches;
+  std::vector<radio::aligned::Stretch> stretches;
   stretches.reserve(pairs.size());
   for (const auto& [end, amplitude] : pairs) stretches.push_back({end, amplitude});
-  return {backend_from_name(backend), type_of(like), radio::Tracker(pilots, frequency, noise),
-          std::move(stretches),       first_body,    step};
+  return {
+      backend_from_name(backend), type_of(like), radio::aligned::Tracker(pilots, frequency, noise),
+      std::move(stretches),       first_body,    step};
 }
 
 std::size_t push(FrontEnd& front, const py::array& samples, bool last, Array<std::int16_t> out) {
@@ -198,7 +200,7 @@ void bind(py::module_& module) {
       .def_static("most_bodies", &FrontEnd::most_bodies)
       .def("estimates",
            [](const FrontEnd& front) {
-             const radio::Tracker& tracker = front.tracker();
+             const radio::aligned::Tracker& tracker = front.tracker();
              return py::make_tuple(tracker.noise(), tracker.gain(), tracker.frequency());
            })
       .def("log",

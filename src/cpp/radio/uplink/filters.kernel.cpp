@@ -2,7 +2,7 @@
 // Q, in which a lane is a symbol. A filter that keeps one sample in `sps` is then a sum of plain,
 // shifted loads. Once the planes are 16 bits wide, a lane holds two samples of its symbol, which
 // one multiply-add takes together. Each lane does the same operations on every back end.
-#include "radio/filters.hpp"
+#include "radio/uplink/filters.hpp"
 
 #include "radio/iq.hpp"
 

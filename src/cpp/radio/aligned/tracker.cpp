@@ -1,9 +1,9 @@
-#include "radio/tracker.hpp"
+#include "radio/aligned/tracker.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-namespace cfma::radio {
+namespace cfma::radio::aligned {
 namespace {
 
 constexpr double kPilotCentre = (kPilots - 1) / 2.0;
@@ -157,4 +157,4 @@ double Tracker::frequency() const { return turn_sum_ / sound_ / (kCycle * kSegme
 double Tracker::latest_gain() const { return std::sqrt(power(gain_)); }
 double Tracker::latest_frequency() const { return turn_ / (kCycle * kSegment); }
 
-}  // namespace cfma::radio
+}  // namespace cfma::radio::aligned

@@ -1,4 +1,4 @@
-#include "radio/gain_tracker.hpp"
+#include "radio/uplink/gain_tracker.hpp"
 
 #include <algorithm>
 #include <cmath>

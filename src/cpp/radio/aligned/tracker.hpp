@@ -15,7 +15,7 @@
 #include "radio/algebra.hpp"
 #include "radio/samples.hpp"
 
-namespace cfma::radio {
+namespace cfma::radio::aligned {
 
 using Pilots = std::array<Complex, kPilots>;
 
@@ -84,4 +84,4 @@ class Tracker {
   double turn_sum_ = 0;
 };
 
-}  // namespace cfma::radio
+}  // namespace cfma::radio::aligned

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "radio/samples.hpp"
-#include "radio/uplink.hpp"
+#include "radio/uplink/layout.hpp"
 
 namespace cfma::radio::uplink {
 

@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "radio/algebra.hpp"
-#include "radio/gain_tracker.hpp"
-#include "radio/uplink.hpp"
+#include "radio/uplink/gain_tracker.hpp"
+#include "radio/uplink/layout.hpp"
 
 namespace cfma::radio::uplink {
 

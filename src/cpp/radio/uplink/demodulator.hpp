@@ -10,14 +10,14 @@
 #include <vector>
 
 #include "radio/algebra.hpp"
-#include "radio/burst_log.hpp"
-#include "radio/combiner.hpp"
-#include "radio/filters.hpp"
-#include "radio/gain_tracker.hpp"
-#include "radio/pilot_fit.hpp"
-#include "radio/sample_store.hpp"
-#include "radio/symbol_clock.hpp"
-#include "radio/uplink.hpp"
+#include "radio/uplink/burst_log.hpp"
+#include "radio/uplink/combiner.hpp"
+#include "radio/uplink/filters.hpp"
+#include "radio/uplink/gain_tracker.hpp"
+#include "radio/uplink/layout.hpp"
+#include "radio/uplink/pilot_fit.hpp"
+#include "radio/uplink/sample_store.hpp"
+#include "radio/uplink/symbol_clock.hpp"
 
 namespace cfma::radio::uplink {
 

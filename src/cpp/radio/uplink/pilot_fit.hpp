@@ -7,7 +7,7 @@
 #include <cstddef>
 
 #include "radio/algebra.hpp"
-#include "radio/uplink.hpp"
+#include "radio/uplink/layout.hpp"
 #include "simd/backend.hpp"
 
 namespace cfma::radio::uplink {

@@ -1,10 +1,10 @@
-#include "radio/combiner.hpp"
+#include "radio/uplink/combiner.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-#include "radio/filters.hpp"
+#include "radio/uplink/filters.hpp"
 
 namespace cfma::radio::uplink {
 namespace {

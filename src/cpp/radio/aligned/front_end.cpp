@@ -1,11 +1,11 @@
-#include "radio/front_end.hpp"
+#include "radio/aligned/front_end.hpp"
 
 #include <algorithm>
 #include <cstring>
 #include <stdexcept>
 #include <utility>
 
-namespace cfma::radio {
+namespace cfma::radio::aligned {
 namespace {
 
 template <class T>
@@ -87,4 +87,4 @@ std::size_t FrontEnd::push(const void* samples, std::size_t count, bool last, st
   return bodies;
 }
 
-}  // namespace cfma::radio
+}  // namespace cfma::radio::aligned

@@ -1,4 +1,4 @@
-#include "radio/sums.hpp"
+#include "radio/uplink/sums.hpp"
 
 #include "radio/iq.hpp"
 

@@ -14,8 +14,8 @@
 #include <vector>
 
 #include "radio/algebra.hpp"
-#include "radio/pilot_fit.hpp"
-#include "radio/uplink.hpp"
+#include "radio/uplink/layout.hpp"
+#include "radio/uplink/pilot_fit.hpp"
 
 namespace cfma::radio::uplink {
 

@@ -1,4 +1,4 @@
-#include "radio/burst_log.hpp"
+#include "radio/uplink/burst_log.hpp"
 
 #include <limits>
 

@@ -1,10 +1,10 @@
-#include "radio/pilot_fit.hpp"
+#include "radio/uplink/pilot_fit.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
-#include "radio/sums.hpp"
+#include "radio/uplink/sums.hpp"
 
 namespace cfma::radio::uplink {
 namespace {

@@ -1,4 +1,4 @@
-#include "radio/resample.hpp"
+#include "radio/uplink/resample.hpp"
 
 #include "radio/iq.hpp"
 

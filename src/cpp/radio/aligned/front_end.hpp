@@ -5,10 +5,10 @@
 #include <cstdint>
 #include <vector>
 
+#include "radio/aligned/tracker.hpp"
 #include "radio/samples.hpp"
-#include "radio/tracker.hpp"
 
-namespace cfma::radio {
+namespace cfma::radio::aligned {
 
 // The pilots have this amplitude up to segment `end`. It falls as users finish.
 struct Stretch {
@@ -53,4 +53,4 @@ class FrontEnd {
   std::vector<std::byte> held_;  // The samples from the next body's segment on.
 };
 
-}  // namespace cfma::radio
+}  // namespace cfma::radio::aligned

@@ -8,7 +8,7 @@
 #include <array>
 #include <cstddef>
 
-#include "radio/uplink.hpp"
+#include "radio/uplink/layout.hpp"
 
 namespace cfma::radio::uplink {
 
