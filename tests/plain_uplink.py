@@ -1,4 +1,4 @@
-"""Version 2 of the signal and its channel, from docs/radio.md, in NumPy and SciPy alone.
+"""Version 2 of the signal and its channel, from their specification, in NumPy and SciPy alone.
 
 The pulses are made in the frequency domain, and the channel interpolates with splines, so neither
 shares a method with the product.
@@ -49,7 +49,8 @@ def symbols(link, user, data):
         whole = part + crc32c(head + part).to_bytes(4, "little")
         frames.append(np.unpackbits(np.frombuffer(whole, np.uint8), count=bits))
     pilots = amplitude * np.exp(1j * np.pi * (np.arange(44) - 2 - 40 // users * user) ** 2 / 40)
-    coded = link.transmitter(user).encode(np.array(frames)).reshape(bodies, 1024)
+    coded = link.transmitter(user).encode(np.array(frames)).ravel()
+    coded = np.pad(coded, (0, 1024 * bodies - len(coded))).reshape(bodies, 1024)
     return np.concatenate([out, pilots, *(np.r_[body, pilots] for body in coded)])
 
 

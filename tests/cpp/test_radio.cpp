@@ -14,6 +14,7 @@ namespace {
 
 using namespace cfma;
 using namespace cfma::radio;
+using namespace cfma::radio::aligned;
 
 std::mt19937 seeded() { return std::mt19937(7); }  // NOLINT(bugprone-random-generator-seed)
 

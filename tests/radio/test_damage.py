@@ -20,7 +20,7 @@ def burst(link, send):
     """A clean burst of either version, as (samples, antennas), and where its frames lie."""
 
     @functools.cache
-    def burst(version, users=2):
+    def burst(version, users=2, n=1024):
         if version == 1:
             own = link if users == 2 else cfma.design([1], [1.5], snr_db=20, n=1024)
             sent = send(own, [2000, 1500][:users])
@@ -29,8 +29,8 @@ def burst(link, send):
             data, first, period, body, reach = sent.data, (2 + users) * 528 + 16, 528, 512, 0
         else:
             own = cfma.Link.load(Path(__file__).parent / "uplink/version2/link.json").at(snr_db=26)
-            if users == 1:
-                own = cfma.design(cfma.Rayleigh(1, 1), [3], snr_db=26, n=1024)
+            if (users, n) != (2, 1024):
+                own = cfma.design(cfma.Rayleigh(users, users), [3] * users, snr_db=26, n=n)
             data = [np.random.default_rng(k).bytes(3000 - 900 * k) for k in range(users)]
             signals = [
                 plain_uplink.shaped(plain_uplink.symbols(own, k, each), 2)
@@ -40,7 +40,9 @@ def burst(link, send):
             y = plain_uplink.air(signals, gains, delay=1500, tail=900, ppm=20, carrier=0.01, dc=0.1)
             first = 2 * (plain_uplink.preamble_length(users) + 44)
             period, body, reach = 2136, 2048, 12
-        frames = [1500 + first + period * i + np.array([-reach, body + reach]) for i in range(12)]
+        places = np.arange(12 * 1024 // n)[:, None] * n + [0, n - 1]
+        frames = 1500 + first + places // 1024 * period + places % 1024 * body // 1024
+        frames += [-reach, 1 + reach]
         return SimpleNamespace(
             link=own, y=y.astype(np.complex64), data=data, frames=frames, sps=version
         )
@@ -77,9 +79,9 @@ def check_cost(sent, y, start, length, rng):
     assert "datatype" not in str(report.notes) and "out of step with" not in str(report.notes)
 
 
-def try_random_damage(burst, version, users, seed):
+def try_random_damage(burst, version, users, seed, n=1024):
     """In the preamble it is as long as docs/radio.md allows, and elsewhere of any length."""
-    sent, rng = burst(version, users), np.random.default_rng([version, users, seed])
+    sent, rng = burst(version, users, n), np.random.default_rng([version, users, seed])
     first_frame, count = sent.frames[0][0], len(sent.y)
     start = int(rng.integers(first_frame + 1000 if rng.random() < 0.7 else count))
     most = {(1, 1): 600, (1, 2): 600, (2, 1): 400, (2, 2): 3000}[version, users]
@@ -91,11 +93,13 @@ def try_random_damage(burst, version, users, seed):
     check_cost(sent, damaged(sent.y, fill, start, length, rng, antennas), start, length, rng)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize("users", [1, 2])
-def test_random_damage_and_random_chunks(burst, version, users):
-    for seed in range(27):
-        try_random_damage(burst, version, users, seed)
+@pytest.mark.parametrize(
+    ("version", "users", "n"), [(1, 1, 1024), (1, 2, 1024), (2, 1, 1024), (2, 2, 1024), (2, 2, 256)]
+)
+@pytest.mark.parametrize("seeds", [range(18), pytest.param(range(18, 200), marks=pytest.mark.slow)])
+def test_random_damage_and_random_chunks(burst, version, users, n, seeds):
+    for seed in seeds:
+        try_random_damage(burst, version, users, seed, n)
 
 
 @pytest.mark.parametrize("version", [1, 2])

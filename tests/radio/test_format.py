@@ -1,4 +1,4 @@
-"""The signal is what docs/radio.md says, for every kind of link that can carry files."""
+"""The signal is what aligned/layout.py says, for every kind of link that can carry files."""
 
 import hashlib
 import struct

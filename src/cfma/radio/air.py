@@ -1,4 +1,13 @@
-"""Adds the users' recordings as the channel does."""
+"""Adds the users' recordings as the channel does.
+
+For sample t at the antenna a, with r = 1 + clock_offset_ppm / 10⁶ and u = (t − delay) / r, that is
+
+    sum = Σ_k h_ak(t) · x_k(u − sps·τ_k) · exp(j·2π·f_k·t / (sps·r)) + noise
+    gain · (sum · exp(j·(phase + 2π·frequency_offset·t)) + dc_offset·rms)
+
+where τ_k and f_k are user k's own delay and frequency offset. On a complex link the noise has the
+variance sps, which the matched filter brings to 1.
+"""
 
 import math
 import os

@@ -1,4 +1,10 @@
-"""A file as frames: each holds some of its bytes and their CRC. Both signals share this."""
+"""A file as frames: each holds some of its bytes and their CRC. Both versions share this format.
+
+Bytes are sent most significant bit first, and integers are little-endian. A frame of B bits holds
+⌊B/8⌋ − 4 bytes of user k's file, then their CRC-32C, then zero bits. The CRC first runs over two
+integers of 8 bytes that are not sent: 256·length + k, and the frame's number from 0. The last frame
+is filled with zeros. User k's transmitter encodes each frame under that number.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,9 @@
 """The search for preambles in a stream, whatever the signal.
 
-A cheap test picks blocks, and only those are examined. Every decision is made on a window at a
-fixed place in the stream, so the size of the chunks cannot change it.
+A cheap test picks blocks, and only those are examined. It correlates each block of 64 symbols with
+the one 256 later, which finds a sync word's repeat at any gain, phase, frequency and DC offset.
+Every decision is made on a window at a fixed place in the stream, so the size of the chunks cannot
+change it.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The known signs and the checked fields from which both versions build their preambles."""
+"""The known signs and the checked fields from which both versions build their preambles.
+
+The *signs of a label* are the bits b of its SHAKE128, most significant first, each as 1 − 2b. The
+*check* of some bytes is the low 3 bytes of their CRC-32 (zlib's), little-endian.
+"""
 
 import hashlib
 import zlib

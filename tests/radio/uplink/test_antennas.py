@@ -37,6 +37,10 @@ USELESS = {
 }
 
 
+def failed(report):
+    return {frame for user in report.users for run in user.failed_frames for frame in run}
+
+
 def only_note(report, antenna):
     assert report.notes and all(note.startswith(f"antenna {antenna} ") for note in report.notes)
     return " ".join(report.notes)
@@ -61,17 +65,39 @@ def test_an_antenna_that_is_bad_for_a_while(four, send, decode, fault, bodies):
     start, stop = (max(FIRST_BODY + body * SEGMENT + 700, 0) for body in bodies)
     y[start:stop, 1] = spoil(y[start:stop, 1])
     _, report = decode(four, np.array_split(y, 5))
-    assert {f for user in report.users for run in user.failed_frames for f in run} <= set(bodies)
+    assert failed(report) <= set(bodies)
     assert words in only_note(report, 1)
 
 
 @pytest.mark.parametrize("share", [1e-3, 0.5, 1.5])
-def test_a_saturated_antenna(four, send, decode, share):
+@pytest.mark.parametrize("start", [0, FIRST_BODY + 5 * SEGMENT])
+def test_a_saturated_antenna(four, send, decode, share, start):
     sent = send(four, (7600, 4201))
     y = sent.air(GAINS, delay=3000, carrier=0.02)
-    y[:, 2] = clipped(y[:, 2], share)
-    files, report = decode(four, [y])
-    assert files == sent.data and "saturated" in only_note(report, 2)
+    y[start:, 2] = clipped(y[start:, 2], share)
+    _, report = decode(four, [y])
+    assert failed(report) <= ({4, 5} if start else set()) and "saturated" in only_note(report, 2)
+
+
+@pytest.mark.parametrize("antenna", [0, 1])
+def test_an_antenna_that_drops_a_sample(link, sent, decode, antenna):
+    y, start = sent.air(delay=3000), FIRST_BODY + 5 * SEGMENT + 900
+    y[start:-1, antenna] = y[start + 1 :, antenna]
+    assert "slipped" in only_note(decode(link, [y])[1], antenna)
+
+
+@pytest.mark.parametrize("step", [30, 1e4])
+def test_a_step_in_dc_costs_one_frame(link, sent, decode, step):
+    y = sent.air(delay=3000, carrier=0.01)
+    y[FIRST_BODY + 5 * SEGMENT + 900 :, 1] += step
+    assert failed(decode(link, [y])[1]) <= {5}
+
+
+def test_sound_antennas_are_not_named(link, sent, decode):
+    """A coarse ADC, antennas that each hear one user, and users that are apart."""
+    apart = [sent.air(np.eye(2), delays=[0, late]) for late in (0.4, 9)]
+    for y in sent.air(adc_bits=4), sent.air(delays=[0, 0.3]), *apart:
+        assert "antenna" not in str(decode(link, [y])[1].notes)
 
 
 @pytest.mark.parametrize("late", [0.4, 1, -1, 5, -37.25, 512, -1400])

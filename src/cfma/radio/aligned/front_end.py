@@ -1,4 +1,9 @@
-"""The receiver of version 1: from samples with an unknown gain and phase to a real link's bytes."""
+"""The receiver of version 1: from samples with an unknown gain and phase to a real link's bytes.
+
+Each block of pilots gives one gain and a DC offset. A body takes the mean of the eight blocks on
+either side, and the frequency comes from the turn between them. One SIMD pass then removes DC,
+turns, scales and rounds to the receiver's int16.
+"""
 
 import functools
 import math

@@ -1,6 +1,26 @@
-"""The signal's format, version 1: segments, pilots and the preamble, for real links.
+"""The format of version 1. Recordings are stored data, so any change needs a new version.
 
-``docs/radio.md`` specifies it. Recordings are stored data, so any change needs a new version.
+There are K users, and P is the link's power. ``payload.py`` defines frames, and ``words.py`` signs
+and checks.
+
+A recording is a run of segments, each 16 pilots and a body of 512 complex samples. A body holds
+1024 real values as I, Q, I, Q… The samples are in the link's units for every user: I and Q each
+have the power P, and the channel's noise would have variance 1. In a long recording the pilots take
+3.03% of the samples, and the default link's CRC takes 2.08% of the rest.
+
+User k sends its pilots and preamble with the amplitude a = sign(h_k)·√P, so that the users add up.
+Pilot 4p + q is a·(1 + j)·j^(p·q). The bodies hold:
+
+    0           a times the first 512 signs of "cfma sync", twice
+    1           a times the word for the *identity*: the version byte 1, and the first 4 bytes of
+                the link's fingerprint
+    2 to K + 1  16·K slots of 64 values. Slot r·K + k is a·√K times repeat r of the word for user
+                k's length in 5 bytes. User k sends zeros in the others
+    the rest    the user's frames, end to end, and zeros to fill the last body
+
+A *word* is its 5 bytes and their check, with bit b as 1 − 2b. A length's check first runs over the
+identity and the byte k. The 64 values are repeated 16 times, and multiplied by the first 1024 signs
+of "cfma word". After its last segment a user sends nothing, not even pilots.
 """
 
 import math

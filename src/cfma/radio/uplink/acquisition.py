@@ -18,7 +18,7 @@ from cfma._util import BadValueError, ComplexArray
 from cfma.radio import search
 from cfma.radio.recordings import Samples, mirror, padded
 from cfma.radio.search import LAG
-from cfma.radio.uplink.antennas import Realigner, Skew, measure_skews, preamble_notes
+from cfma.radio.uplink.antennas import Realigner, Skew, measure_skews
 from cfma.radio.uplink.header import Header
 from cfma.radio.uplink.layout import BODY, LEAD, RANGING, SEGMENT, SLOT, SYNC, UplinkFormat, words
 from cfma.radio.uplink.ranging import MARGIN, SWEEP, Arrival, Sighting, Window, repeating_blocks
@@ -56,7 +56,6 @@ class UplinkLock:
         measured_at: A symbol, counted from the first pilot.
         drift: The symbols of delay that each symbol adds, and its deviation.
         skews: Each antenna's, once any mirroring of all of them is undone.
-        antenna_notes: What the preamble shows to be wrong with each.
         mended: The users whose lengths come from their frames.
     """
 
@@ -68,7 +67,6 @@ class UplinkLock:
     mirrored: bool
     foreign: BadValueError | None
     skews: list[Skew]
-    antenna_notes: list[list[str]]
     mended: tuple[int, ...] = ()
 
 
@@ -180,9 +178,6 @@ class UplinkAcquisition(search.Search[UplinkLock]):
         if mirrored and any(skew.mirrored for skew in skews):  # Only the others were mirrored.
             skews = [skew._replace(mirrored=not skew.mirrored) for skew in skews]
             samples, mirrored = mirror(samples), False
-        notes = preamble_notes(
-            skews, samples[max(start + LEAD * sps, 0) :][: SLOT * sps * layout.link.users]
-        )
         if any(skew != Skew() for skew in skews):
             realigner = Realigner(skews, self._backend)
             samples = realigner.push(
@@ -196,7 +191,6 @@ class UplinkAcquisition(search.Search[UplinkLock]):
             dc=window.dc,
             mirrored=mirrored,
             skews=skews,
-            antenna_notes=notes,
         )
 
     def _sightings(self, window: Window, start: int, but: int | None) -> list[Sighting]:

@@ -20,12 +20,18 @@ REACH = SWEEP // 2  # The symbols over which an antenna's own sync word is sough
 _LEAST_DELAY = 0.03
 _DEVIATIONS = 6
 _FRACTIONS = 256  # Of a sample. Such delays add without rounding, whatever the chunks.
-_SATURATED = 0.02  # The share of an antenna's values at its two limits.
+# The core's kinds of fault. Each has a place for when it lasted.
+_USELESS = ", so it was of no use{}"
 _FAULTS = (
-    NOT_FINITE,
-    CONSTANT,
-    "does not carry the users' signal, but noise, interference or samples that are out of step",
+    NOT_FINITE + _USELESS,
+    CONSTANT + _USELESS,
+    "carries noise, interference or samples that are far out of step, and not the users' signal"
+    + _USELESS,
+    "fits the pilots far worse than the others{}: it may have slipped by a sample, lack their "
+    "clock or carrier, or pick up interference",
+    "is saturated{}: lower its gain",
 )
+DROWNED, MISFIT = 2, 3
 
 
 class Skew(NamedTuple):
@@ -107,41 +113,19 @@ class Realigner:
         return out.view(np.float32)
 
 
-def preamble_notes(skews: Sequence[Skew], samples: Samples) -> list[list[str]]:
-    """Say what a preamble shows to be wrong with each antenna."""
-    notes: list[list[str]] = [[] for _ in skews]
-    base = next((antenna for antenna, skew in enumerate(skews) if not skew.delay), 0)
-    for antenna, (delay, mirrored) in enumerate(skews):
-        if delay:
-            notes[antenna].append(
-                f"is {abs(delay):.2f} samples {'later' if delay > 0 else 'earlier'} than antenna "
-                f"{base}, which was corrected; all antennas should start at the same sample"
-            )
-        if mirrored:
-            notes[antenna].append(
-                "has a mirrored spectrum, as when its I and Q are swapped, which was corrected"
-            )
-    shares = [_clipped_share(own) for own in np.split(samples, len(skews), axis=1)]
-    for antenna, share in enumerate(shares):
-        if share > _SATURATED > min(shares):
-            notes[antenna].append(
-                f"is saturated, with {share:.0%} of its preamble at its limits: lower its gain"
-            )
-    return notes
+def skew_notes(skews: Sequence[Skew], antenna: int) -> list[str]:
+    """Say what was corrected at an antenna."""
+    delay, mirrored = skews[antenna]
+    base = next((other for other, skew in enumerate(skews) if not skew.delay), 0)
+    late = (
+        f"is {abs(delay):.2f} samples {'later' if delay > 0 else 'earlier'} than antenna {base}, "
+        "which was corrected; all antennas should start at the same sample"
+    )
+    swapped = "has a mirrored spectrum, as when its I and Q are swapped, which was corrected"
+    return [late] * bool(delay) + [swapped] * mirrored
 
 
-def _clipped_share(samples: Samples) -> float:
-    """A coarse ADC's highest value is rarer than the next, and a saturated one's is not."""
-    some = samples[:: len(samples) // 512 | 1]
-    _, counts = np.unique(some, return_counts=True)
-    if not (np.isfinite(some).all() and (some != some[:1]).any()):
-        return 0.0
-    inner = (counts[1], counts[-2]) if len(counts) > 3 else (counts[1:-1].sum(),) * 2
-    piled = [end for end, near in zip(counts[[0, -1]], inner, strict=True) if end > 2 * near]
-    return float(sum(piled) / counts.sum()) if len(piled) == 2 else 0.0
-
-
-def pilot_note(kind: int, count: int, bodies: int, place: int) -> str:
+def fault_note(kind: int, count: int, bodies: int, place: int) -> str:
     """Say what the core found wrong with an antenna in ``count`` bodies, from a sample on."""
     when = f" in {count} of {bodies} segments, from sample {place} on" if count < bodies else ""
-    return f"{_FAULTS[kind]}, so it was of no use{when}"
+    return _FAULTS[kind].format(when)

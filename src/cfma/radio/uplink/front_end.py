@@ -1,4 +1,17 @@
-"""The receiver of version 2: from the antennas' samples to a complex link's bytes."""
+"""The receiver of version 2: from the antennas' samples to a complex link's bytes.
+
+1. Range. Each user has the air to itself for its sync and ranging words. The two give its delay and
+   carrier, and the clock's drift.
+2. Fit. Each block of pilots gives every user's gains and timing, the DC and the noise, by least
+   squares. A Kalman filter follows the users' delays and their common drift. A line through 2, 4 or
+   8 blocks follows each gain: the longest that agrees with the shorter ones.
+3. Filter. The antennas are combined for each user by MMSE, and then pass that user's own matched
+   filter, at its own carrier and sampling instants. The weights are renewed every 64 to 512
+   symbols. The filters work on 16-bit integers. Where the antennas hardly separate users whose
+   timing differs, a joint filter of 9 taps follows.
+4. Decode. The estimates and the covariance of their errors go to ``decode_estimates``, which plans
+   each frame. The covariance counts the noise, the gains' own errors, and the users' offsets.
+"""
 
 import functools
 import math
@@ -12,7 +25,7 @@ from cfma.link import Link
 from cfma.radio.burst import BLOCK_FRAMES, Burst, clipped_fraction
 from cfma.radio.recordings import Samples
 from cfma.radio.uplink.acquisition import UplinkAcquisition, UplinkLock
-from cfma.radio.uplink.antennas import Realigner, Skew, pilot_note
+from cfma.radio.uplink.antennas import DROWNED, MISFIT, Realigner, Skew, fault_note, skew_notes
 from cfma.radio.uplink.diagnosis import Diagnosis
 from cfma.radio.uplink.layout import BODY, CHIRP, LEAD, PILOTS, REACH, SEGMENT, UplinkFormat
 from cfma.radio.uplink.propagation import gain_matrix, mean_gains
@@ -129,15 +142,25 @@ class _UplinkBurst(Burst):
         return self._lock.start
 
     def antenna_notes(self) -> list[str]:
-        notes, judged = [], self._core.bodies()
-        for antenna, seen in enumerate(self._lock.antenna_notes):
-            found = [
-                pilot_note(kind, count, judged, math.floor(self._origin + first))
-                for kind, (count, first) in enumerate(self._core.antenna_faults(antenna))
-                if count >= min(_LASTING, judged) > 0
+        notes, bodies = [], self._core.bodies()
+        # A user that is left out is interference, and no fault of the antennas that hear it.
+        excused = () if all(self._bodies[k] for k in self._lock.senders) else (DROWNED, MISFIT)
+        for antenna in range(self._chain.antennas):
+            found = skew_notes(self._lock.skews, antenna) + [
+                fault_note(kind, count, bodies, math.floor(self._origin + first))
+                for kind, (count, first) in self._lasting_faults(antenna).items()
+                if kind not in excused
             ]
-            notes += [f"antenna {antenna} {note}" for note in (*seen, *found)]
+            notes += [f"antenna {antenna} {note}" for note in found]
         return notes
+
+    def _lasting_faults(self, antenna: int) -> dict[int, tuple[int, float]]:
+        """Give the bodies with each kind of fault, and the sample at which the first began."""
+        faults = dict(enumerate(self._core.antenna_faults(antenna)))
+        least = max(min(_LASTING, self._core.bodies()), 1)
+        if faults[DROWNED][0] >= max(least, faults[MISFIT][0] / 2):  # The same, but worse.
+            del faults[MISFIT]
+        return {kind: fault for kind, fault in faults.items() if fault[0] >= least}
 
     def _take(self, samples: Samples, last: bool, flush: bool) -> None:
         if self._realigner:
@@ -202,7 +225,9 @@ class _UplinkBurst(Burst):
         """A user's delay and carrier against the first one's, in symbols and cycles a symbol."""
         number, first = next(iter(self._lock.senders.items()))
         sums, sps = _Sums(*self._core.sums(user)), self._chain.layout.sps
-        if sums.paired and self._bodies[number]:
+        # An antenna that slips pulls the users' timing with it, but leaves their preamble true.
+        pulled = any(MISFIT in self._lasting_faults(a) for a in range(self._chain.antennas))
+        if sums.paired and self._bodies[number] and not pulled:
             return sums.delay_difference / sums.paired, sums.frequency_difference / sums.paired
         own = self._lock.senders[user]
         return (own.time - first.time) / sps, (own.frequency - first.frequency) * sps

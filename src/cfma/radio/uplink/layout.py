@@ -1,6 +1,39 @@
-"""The signal's format, version 2: each user's preamble, pilots and bodies. Lengths count symbols.
+"""The format of version 2. Recordings are stored data, so any change needs a new version.
 
-``docs/radio.md`` specifies it. Recordings are stored data, so any change needs a new version.
+There are K users, P is the link's power, and lengths count symbols. ``payload.py`` defines frames,
+and ``words.py`` signs and checks. ``tests/plain_uplink.py`` is a second implementation.
+
+User k sends a preamble of 520 + 1712·K, a block of pilots, and then *segments*: a body of 1024, and
+another block of pilots. After its last block it sends nothing.
+
+Known symbols: 2816 signs s of the label "cfma uplink" followed by the byte k give
+w[i] = √P·(s[2i] + j·s[2i + 1]) for i below 1408, which have the power 2P.
+
+The preamble is zero but for:
+
+    from                  length
+    520 + 1568·k           512   the sync word: w[0…255], twice
+    1032 + 1568·k         1024   the header: symbol i is w[256 + i]·exp(j·2π·d·i/64), where d is
+                                 digit number ⌊i/64⌋
+    520 + 1568·K + 144·k   128   the ranging word: w[1280…1407]
+
+The header's 12 bytes are the first 4 of the link's fingerprint, the file's length in 5, and the
+check of the bytes 2 and k followed by those 9. Their 96 bits make 16 digits of 6, most significant
+bit first.
+
+A block of pilots has 44 symbols, and symbol i is √P·exp(j·π·(i − 2 − k·⌊40/K⌋)²/40). That is a
+chirp of period 40 with a guard of 2 on either side, and each user has its own cyclic shift of it.
+
+Bodies hold the frames' n complex samples each, end to end. A user sends the fewest bodies that hold
+its file, and at least one frame. More frames of zero bytes, with their CRC, fill the last body as
+far as whole frames fit, and the rest of it is zeros.
+
+Let p be the root-raised-cosine pulse of roll-off 0.35, with unit energy over a time in symbols, and
+cut off beyond ±8. With the symbols c, the timing advance τ and the frequency shift f, sample t is
+
+    x[t] = exp(j·2π·f·t/sps) · Σ_m c[m] · p(t/sps + τ − m)
+
+So the samples have the power P. The recording ends 8 symbols after the last pilot.
 """
 
 import functools

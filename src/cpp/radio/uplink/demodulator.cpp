@@ -15,6 +15,7 @@ namespace {
 constexpr double kMargin = 32;
 // A table of a carrier is kept until its last entry is so many cycles off: an error of −65 dB.
 constexpr double kCarrierSlack = 1.5e-4;
+constexpr std::size_t kClipValues = 128;  // Of a body, in which an antenna's clipping is sought.
 constexpr std::size_t kCacheLine = 64;
 
 BurstSetup checked(BurstSetup setup) {
@@ -49,9 +50,29 @@ PerUser<double> of_each(const BurstSetup& setup, double Sender::* field, double 
   return values;
 }
 
-float value_of(const FilterJob& job, std::size_t index) {
-  if (job.type == SampleType::int16) return static_cast<const std::int16_t*>(job.samples)[index];
-  return static_cast<const float*>(job.samples)[index];
+float value_of(SampleType type, const void* samples, std::size_t index) {
+  if (type == SampleType::int16) return static_cast<const std::int16_t*>(samples)[index];
+  return static_cast<const float*>(samples)[index];
+}
+
+// Whether some values pile up at both ends. A coarse ADC's end values are rarer than the next ones.
+bool are_clipped(std::array<float, kClipValues>& values) {
+  float low = values[0];
+  float high = low;
+  for (const float value : values) {
+    if (std::isnan(value)) return false;
+    low = std::min(low, value);
+    high = std::max(high, value);
+  }
+  const auto at_low = std::count(values.begin(), values.end(), low);
+  const auto at_high = std::count(values.begin(), values.end(), high);
+  if (std::min(at_low, at_high) < 3 || low == high) return false;
+  std::sort(values.begin(), values.end());
+  const auto inner = [&](float value) {
+    return value == low || value == high ? 0 : std::count(values.begin(), values.end(), value);
+  };
+  return at_low > 2 * inner(values[at_low]) &&
+         at_high > 2 * inner(values[kClipValues - 1 - at_high]);
 }
 
 std::vector<std::int16_t> padded_taps(const BurstSetup& setup) {
@@ -211,7 +232,7 @@ void Demodulator::fit_block() {
     std::array<float, 2 * kMaxAntennas> dc{};
     for (std::size_t i = 0; i < 2 * antennas_; ++i) {
       dc[i] = block.faults[i / 2] == Fault::constant
-                  ? value_of(job, kSpan * setup_.sps * antennas_ + i)
+                  ? value_of(job.type, job.samples, kSpan * setup_.sps * antennas_ + i)
                   : dc_[i];
     }
     job.dc = dc.data();
@@ -263,28 +284,48 @@ void Demodulator::write_body(const Estimates& out) {
   ++body_;
 }
 
+// Clipping is sought at one antenna a body, in turn.
+void Demodulator::record_faults(const UserSet& users, const std::byte* samples) {
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    if (body_ > 0 && body_ % antennas_ != a) continue;
+    std::array<float, kClipValues> values{};
+    for (std::size_t i = 0; i < kClipValues; ++i) {
+      values[i] = value_of(setup_.type, samples, 2 * (i * setup_.sps * antennas_ + a) + i % 2);
+    }
+    saturated_[a] = are_clipped(values);
+  }
+  const auto end = saturated_.begin() + antennas_;
+  const bool all_saturated = std::find(saturated_.begin(), end, false) == end;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    Fault fault = channel_.faults[a];
+    // An antenna may have heard only a user that has finished.
+    const bool was_drowned = log_.faults()[a][static_cast<std::size_t>(Fault::drowned)].bodies > 0;
+    if (fault == Fault::drowned && !was_drowned && users != senders_until(1)) continue;
+    if (channel_.used[a] && saturated_[a] && !all_saturated) fault = Fault::saturated;
+    log_.add_fault(a, fault);
+  }
+}
+
 void Demodulator::record(const UserSet& users, bool heard, double symbol) {
   const double start = time(symbol);
   log_.add_body(start);
   if (!heard) return;
-  for (std::size_t a = 0; a < antennas_; ++a) {
-    // An antenna may have heard only a user that has finished.
-    const bool idle = channel_.faults[a] == Fault::drowned && users != senders_until(1);
-    if (!idle || log_.faults()[a][static_cast<std::size_t>(Fault::drowned)].bodies > 0)
-      log_.add_fault(a, channel_.faults[a]);
-  }
   PerUser<Measurement> measured{};
   const Measurement* const first =
       users.users[0] == first_sender_ ? &measured[first_sender_] : nullptr;
   for (const std::size_t k : users) {
-    measured[k] = {channel_.snr[k], inner(channel_.gains[k], channel_.gains[k], antennas_).real(),
-                   clock_.delay(k, 0) - clock_.delay(first_sender_, 0),
+    double gain = 0;
+    for (std::size_t a = 0; a < antennas_; ++a) {
+      gain += channel_.faults[a] == Fault::drowned ? 0 : power(channel_.gains[k][a]);
+    }
+    measured[k] = {channel_.snr[k], gain, clock_.delay(k, 0) - clock_.delay(first_sender_, 0),
                    tracker_.frequency(k) * static_cast<double>(setup_.sps)};
     log_.add_user(k, measured[k], first);
   }
   const std::size_t count = kBody * setup_.sps;
-  log_.add_samples(setup_.backend, setup_.type, samples_.window(instant(start).first, count),
-                   2 * antennas_ * count);
+  const std::byte* const samples = samples_.window(instant(start).first, count);
+  log_.add_samples(setup_.backend, setup_.type, samples, 2 * antennas_ * count);
+  record_faults(users, samples);
 }
 
 void Demodulator::push(const void* samples, std::size_t count, bool last, const Estimates& out) {

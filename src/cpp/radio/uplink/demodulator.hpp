@@ -123,6 +123,7 @@ class Demodulator {
   void run_joint(const UserSet& users, const Job& job, const PerUser<std::int16_t*>& out);
   void add_covariance(const UserSet& users, const Job& job, std::size_t symbols,
                       Complex* covariance) const;
+  void record_faults(const UserSet& users, const std::byte* samples);
   void record(const UserSet& users, bool heard, double symbol);
 
   BurstSetup setup_;
@@ -154,6 +155,7 @@ class Demodulator {
   std::vector<float> scratch_;
   std::vector<float> blanked_;  // A job's samples, with zeros for the antennas that are not used.
 
+  PerAntenna<bool> saturated_{};
   BurstLog log_;
 };
 

@@ -11,6 +11,8 @@ constexpr double kDamagedNoise = 4;
 constexpr double kTinyNoise = 1e-4;
 // An antenna is drowned if its SNR is about what noise alone gives, and another's is so much more.
 constexpr double kDrownedBy = 20;
+// A misfit has kDamagedNoise times the noise of another antenna, and an SNR so much lower.
+constexpr double kMisfitBy = 10;
 // What the filters leave of a signal as noise.
 constexpr double kNoiseFloor = 1e-6;
 // In noise variances: a carrier is followed only as far as its evidence outweighs this.
@@ -104,6 +106,20 @@ std::size_t GainTracker::choose_blocks(std::uint64_t body, std::uint64_t blocks,
   return count;
 }
 
+void GainTracker::find_misfits(BodyChannel& out) const {
+  const PilotBlock* const own = window_[kReach - 1];
+  if (own != nullptr && own->slipped && out.used[*own->slipped])
+    out.faults[*own->slipped] = Fault::misfit;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    for (std::size_t b = 0; b < antennas_ && out.used[a]; ++b) {
+      if (out.used[b] && noise_[a] > kDamagedNoise * noise_[b] &&
+          signal_[b] * noise_[a] > kMisfitBy * signal_[a] * noise_[b]) {
+        out.faults[a] = Fault::misfit;
+      }
+    }
+  }
+}
+
 // Such an antenna stays in use: it gets next to no weight, unless it helps to cancel interference.
 void GainTracker::find_drowned(std::size_t users, BodyChannel& out) const {
   const double chance = 6 * static_cast<double>(users) / kChirp;
@@ -128,7 +144,6 @@ bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
   const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
   Matrix& noise = out.precision;
   noise.clear();
-  out.dc.clear();
   const double share = 1 / static_cast<double>(count);
   double freedom = 0;
   signal_ = {};
@@ -139,7 +154,6 @@ bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
     for (std::size_t a = 0; a < antennas; ++a) {
       if (!out.used[a]) continue;
       signal_[a] += share * each->signal[a];
-      out.dc[0][a] += share * each->dc[0][a];
       for (std::size_t b = 0; b < antennas; ++b) {
         if (out.used[b]) noise[a][b] += share * each->noise[a][b];
       }
@@ -166,6 +180,25 @@ bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
   if (!invert(noise, antennas)) return false;
   for (std::size_t a = 0; a < antennas; ++a) noise[a][a] *= out.used[a] ? 1 : 0;
   return true;
+}
+
+// The mean of the blocks that agree with the one nearest the body, so that a step spreads no
+// further.
+void GainTracker::estimate_dc(BodyChannel& out) const {
+  const PilotBlock* nearest = window_[kReach - 1];
+  for (std::size_t i = 1; nearest == nullptr; ++i) {
+    nearest = window_[i % 2 == 1 ? kReach + i / 2 : kReach - 1 - i / 2];
+  }
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    Complex sum;
+    double count = 0;
+    for (const PilotBlock* each : window_) {
+      if (each == nullptr || power(each->dc[0][a] - nearest->dc[0][a]) > 2 * noise_[a]) continue;
+      sum += each->dc[0][a];
+      ++count;
+    }
+    out.dc[0][a] = out.used[a] ? sum / count : Complex{};
+  }
 }
 
 // Corrects a user's frequency by the mean turn between neighbours, and fills `steady_`.
@@ -247,6 +280,8 @@ bool GainTracker::estimate_for(std::uint64_t body, std::uint64_t blocks, double 
   const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
   const std::size_t count = choose_blocks(body, blocks, out);
   if (count == 0 || !estimate_noise<kAntennas>(count, out)) return false;
+  estimate_dc(out);
+  find_misfits(out);
   find_drowned(users.size, out);
   out.uncertainty = out.motion = 0;
   for (const std::size_t k : users) {

@@ -69,6 +69,8 @@ class GainTracker {
   double most_noise(std::size_t antenna) const;
   void choose_antennas(const PerAntenna<double>& most, BodyChannel& out) const;
   std::size_t choose_blocks(std::uint64_t body, std::uint64_t blocks, BodyChannel& out);
+  void estimate_dc(BodyChannel& out) const;
+  void find_misfits(BodyChannel& out) const;
   void find_drowned(std::size_t users, BodyChannel& out) const;
   // With kAntennas = 0 any number will do. Otherwise the short loops over them are unrolled.
   template <std::size_t kAntennas>

@@ -1,5 +1,5 @@
 // Version 2 of the signal after its preamble: blocks of pilots, with a body between each two.
-// docs/radio.md specifies it. Lengths count symbols.
+// cfma/radio/uplink/layout.py specifies it. Lengths count symbols.
 #pragma once
 
 #include <array>
@@ -33,8 +33,9 @@ template <class T>
 using PerAntenna = std::array<T, kMaxAntennas>;
 
 // What may be wrong with an antenna. One that is drowned has a signal, but not the users'.
-enum class Fault : std::uint8_t { not_finite, constant, drowned, none };
-inline constexpr std::size_t kFaults = 3;
+// A misfit carries theirs, but off the other antennas' timing or with far more noise.
+enum class Fault : std::uint8_t { not_finite, constant, drowned, misfit, saturated, none };
+inline constexpr std::size_t kFaults = 5;
 
 // Some of the users, in order.
 struct UserSet {

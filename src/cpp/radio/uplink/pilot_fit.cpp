@@ -12,6 +12,9 @@ namespace {
 // The model is built again once it is this far off. The derivative takes up a delay's first order.
 constexpr double kDelaySlack = 0.01;
 constexpr double kFrequencySlack = 4e-5;
+// Two antennas disagree beyond so many symbols, and so many variances of the measurement.
+constexpr double kLeastSlip = 0.1;
+constexpr double kSlipVariances = 50;
 constexpr double kLeastDelayVariance = 1e-6;
 
 }  // namespace
@@ -107,6 +110,7 @@ void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& 
   }
   for (std::size_t a = 0; a < antennas_; ++a) judge(a, block);
   find_delays(block);
+  find_slip(block);
 }
 
 void PilotFit::judge(std::size_t antenna, PilotBlock& block) const {
@@ -141,6 +145,33 @@ void PilotFit::find_delays(PilotBlock& block) const {
     block.delays[k] = model_.delays[k] + std::clamp(pull / snr, -0.5, 0.5);
     block.delay_weights[k] = 1 / (1 / (2 * kSlopeEnergy * evidence) + kLeastDelayVariance);
   }
+}
+
+// The clock soon settles between antennas that disagree, so the one that left it first stays named.
+void PilotFit::find_slip(PilotBlock& block) {
+  PerAntenna<double> delays{};
+  PerAntenna<double> variances{};
+  const auto is_heard = [&](std::size_t a) { return block.signal[a] > 4 * block.noise_at(a); };
+  std::size_t furthest = 0;
+  for (std::size_t a = 0; a < antennas_; ++a) {
+    if (!is_heard(a)) continue;
+    for (std::size_t i = 0; i < model_.users.size; ++i) {
+      delays[a] -= times_conj(coefficients_[a][2 * i + 1], coefficients_[a][2 * i]).real();
+    }
+    delays[a] /= block.signal[a];
+    variances[a] = block.noise_at(a) / (2 * kSlopeEnergy * kChirp * block.signal[a]);
+    if (std::abs(delays[a]) > std::abs(delays[furthest])) furthest = a;
+  }
+  const std::size_t suspect = slipped_.value_or(furthest);
+  slipped_.reset();
+  for (std::size_t a = 0; a < antennas_ && is_heard(suspect); ++a) {
+    const double apart = std::abs(delays[a] - delays[suspect]);
+    if (is_heard(a) && apart > kLeastSlip &&
+        apart * apart > kSlipVariances * (variances[a] + variances[suspect])) {
+      slipped_ = suspect;
+    }
+  }
+  block.slipped = slipped_;
 }
 
 }  // namespace cfma::radio::uplink

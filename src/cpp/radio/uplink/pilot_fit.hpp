@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 
 #include "radio/algebra.hpp"
 #include "radio/uplink/layout.hpp"
@@ -29,7 +30,8 @@ struct PilotBlock {
   double noise_at(std::size_t antenna) const { return noise[antenna][antenna].real(); }
 
   PerAntenna<Fault> faults{};
-  double time = 0;  // The sample at which the gains hold.
+  std::optional<std::size_t> slipped;  // An antenna whose timing differs from the others'.
+  double time = 0;                     // The sample at which the gains hold.
   PerUser<bool> sent{};
   Matrix gains;  // A row for each user, for symbols of unit power.
   Matrix noise;  // Its covariance between the antennas.
@@ -52,6 +54,7 @@ class PilotFit {
   void rebuild(const PilotModel& model);
   void judge(std::size_t antenna, PilotBlock& block) const;
   void find_delays(PilotBlock& block) const;
+  void find_slip(PilotBlock& block);
   void project(const Matrix& rows, std::size_t count, const Complex* with, Complex* out) const;
 
   Backend backend_;
@@ -60,6 +63,7 @@ class PilotFit {
   PilotModel model_;
   std::size_t terms_ = 0;
   bool solvable_ = false;
+  std::optional<std::size_t> slipped_;  // In the last block.
   Matrix basis_;    // For each user its pilots and their derivative, and then the tone.
   Matrix inverse_;  // Of the basis's Gram matrix.
   Matrix projections_;
