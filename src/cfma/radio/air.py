@@ -78,30 +78,31 @@ def channel(
         >>> cfma.radio.receive(link, air, "out").start
         100
     """
-    version = version_of(link)(link)
+    version = version_of(link)
     faults = Impairments() if impairments is None else impairments
     if not isinstance(faults, Impairments):
         raise BadTypeError(f"impairments is {faults!r}; it must be a cfma.radio.Impairments")
-    least = 1 if version.users_may_be_absent else link.users
+    least = link.users if version.needs_every_user else 1
     if isinstance(recordings, str | os.PathLike) or not least <= len(recordings) <= link.users:
         raise BadValueError(f"the link has {link.users} users, so it needs {link.users} recordings")
     snr_db = link.snr_db if snr_db is None else _util.real("snr_db", snr_db, -100, 200)
     deviation = 10 ** ((link.snr_db - snr_db) / 20)
     rng = np.random.default_rng(_util.integer("seed", seed, 0, 2**64 - 1))
     outputs = output_files(output)
-    version.samples_a_symbol(sps)
+    version.samples_a_symbol(sps, None)
 
     with ExitStack() as stack:
         sources = [stack.enter_context(open_recording(r)) for r in recordings]
         check_distinct(outputs, [file for source in sources for file in source.files])
         sps = _common_sps(version, sources, sps)
-        air = version.air(sps, faults, gains, deviation, rng)
-        ordered = _by_user(version, sources)
+        air = version.air(link, sps, faults, gains, deviation, rng)
+        ordered = _by_user(link, sources)
         first = next((each for each in ordered if each and each.sample_rate), sources[0])
         fields: dict[str, Any] = {
             "core:description": f"A CFMA link as received, at {snr_db:.2f} dB",
             "core:sample_rate": _number(first, "core:sample_rate", MAX_SAMPLE_RATE),
-            **version.fields(sps),
+            "cfma:link": link.fingerprint,
+"cfma:sps": sps if version.has_pulses else None,
             **air.fields,
         }
         count = air.sample_count([source.samples if source else 0 for source in ordered])
@@ -122,13 +123,12 @@ def channel(
     return path
 
 
-def _by_user(version: Version, sources: list[Recording]) -> list[Recording | None]:
+def _by_user(link: Link, sources: list[Recording]) -> list[Recording | None]:
     """Order recordings by the user that their metadata names, or else by their place."""
-    link = version.link
     users = [source.fields.get("cfma:user", place) for place, source in enumerate(sources)]
     for source in sources:
         same = source.fields.get("cfma:link", link.fingerprint) == link.fingerprint
-        if not same and source.fields.get("cfma:code") != code_hash(version):
+        if not same and source.fields.get("cfma:code") != code_hash(link):
             raise BadValueError(f"{source.name} was made with another link")
         if source.channels != 1:
             raise BadValueError(f"{source.name} is multi-channel, and a user sends one channel")
@@ -154,7 +154,7 @@ def _rescaling(link: Link, source: Recording) -> float:
 def _common_sps(version: Version, sources: list[Recording], sps: int | None) -> int:
     sps = version.samples_a_symbol(sps, next(filter(None, (each.sps for each in sources)), None))
     for source in sources:
-        if (own := source.sps or sps) != sps and "cfma:sps" in version.fields(sps):
+        if (own := source.sps or sps) != sps and version.has_pulses:
             raise BadValueError(
                 f"{source.name} has {own!r} samples a symbol; all must have an sps of {sps}"
             )

@@ -23,10 +23,10 @@ from cfma.radio.recordings import (
 from cfma.radio.version import Version
 
 
-def code_hash(version: Version) -> str:
+def code_hash(link: Link) -> str:
     """A hash of what a link's transmitters do, which all its receivers share."""
-    document = json.loads(version.link.to_json())
-    sent = [document.get(key) for key in version.code_fields]
+    document = json.loads(link.to_json())
+    sent = [document.get(key) for key in version_of(link).code_fields]
     return hashlib.sha256(json.dumps(sent, sort_keys=True).encode()).hexdigest()[:32]
 
 
@@ -63,9 +63,9 @@ def transmit(
         >>> cfma.radio.transmit(link, "file", "x.sigmf-meta", user=0).name
         'x.sigmf-meta'
     """
-    version = version_of(link)(link)
-    sps = version.samples_a_symbol(sps)
-    modulate = version.modulator(sps, timing_advance, frequency_shift)
+    version = version_of(link)
+    sps = version.samples_a_symbol(sps, None)
+    modulate = version.modulator(link, sps, timing_advance, frequency_shift)
     user = _util.integer("user", user, 0, link.users - 1)
     if sample_rate is not None:
         sample_rate = _util.real("sample_rate", sample_rate, 1e-3, MAX_SAMPLE_RATE)
@@ -93,8 +93,9 @@ def transmit(
         fields = {
             "core:description": f"User {user} of a CFMA link, sending {size} bytes",
             "core:sample_rate": sample_rate,
-            **version.fields(sps),
-            "cfma:code": code_hash(version),
+            "cfma:link": link.fingerprint,
+"cfma:sps": sps if version.has_pulses else None,
+            "cfma:code": code_hash(link),
             "cfma:user": user,
             "cfma:power": link.power,
         }

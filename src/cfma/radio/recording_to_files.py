@@ -107,7 +107,7 @@ def receive(
         if source.channels != antennas:
             raise wrong_channels(source.name, source.channels, antennas)
         if sps is None and source.sps:
-            sps = version_of(link)(link).samples_a_symbol(None, source.sps)
+            sps = version_of(link).samples_a_symbol(None, source.sps)
             stream = start(sps=sps)
         if (
             source.is_retimed

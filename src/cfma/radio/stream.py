@@ -54,9 +54,9 @@ class StreamReceiver:
     ) -> None:
         if not isinstance(every_burst, bool):
             raise BadTypeError(f"every_burst is {every_burst!r}; it must be True or False")
-        version = version_of(link)(link)
-        sps, backend = version.samples_a_symbol(sps), resolve_backend(backend)
-        self._chain = version.chain(sps, gains, threads, backend)
+        version = version_of(link)
+        sps, backend = version.samples_a_symbol(sps, None), resolve_backend(backend)
+        self._chain = version.chain(link, sps, gains, threads, backend)
         self._reader = ChunkReader(datatype, self._chain.antennas)
         self._doubt: Callable[[], str | None] = self._reader.doubt
         self._is_raw = datatype is not None

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import IO, Any, Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from cfma.radio.recordings import Samples
 from cfma.radio.search import Search
 from cfma.radio.words import Waveform
 
+CODE_FIELDS = ("code", "seed", "scales", "cancellation")  # Those that every link has.
 # Takes a user, its file and that file's size. Gives the number of samples, and those in pieces.
 Modulator = Callable[[int, IO[bytes], int], tuple[int, Iterator[Waveform]]]
 
@@ -85,44 +87,25 @@ class ReceiveChain(ABC):
         return None
 
 
-class Version(ABC):
-    """One version of the signal, for a link that it can carry.
+@dataclass(frozen=True)
+class Version:
+    """One version of the signal. Each of its functions checks the link and the options it takes.
 
     Attributes:
-        code_fields: The fields of the link's file that decide what its transmitters send.
-        users_may_be_absent: Whether the simulated air may lack some of them.
+        samples_a_symbol: Takes ``sps``, and what a recording states. Either may be None.
+        modulator: Takes ``sps``, the timing advance and the frequency shift.
+        air: Takes ``sps``, the faults, the gains, the noise's deviation and a generator.
+        chain: Takes ``sps``, the gains, the threads and the back end.
+        code_fields: The fields of a link's file that decide what its transmitters send.
+        has_pulses: Whether its recordings state their ``sps``.
+        needs_every_user: Whether the simulated air does.
     """
 
     number: int
-    code_fields: tuple[str, ...] = ("code", "seed", "scales", "cancellation")
-    users_may_be_absent = False
-
-    def __init__(self, link: Link) -> None:
-        self.link = link
-
-    def fields(self, sps: int) -> dict[str, Any]:
-        """Give the metadata that every recording of this signal has."""
-        return {"cfma:link": self.link.fingerprint}
-
-    @abstractmethod
-    def samples_a_symbol(self, sps: object, stated: int | None = None) -> int:
-        """Check an ``sps`` argument. For None it is what a recording states, or the least."""
-
-    @abstractmethod
-    def modulator(self, sps: int, timing_advance: float, frequency_shift: float) -> Modulator:
-        """Check the options of `transmit`."""
-
-    @abstractmethod
-    def air(
-        self,
-        sps: int,
-        faults: Impairments,
-        gains: ArrayLike | None,
-        deviation: float,
-        rng: np.random.Generator,
-    ) -> Air:
-        """Check the options of `channel`. ``deviation`` is the noise's, in the link's units."""
-
-    @abstractmethod
-    def chain(self, sps: int, gains: ArrayLike | None, threads: int, backend: str) -> ReceiveChain:
-        """Check the options of a `StreamReceiver`."""
+    samples_a_symbol: Callable[[object, int | None], int]
+    modulator: Callable[[Link, int, float, float], Modulator]
+    air: Callable[[Link, int, Impairments, ArrayLike | None, float, np.random.Generator], Air]
+    chain: Callable[[Link, int, ArrayLike | None, int, str], ReceiveChain]
+    code_fields: tuple[str, ...]
+    has_pulses: bool
+    needs_every_user: bool

@@ -83,7 +83,7 @@ def test_a_saturated_antenna(four, send, decode, share, start):
 def test_an_antenna_that_drops_a_sample(link, sent, decode, antenna):
     y, start = sent.air(delay=3000), FIRST_BODY + 5 * SEGMENT + 900
     y[start:-1, antenna] = y[start + 1 :, antenna]
-    assert "slipped" in only_note(decode(link, [y])[1], antenna)
+    assert "may have slipped" in only_note(decode(link, [y])[1], antenna)
 
 
 @pytest.mark.parametrize("step", [30, 1e4])

@@ -32,7 +32,7 @@ _HALF = BODY // 2
 _BEHIND = _HALF + core.BLOCK
 _HOP = 2560
 _WINDOW = 4096
-_STRIDE = 1 << 16
+_STRIDE = 1 << 17
 
 
 @dataclass(frozen=True)

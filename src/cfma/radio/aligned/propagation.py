@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from cfma import _util
 from cfma._util import BadValueError
 from cfma.channel import RealChannel, iq_noise
+from cfma.link import Link
 from cfma.radio.aligned.layout import AlignedFormat
 from cfma.radio.impairments import Impairments
 from cfma.radio.words import Waveform
@@ -22,14 +23,15 @@ class AlignedAir:
 
     def __init__(
         self,
-        layout: AlignedFormat,
+        link: Link,
+        sps: int,
         faults: Impairments,
         gains: ArrayLike | None,
         deviation: float,
         rng: np.random.Generator,
     ) -> None:
         _check_faults(faults)
-        link = layout.link
+        layout = AlignedFormat.for_files(link)
         self.fields: dict[str, Any] = {}
         self.gains = h = _util.real_array("gains", link.gains if gains is None else gains)
         if h.shape != (link.users,) or np.abs(h).max() > 1e9:
@@ -40,7 +42,7 @@ class AlignedAir:
             warnings.warn(
                 "the gains have other signs than the link's, so the users' pilots cancel and no "
                 "receiver can read this recording; a complex link has pilots for each user",
-                stacklevel=4,
+                stacklevel=3,
             )
         power = RealChannel(tuple(h)).received_power(link.power / deviation**2)
         self.rms = deviation * math.sqrt(power)

@@ -11,6 +11,7 @@ from cfma._util import ComplexArray, FloatArray, complex_array, refuse, resolve_
 from cfma.channel import GaussianFading, complex_gaussian
 from cfma.link import Link
 from cfma.radio.impairments import Impairments, carrier
+from cfma.radio.uplink.layout import UplinkFormat
 from cfma.radio.uplink.pulses import Resampler, delay_table
 from cfma.radio.words import Waveform
 
@@ -81,7 +82,7 @@ class Propagation:
         deviation: float,
         rng: np.random.Generator,
     ) -> None:
-        model = link.channel_model
+        model = UplinkFormat(link, sps).link.channel_model  # The format checks the link.
         assert model is not None
         self._sps, self._rng, self._noise = sps, rng, deviation * math.sqrt(sps)
         self._rate = 1 + faults.clock_offset_ppm / 1e6

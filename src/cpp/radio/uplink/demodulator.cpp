@@ -284,10 +284,11 @@ void Demodulator::write_body(const Estimates& out) {
   ++body_;
 }
 
-// Clipping is sought at one antenna a body, in turn.
+// Clipping is sought at one antenna a body, in turn, and more seldom in a long burst.
 void Demodulator::record_faults(const UserSet& users, const std::byte* samples) {
+  const std::uint64_t due = body_ % (antennas_ * (body_ < 64 ? 1 : 8));
   for (std::size_t a = 0; a < antennas_; ++a) {
-    if (body_ > 0 && body_ % antennas_ != a) continue;
+    if (body_ > 0 && due != a) continue;
     std::array<float, kClipValues> values{};
     for (std::size_t i = 0; i < kClipValues; ++i) {
       values[i] = value_of(setup_.type, samples, 2 * (i * setup_.sps * antennas_ + a) + i % 2);
