@@ -15,11 +15,17 @@ from cfma import radio
 DATA = bytes(range(256)) * 8
 
 
+@pytest.fixture(scope="module")
+def texts(link):
+    uplink = cfma.Link.load(Path(__file__).parent / "uplink/version2/link.json").at(snr_db=26)
+    return link.to_json(), uplink.to_json()
+
+
 @pytest.fixture(autouse=True)
-def folder(link, tmp_path, monkeypatch):
+def folder(texts, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    link.save("real.json")
-    cfma.Link.load(Path(__file__).parent / "uplink/version2/link.json").at(snr_db=26).save("l.json")
+    Path("real.json").write_text(texts[0])
+    Path("l.json").write_text(texts[1])
     Path("in").write_bytes(DATA)
 
 

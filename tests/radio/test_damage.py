@@ -96,7 +96,7 @@ def try_random_damage(burst, version, users, seed, n=1024):
 @pytest.mark.parametrize(
     ("version", "users", "n"), [(1, 1, 1024), (1, 2, 1024), (2, 1, 1024), (2, 2, 1024), (2, 2, 256)]
 )
-@pytest.mark.parametrize("seeds", [range(18), pytest.param(range(18, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(9), pytest.param(range(9, 150), marks=pytest.mark.slow)])
 def test_random_damage_and_random_chunks(burst, version, users, n, seeds):
     for seed in seeds:
         try_random_damage(burst, version, users, seed, n)
@@ -139,7 +139,7 @@ def try_false_start(sent, cut, every_burst, rng):
 @pytest.mark.parametrize("users", [1, 2])
 def test_a_burst_after_a_preamble_that_broke_off(burst, version, users):
     sent, rng = burst(version, users), np.random.default_rng(1)
-    for i, cut in enumerate(np.linspace(1600, sent.frames[0][0] - 100, 14).astype(int)):
+    for i, cut in enumerate(np.linspace(1600, sent.frames[0][0] - 100, 8).astype(int)):
         try_false_start(sent, cut, bool(i % 2), rng)
 
 

@@ -102,7 +102,7 @@ def channel(
             "core:description": f"A CFMA link as received, at {snr_db:.2f} dB",
             "core:sample_rate": _number(first, "core:sample_rate", MAX_SAMPLE_RATE),
             "cfma:link": link.fingerprint,
-"cfma:sps": sps if version.has_pulses else None,
+            "cfma:sps": sps if version.has_pulses else None,
             **air.fields,
         }
         count = air.sample_count([source.samples if source else 0 for source in ordered])

@@ -20,7 +20,6 @@ from cfma.radio.recordings import (
     output_files,
     write_recording,
 )
-from cfma.radio.version import Version
 
 
 def code_hash(link: Link) -> str:
@@ -94,7 +93,7 @@ def transmit(
             "core:description": f"User {user} of a CFMA link, sending {size} bytes",
             "core:sample_rate": sample_rate,
             "cfma:link": link.fingerprint,
-"cfma:sps": sps if version.has_pulses else None,
+            "cfma:sps": sps if version.has_pulses else None,
             "cfma:code": code_hash(link),
             "cfma:user": user,
             "cfma:power": link.power,

@@ -17,6 +17,10 @@ def four():
     return cfma.design(cfma.Rayleigh(2, 4), [3, 3], snr_db=22, n=1024)
 
 
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
 def noise(own, level):
     return np.random.default_rng(5).standard_normal((len(own), 2)) @ [level, 1j * level]
 
@@ -47,7 +51,7 @@ def only_note(report, antenna):
 
 
 @pytest.mark.parametrize("fault", USELESS)
-@pytest.mark.parametrize("antenna", [0, 3])
+@pytest.mark.parametrize("antenna", [0, slow(3)])
 def test_a_useless_antenna(four, send, decode, fault, antenna):
     sent, (spoil, words) = send(four, (7600, 4201)), USELESS[fault]
     y = sent.air(GAINS, delay=3000, ppm=30, carrier=0.02)
@@ -58,7 +62,7 @@ def test_a_useless_antenna(four, send, decode, fault, antenna):
 
 
 @pytest.mark.parametrize("fault", USELESS)
-@pytest.mark.parametrize("bodies", [(4, 99), (3, 10), (-9, 9)])
+@pytest.mark.parametrize("bodies", [(4, 99), slow((3, 10)), slow((-9, 9))])
 def test_an_antenna_that_is_bad_for_a_while(four, send, decode, fault, bodies):
     sent, (spoil, words) = send(four, (7600, 7000)), USELESS[fault]
     y = sent.air(GAINS, delay=3000, ppm=30, carrier=0.02)
@@ -101,7 +105,7 @@ def test_sound_antennas_are_not_named(link, sent, decode):
 
 
 @pytest.mark.parametrize("late", [0.4, 1, -1, 5, -37.25, 512, -1400])
-@pytest.mark.parametrize("adc_bits", [None, 12])
+@pytest.mark.parametrize("adc_bits", [slow(None), 12])
 def test_a_late_antenna_is_brought_into_step(link, sent, decode, late, adc_bits):
     options = {"carrier": 0.02, "ppm": 20, "adc_bits": adc_bits}
     one = sent.air(delay=3000, tail=1600, **options)[:, 0]

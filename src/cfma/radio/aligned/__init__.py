@@ -32,4 +32,13 @@ def _modulator(link: Link, sps: int, timing_advance: float, frequency_shift: flo
     )
 
 
-ALIGNED = Version(VERSION, _samples_a_symbol, _modulator, AlignedAir, AlignedChain, CODE_FIELDS, has_pulses=False, needs_every_user=True)
+ALIGNED = Version(
+    VERSION,
+    _samples_a_symbol,
+    _modulator,
+    AlignedAir,
+    AlignedChain,
+    CODE_FIELDS,
+    has_pulses=False,
+    needs_every_user=True,
+)

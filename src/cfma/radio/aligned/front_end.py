@@ -104,7 +104,9 @@ class AlignedChain(ReceiveChain):
         step: The amplitude of one count of the corrected samples.
     """
 
-    def __init__(self, link: Link, sps: int, gains: ArrayLike | None, threads: int, backend: str) -> None:
+    def __init__(
+        self, link: Link, sps: int, gains: ArrayLike | None, threads: int, backend: str
+    ) -> None:
         self.layout = layout = AlignedFormat.for_files(link)
         self.step = link.input_step
         if gains is not None:

@@ -29,4 +29,13 @@ def _modulator(link: Link, sps: int, timing_advance: float, frequency_shift: flo
     )
 
 
-UPLINK = Version(VERSION, _samples_a_symbol, _modulator, Propagation, UplinkChain, (*CODE_FIELDS, "phases"), has_pulses=True, needs_every_user=False)
+UPLINK = Version(
+    VERSION,
+    _samples_a_symbol,
+    _modulator,
+    Propagation,
+    UplinkChain,
+    (*CODE_FIELDS, "phases"),
+    has_pulses=True,
+    needs_every_user=False,
+)
