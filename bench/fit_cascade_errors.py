@@ -1,4 +1,4 @@
-"""Measures the lists of a cascade, and prints the weights of cfma.lattices.polar.cascades.
+"""Measures the lists of a cascade, and prints the weights of cfma.prediction.cascades.
 
 It takes about five minutes. Lengths on the command line limit the run to those, and it then only
 compares the measurements with the weights in use.
@@ -10,9 +10,11 @@ import sys
 import numpy as np
 from list_error_rates import lattice_noise, wrong_rows
 
-from cfma._core import codec, lists
-from cfma.lattices.polar import cascades, chain, list_errors
+from cfma._core import polar
+from cfma.lattices.polar import chain
 from cfma.planning.roots import rising_root
+from cfma.prediction import cascades
+from cfma.prediction import lists as list_errors
 
 LIST_SIZES = (2, 4, 16, 64, 256)
 # For each length: the plain decoder's expected errors to start from, and log₂ of the most samples.
@@ -37,12 +39,12 @@ def measure(n, expected, rng):
     steps = rng.integers(n, 2 * n)
     profile = coding.profile(steps)
     check = rng.integers(1, 2**16, n) * (coding.profile(steps + list_errors.cover(n)) > profile)
-    curve, top = cascades.PlainErrors(profile), cascades.window_top(profile)
+    curve, top = cascades.PlainErrors(profile), int(profile.mean()) + 3  # As on a link.
     log_variance = rising_root(
         lambda x: math.log(curve.expected_errors(math.exp(x)) / expected), -6, 2, 1e-5
     )
     decoders = [
-        lists.SclLattice(
+        polar.Lattice(
             profile,
             [size],
             check.astype(np.uint16),
@@ -55,7 +57,7 @@ def measure(n, expected, rng):
     while True:
         noise, frac_bits = lattice_noise(profile, math.exp(log_variance), rng)
         frames += len(noise)
-        waiting.append(wrong_rows(codec.PolarLattice(profile), noise, frac_bits))
+        waiting.append(wrong_rows(polar.Lattice(profile), noise, frac_bits))
         last = frames * n >= 2 ** RUNS[n][1]
         if last or sum(map(len, waiting)) >= max(64, 2**18 // n):
             noise, waiting = np.concatenate(waiting), []

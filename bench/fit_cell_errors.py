@@ -1,5 +1,5 @@
 """Measures the classical lattices in Gaussian noise, and prints the overlap and the exponent of
-cfma.lattices.classical.cell_errors. It takes under a minute.
+cfma.prediction.cells. It takes under a minute.
 """
 
 import math
@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 import cfma
 from cfma.channel.noise import gaussian
-from cfma.lattices.classical.cell_errors import _FACETS
+from cfma.prediction.cells import _FACETS
 
 UNION_BOUNDS = np.geomspace(3e-4, 100, 14)
 ERRORS = 2000

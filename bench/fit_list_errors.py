@@ -1,4 +1,4 @@
-"""Measures list decoders, and prints the weights of cfma.lattices.list_errors. Some minutes."""
+"""Measures list decoders, and prints the weights of cfma.prediction.lists. Some minutes."""
 
 import itertools
 import math
@@ -6,10 +6,11 @@ import math
 import numpy as np
 from list_error_rates import lattice_noise, wrong_rows
 
-from cfma._core import codec, lists
-from cfma.lattices.polar import list_errors
-from cfma.lattices.polar.chains import ErrorCurve, chain
+from cfma._core import polar
+from cfma.lattices.polar import chain
 from cfma.planning.roots import rising_root
+from cfma.prediction import ErrorCurve
+from cfma.prediction import lists as list_errors
 
 LIST_SIZES = (2, 4, 8, 16, 32)
 MOST_SAMPLES = {256: 1 << 28, 1024: 1 << 29, 4096: 1 << 28, 16384: 1 << 28}
@@ -28,12 +29,12 @@ def measure(n, expected, rng):
     log_variance = rising_root(
         lambda x: math.log(curve.expected_errors(math.exp(x)) / expected), -6, 2, 1e-5
     )
-    decoders = [lists.SclLattice(profile, [size], check.astype(np.uint16)) for size in LIST_SIZES]
+    decoders = [polar.Lattice(profile, [size], check.astype(np.uint16)) for size in LIST_SIZES]
     frames, errors, waiting = 0, np.zeros(len(decoders), int), []
     while True:
         noise, frac_bits = lattice_noise(profile, math.exp(log_variance), rng)
         frames += len(noise)
-        waiting.append(wrong_rows(codec.PolarLattice(profile), noise, frac_bits))
+        waiting.append(wrong_rows(polar.Lattice(profile), noise, frac_bits))
         last = frames * n >= MOST_SAMPLES.get(n, 1 << 26)
         if last or sum(map(len, waiting)) >= 64:
             noise, waiting = np.concatenate(waiting), []

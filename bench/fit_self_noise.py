@@ -1,5 +1,5 @@
 """Measures polar lattices in noise that is partly shaped signals, and prints the constants of
-`stage_error_rate` in cfma.codes.polar (``plain``) and cfma.codes.lists (``lists``).
+`stage_error_rate` in cfma.prediction.codes, for ``plain`` codes and for ``lists``.
 
 Each part takes about a minute; name one to run it alone.
 """
@@ -13,8 +13,10 @@ from list_error_rates import wrong_rows
 from scipy import optimize
 
 import cfma
+from cfma._core import polar
 from cfma.channel.noise import gaussian
 from cfma.planning.roots import rising_root
+from cfma.prediction import polar_model
 
 ROW = (1,)
 # The parts of the noise's variance that are users' signals.
@@ -30,15 +32,17 @@ def shaped_signals(code, rng):
     return signals / signals.std()
 
 
-def measure(code, signals, shares, fer, rng):
+def measure(code, lattice, signals, shares, fer, rng):
     """The variance at which ``fer`` is predicted, and the error rate that is measured there."""
 
     def excess(log_variance):
-        predicted = code.stage_error_rate(ROW, math.exp(log_variance), np.array(shares))
+        predicted = polar_model(code).stage_error_rate(
+            ROW, math.exp(log_variance), np.array(shares)
+        )
         return math.log(max(predicted, 1e-300) / fer)
 
     variance = math.exp(rising_root(excess, -6, 2, 1e-4))
-    lattice, frac_bits = code.stage_lattice(ROW), 12 - int(code.books[0].fine.max())
+    frac_bits = 12 - int(code.books[0].fine.max())
     sigma, batch = math.sqrt(variance) * 2**frac_bits, max(64, (1 << 17) // code.n)
     frames = errors = 0
     while errors < ERRORS and frames < 3 * ERRORS / fer:
@@ -54,10 +58,11 @@ def points(cases):
     """For each length, list size and error rate, and each of SHARES: what `measure` finds."""
     rng = np.random.default_rng(0)
     for n, list_size, fer in cases:
-        code = cfma.design([1], [2], fer=fer, n=n, list_size=list_size)._transmission.code
+        kind = cfma.design([1], [2], fer=fer, n=n, list_size=list_size)._kind
+        code, lattice = kind.sent.code, polar.Lattice.of_sums(kind.core)
         signals = shaped_signals(code, rng)
         for shares in SHARES:
-            variance, measured = measure(code, signals, shares, fer, rng)
+            variance, measured = measure(code, lattice, signals, shares, fer, rng)
             print(f"n {n}, list {list_size}, {shares}: {measured / fer:.2f} × {fer:g}", flush=True)
             yield code, float(np.dot(shares, shares)), variance, measured
 
@@ -66,7 +71,10 @@ def plain():
     """The error rate is Gaussian noise's to the power 1 + a·p / (1 − b·p)·min(1, (1024/n)^c)."""
     cases = itertools.product((64, 256, 1024, 4096), [1], (1e-1, 1e-2, 1e-3))
     n, purity, gaussian_fer, measured = np.transpose(
-        [(code.n, p, code.error_rate(ROW, v), fer) for code, p, v, fer in points(cases)]
+        [
+            (code.n, p, polar_model(code).error_rate(ROW, v), fer)
+            for code, p, v, fer in points(cases)
+        ]
     )
 
     def log_ratios(constants):
@@ -84,7 +92,7 @@ def lists():
 
     def log_ratios(factor):
         return [
-            math.log(fer / code.relieved_error_rate(ROW, variance, factor[0] * purity))
+            math.log(fer / polar_model(code).relieved_error_rate(ROW, variance, factor[0] * purity))
             for code, purity, variance, fer in found
         ]
 

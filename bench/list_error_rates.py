@@ -7,9 +7,10 @@ import sys
 import numpy as np
 
 import cfma
-from cfma._core import codec
+from cfma._core import polar
 from cfma.channel.noise import gaussian, random_bits
 from cfma.lattices.polar.lattice import PolarLattice
+from cfma.prediction import polar_model
 
 ROOT2 = 2**0.5
 DEFAULT = [1, ROOT2], [1.5, 1.5]
@@ -26,7 +27,7 @@ def lattice_noise(profile, variance, rng):
 
 def wrong_rows(lattice, noise, frac_bits):
     """The noises that are not decoded to 0. Every other lattice point fares exactly the same."""
-    return noise[(codec.reduce(lattice, noise, frac_bits, cfma.backend()) != noise).any(axis=1)]
+    return noise[(lattice.reduce(noise, frac_bits, cfma.backend()) != noise).any(axis=1)]
 
 
 def lattice():
@@ -37,8 +38,9 @@ def lattice():
         (8, 1e-5, (1.45, 1.6, 1.7)),
         (256, 1e-3, (0.7, 0.85, 0.95)),
     ]:
-        code = cfma.design([1], [2], fer=fer, list_size=list_size)._transmission.code
-        book, core = code.books[0], code.stage_lattice((1,))
+        kind = cfma.design([1], [2], fer=fer, list_size=list_size)._kind
+        code = kind.sent.code
+        book, core = code.books[0], polar.Lattice.of_sums(kind.core)
         log2_volume = int(book.fine.sum()) + len(book.check.parity)
         for db in distances:
             variance = 4 ** (log2_volume / code.n) / (2 * math.pi * math.e) / 10 ** (db / 10)
@@ -50,7 +52,7 @@ def lattice():
             print(
                 f"list {list_size} for {fer:g}, {len(book.check.parity)} check bits, {db} dB: "
                 f"{errors}/{frames} = {errors / frames:.1e}, "
-                f"predicted {code.error_rate((1,), variance):.1e}",
+                f"predicted {polar_model(code).error_rate((1,), variance):.1e}",
                 flush=True,
             )
 

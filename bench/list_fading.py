@@ -11,6 +11,7 @@ import time
 import numpy as np
 
 import cfma
+from cfma.codes import PolarCode
 
 NOISES_A_FRAME = 32
 # The channel, n and the list size. Each user sends 3 bits a sample, and one frame in 30 fails.
@@ -26,9 +27,10 @@ CASES = [
 
 
 def without_skip(link):
-    sent = link._transmission
-    sent = dataclasses.replace(sent, code=sent.code.skipping(math.inf))
-    return cfma.Link(dataclasses.replace(link._reception, sent=sent))
+    sent = link._kind.sent
+    lists = dataclasses.replace(sent.code.lists, hopeless_noise=math.inf)
+    sent = dataclasses.replace(sent, code=PolarCode(sent.code.books, sent.code.frac_bits, lists))
+    return cfma.Link(dataclasses.replace(link._kind, sent=sent))
 
 
 def compare(link, most_errors=2000):

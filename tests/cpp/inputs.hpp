@@ -5,6 +5,7 @@
 #include <random>
 #include <vector>
 
+#include "codec/decoded.hpp"
 #include "runtime/parallel.hpp"
 
 namespace cfma::test {
@@ -25,6 +26,12 @@ inline Bytes barnes_wall(std::size_t n, int base) {
   Bytes profile(n);
   for (std::size_t i = 0; i < n; ++i) profile[i] = base + std::popcount(n - 1 - i) / 2;
   return profile;
+}
+
+inline Decoded decoded_into(std::vector<Bytes>& messages) {
+  Decoded out;
+  for (std::size_t k = 0; k < messages.size(); ++k) out.messages[k] = messages[k].data();
+  return out;
 }
 
 inline Batch batch(std::size_t frames, std::size_t threads) {

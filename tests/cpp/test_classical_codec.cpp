@@ -6,7 +6,7 @@
 
 #include "check.hpp"
 #include "codec/encoder.hpp"
-#include "codec/receiver.hpp"
+#include "codec/real_decoder.hpp"
 
 namespace {
 
@@ -46,8 +46,8 @@ void check_round_trip(const Case& each, std::size_t n, int radix, std::mt19937& 
   std::vector<float> first;
   for (const Backend backend : available_backends()) {
     std::vector<float> samples(kFrames * n);
-    EncodeJob encode;
-    encode.message = message.data();
+    const FrameArray bits("bits", message.data(), kFrames, labeling.bits());
+    EncodeJob encode{&bits};
     encode.samples = samples.data();
     const ClassicalLattice shaping{each.kind, kUnit * radix, n};
     Encoder({format, 0, labeling, shaping}, backend).encode(batch, encode);
@@ -56,11 +56,9 @@ void check_round_trip(const Case& each, std::size_t n, int radix, std::mt19937& 
 
     for (float& sample : samples) sample += static_cast<float>(rng() % 9) - 4;
     Bytes decoded(message.size());
-    DecodeJob decode;
-    decode.samples = samples.data();
-    decode.messages = {decoded.data()};
     const Stage stage{ClassicalLattice{each.kind, kUnit, n}, {1 << 15}, {1}};
-    Receiver({format, {stage}, {{labeling, {1}}}}, backend).decode(batch, decode);
+    RealDecoder({format, {stage}, {{labeling, {1}}}}, backend)
+        .decode(batch, {"y", samples.data(), kFrames, n}, {}, {{decoded.data()}});
     CHECK(decoded == message);
   }
 }

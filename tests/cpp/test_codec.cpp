@@ -6,7 +6,7 @@
 
 #include "check.hpp"
 #include "codec/encoder.hpp"
-#include "codec/receiver.hpp"
+#include "codec/real_decoder.hpp"
 #include "inputs.hpp"
 #include "lattice/reduce.hpp"
 
@@ -94,8 +94,8 @@ struct TestLink {
     return {format(), user, labeling(), PolarLattice(barnes_wall(n, rate))};
   }
   // Stage l decodes user l, which arrives at 2^(-3l) of the first.
-  ReceiverSpec receiver() const {
-    ReceiverSpec spec{format(), {}, {}};
+  RealDecoderSpec receiver() const {
+    RealDecoderSpec spec{format(), {}, {}};
     for (std::size_t l = 0; l < users; ++l) {
       std::vector<std::int32_t> taps{1 << (15 + 3 * l - 3 * (users - 1))};
       for (std::size_t m = 0; m < l; ++m) taps.push_back(-(1 << (15 + 3 * (l - m))));
@@ -112,10 +112,9 @@ template <class Sample>
 std::vector<Bytes> decode(const TestLink& link, Backend backend, const std::vector<Sample>& y) {
   const std::size_t frames = y.size() / link.n;
   std::vector<Bytes> messages(link.users, Bytes(frames * link.bits()));
-  DecodeJob job;
-  job.samples = y.data();
-  for (Bytes& message : messages) job.messages.push_back(message.data());
-  Receiver(link.receiver(), backend).decode(batch(frames, 2), job);
+  const FrameArray samples("y", y.data(), frames, link.n);
+  RealDecoder(link.receiver(), backend)
+      .decode(batch(frames, 2), samples, {std::is_integral_v<Sample>}, decoded_into(messages));
   return messages;
 }
 
@@ -129,8 +128,8 @@ void messages_survive_noise(const TestLink& link, std::size_t frames) {
     for (std::size_t k = 0; k < link.users; ++k) {
       sent.push_back(random_values<std::uint8_t>(frames * link.bits(), 3 + k, 1));
       std::vector<float> x(y.size());
-      EncodeJob job;
-      job.message = sent[k].data();
+      const FrameArray bits("bits", sent[k].data(), frames, link.bits());
+      EncodeJob job{&bits};
       job.step = static_cast<float>(1 << 3 * (link.users - 1 - k));
       job.samples = x.data();
       Encoder(link.encoder(k), backend).encode(batch(frames, 3), job);
@@ -170,7 +169,7 @@ void bad_input_throws() {
     y.back() = std::numeric_limits<float>::quiet_NaN();
     CHECK(test::throws<Invalid>([&] { decode(link, backend, y); }));
   }
-  ReceiverSpec spec = link.receiver();
+  RealDecoderSpec spec = link.receiver();
   spec.stages[1].taps.pop_back();
   CHECK(test::throws<Invalid>([&] { validate(spec); }));
   CHECK(test::throws<Invalid>([] { validate(TestLink{32, 12, 1}.receiver()); }));

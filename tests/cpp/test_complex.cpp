@@ -4,7 +4,7 @@
 #include <stdexcept>
 
 #include "check.hpp"
-#include "codec/complex_receiver.hpp"
+#include "codec/complex_decoder.hpp"
 #include "codec/encoder.hpp"
 #include "inputs.hpp"
 
@@ -25,11 +25,11 @@ struct TestLink {
   std::size_t bits() const { return 2 * labeling().bits(); }
   // About the deviation of a point mod the shaping lattice.
   double scale() const { return 0.9 * std::sqrt(std::sqrt(static_cast<double>(n))); }
-  PlanSpec plan() const {
+  EqualiserSpec plan() const {
     return {antennas, std::vector(users, scale()), std::vector(users, Complex{1, 0}), kAmplitude,
             kFracBits};
   }
-  ComplexReceiverSpec receiver() const {
+  ComplexDecoderSpec receiver() const {
     const std::vector<Output> outputs(users, {labeling(), {1}});
     return {format(), PolarLattice(barnes_wall(n, 0)), outputs, plan()};
   }
@@ -44,17 +44,19 @@ struct TestLink {
   }
 };
 
+constexpr double kOne = 1;
+const FrameArray kUnitNoise("noise_var", &kOne, 1, 1);
+
 template <class Sample>
 std::vector<Bytes> decode(const TestLink& link, Backend backend, const std::vector<Sample>& y,
                           const std::vector<Complex>& gains) {
   const std::size_t frames = y.size() / (2 * link.n * link.antennas);
-  const std::vector<double> noise(frames, 1);
   std::vector<Bytes> messages(link.users, Bytes(frames * link.bits()));
-  ComplexDecodeJob job;
-  job.samples = y.data();
-  job.channel = {gains.data(), noise.data(), false, std::is_integral_v<Sample> ? 0.25 : 0};
-  for (Bytes& message : messages) job.messages.push_back(message.data());
-  ComplexReceiver(link.receiver(), backend).decode(batch(frames, 2), job);
+  const FrameArray samples("y", y.data(), frames, y.size() / frames);
+  const FrameArray matrices("h", &gains[0].re, frames, 2 * link.antennas * link.users);
+  const ChannelState channel{&matrices, &kUnitNoise, 1, std::is_integral_v<Sample> ? 0.25 : 0};
+  ComplexDecoder(link.receiver(), backend)
+      .decode(batch(frames, 2), samples, channel, decoded_into(messages));
   return messages;
 }
 
@@ -68,8 +70,8 @@ void messages_survive_fading(const TestLink& link, std::size_t frames, Backend b
   for (std::size_t k = 0; k < link.users; ++k) {
     sent.push_back(random_values<std::uint8_t>(frames * link.bits(), 3 + k, 1));
     std::vector<float> x(2 * frames * link.n);
-    EncodeJob job;
-    job.message = sent[k].data();
+    const FrameArray bits("bits", sent[k].data(), frames, link.bits());
+    EncodeJob job{&bits};
     job.step = static_cast<float>(TestLink::kAmplitude /
                                   (std::sqrt(2) * link.scale() * (1 << TestLink::kFracBits)));
     job.samples = x.data();
@@ -110,18 +112,30 @@ void back_ends_agree_on_full_range_samples() {
 // The plan is floating point, and a saved link must decode the same bits anywhere.
 void plans_are_those_of_x86_64() {
   const TestLink link{64, 8, 5};
-  const PlanSpec spec = link.plan();
+  const EqualiserSpec spec = link.plan();
   const std::vector<Complex> gains = link.gains(200);
-  FramePlanner planner(spec);
-  FramePlan plan;
+  const FrameArray matrices("h", &gains[0].re, 200, 2 * link.antennas * link.users);
+  const ChannelState channel{&matrices, &kUnitNoise};
+  const std::vector<float> y(2 * link.antennas * link.n);
+  Counts counts(y.size());
+  Counts estimates(link.users * 2 * link.n);
+  Complex16 feedback[pair_count(kMaxUsers)];
+  Complex16 taps[kMaxUsers * kMaxAntennas];
+  double steps[kMaxAntennas];
+  std::int16_t shifts[kMaxUsers];
+  const FilterTrace trace{counts.data(), steps, taps, shifts};
+  const auto equaliser = make_equaliser(spec, link.n, Backend::portable);
+  Sums sums{};
   std::uint64_t hash = 0;
   const auto take = [&](Complex16 value) { hash = (hash * 65599 + value.re) * 65599 + value.im; };
-  for (std::size_t at = 0; at < gains.size(); at += planner.matrix_size()) {
-    planner.from_gains(&gains[at], 1, 0, plan);
+  for (std::size_t frame = 0; frame < 200; ++frame) {
+    equaliser->plan(channel, frame, sums);
+    equaliser->filter(channel, {"y", y.data(), 1, y.size()}, frame, sums,
+                      {estimates.data(), 2 * link.n, feedback, 1}, &trace);
     for (std::size_t l = 0; l < link.users; ++l) {
-      for (std::size_t m = 0; m < link.antennas; ++m) take(plan.taps[l][m]);
-      for (std::size_t m = 0; m < l; ++m) take(plan.feedback[l][m]);
-      hash ^= std::bit_cast<std::uint64_t>(plan.noise[l]);
+      for (std::size_t m = 0; m < link.antennas; ++m) take(taps[l * link.antennas + m]);
+      for (std::size_t m = 0; m < l; ++m) take(feedback[pair_index(l, m)]);
+      hash ^= std::bit_cast<std::uint64_t>(sums.noise[l]);
     }
   }
   CHECK(hash == 0xa9a8d0c7e2056f41);

@@ -1,4 +1,4 @@
-"""Repeated calls: ``out=``, the shortcut past Python's checks, and the threads that stay."""
+"""Repeated calls: ``out=`` and the threads that stay."""
 
 import dataclasses
 import functools
@@ -36,7 +36,6 @@ def arrays(out):
 
 
 def used_receiver(kind, **options):
-    """Only a receiver that has decoded before takes the shortcut."""
     link, _, call = case(kind)
     receiver = link.receiver(**options)
     return receiver, receiver.decode(**call)
@@ -44,7 +43,7 @@ def used_receiver(kind, **options):
 
 @pytest.mark.parametrize("packed", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
-def test_later_calls_equal_the_first(kind, packed, monkeypatch):
+def test_later_calls_equal_the_first(kind, packed):
     link, _, call = case(kind)
     step = link.input_step
     y = call["y"]
@@ -57,7 +56,6 @@ def test_later_calls_equal_the_first(kind, packed, monkeypatch):
     for change in changes:
         receiver = link.receiver(adc_step=step)
         first = receiver.decode(**call | change, packed=packed)
-        monkeypatch.setattr(receiver, "_run", None)  # The long way is closed.
         later = receiver.decode(**call | change, packed=packed)
         assert_same(arrays(later), arrays(first))
         assert [(a.shape, a.dtype) for a in arrays(later)] == [

@@ -263,3 +263,72 @@ def test_a_real_link_refuses_what_only_complex_ones_take():
     ):
         with pytest.raises(ValueError, match="complex"):
             call()
+
+
+def test_gains_in_the_place_of_another_argument_are_sent_to_their_keyword():
+    link = complex_link()
+    traffic = send(link, 5)
+    with pytest.raises(TypeError, match=r"first_frame has shape.*h="):
+        link.receiver().decode(traffic.y, traffic.h)
+    with pytest.raises(TypeError, match=r"rng has shape.*h="):
+        link.channel(traffic.x.swapaxes(0, 1), traffic.h)
+
+
+@pytest.mark.parametrize("snr_db", [30, 35, 45])
+@pytest.mark.parametrize("size", [2, 4])
+def test_a_covariance_from_single_precision_decodes_as_an_exact_one(size, snr_db):
+    link = cfma.design(cfma.Rayleigh(size, size), [8] * size, snr_db=0, n=64)
+    noise_var = 10 ** (-snr_db / 10)
+    traffic = send(link, 500, noise=noise_var**0.5)
+    errors = []
+    for h in (traffic.h, traffic.h.astype(complex)):
+        eye = np.eye(size, dtype=h.dtype)
+        g = np.linalg.solve(h.conj().mT @ h + noise_var * eye, h.conj().mT)
+        out = link.receiver().decode_estimates(g @ traffic.y, eye - g @ h)
+        errors.append(wrong_users(out.bits, traffic.bits).any(axis=0).sum())
+    assert errors[0] <= errors[1] + 3 < 300
+
+
+def test_an_absent_user_is_no_error():
+    link = complex_link("four by four")
+    h = link.channel_model.sample(200, rng=0)
+    absent, silent = link.receiver().plan(h * [1, 1, 0, 1]), link.receiver(silent=[2]).plan(h)
+    np.testing.assert_allclose(absent.fer, silent.fer)
+    assert not absent.user_fer[:, 2].any()
+    assert absent.fer.mean() < link.receiver().plan(h).fer.mean() < 0.1
+
+
+def test_a_link_is_never_ahead_of_the_outage_bound():
+    link = complex_link()
+    gaps = [link.at(snr_db).gap_db for snr_db in (-20, 0, 5, 10, 20)]
+    assert min(gaps) == 0 and 1 < gaps[-1] < 5
+    assert "nearly every frame fails" in str(link.at(-20))
+
+
+def test_each_user_has_its_predicted_error_rate():
+    link, traffic, _, wrong = measured("near and far")
+    np.testing.assert_allclose(link.user_fer, wrong.mean(axis=1), rtol=0.4, atol=2e-3)
+    planned = link.receiver().plan(traffic.h)
+    np.testing.assert_allclose(planned.user_fer.mean(axis=0), wrong.mean(axis=1), 0.4, 2e-3)
+    assert link.user_fer[0] < link.user_fer[1] / 3
+
+
+def test_each_user_may_number_its_frames():
+    link, rng = complex_link("four by four").at(40), np.random.default_rng(0)
+    numbers = rng.integers(0, 2**63, (3, 13, 4))
+    bits = [rng.integers(0, 2, (3, 13, size)) for size in link.message_bits]
+    x = [link.transmitter(k).encode(bits[k], frame_numbers=numbers[..., k]) for k in range(4)]
+    one = link.transmitter(2).encode(bits[2][1, 5], int(numbers[1, 5, 2]))
+    np.testing.assert_array_equal(x[2][1, 5], one)
+    h = link.channel_model.sample((3, 13), rng)
+    y, receiver = link.channel(x, rng, h=h), link.receiver()
+    np.testing.assert_array_equal(receiver.decode(y, h=h, frame_numbers=numbers).bits, bits)
+    for wrong, words in [
+        (numbers[..., 0], "frame and user"),
+        (-numbers, "from 0"),
+        (0.5 + numbers, "int"),
+    ]:
+        with pytest.raises((ValueError, TypeError), match=words):
+            receiver.decode(y, h=h, frame_numbers=wrong)
+    with pytest.raises(ValueError, match="both given"):
+        receiver.decode(y, 3, h=h, frame_numbers=numbers)

@@ -8,6 +8,7 @@ import pytest
 from links import KINDS, assert_same, send, small_link
 
 import cfma
+from cfma.link.files import digest
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -140,6 +141,13 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
 
 def test_a_fault_of_ours_is_not_blamed_on_an_intact_file(monkeypatch):
     text = small_link().to_json()
-    monkeypatch.setattr("cfma.link.files._code", lambda: None)
+    monkeypatch.setattr("cfma.link.files.PolarCode.from_dict", lambda: None)
     with pytest.raises(TypeError, match="positional argument"):
         cfma.Link.from_json(text)
+
+
+def test_only_a_single_sum_may_wrap():
+    document = json.loads(changed(small_link(), ("receivers", 0, "wrap_gain"), 2))
+    del document["checksum"]
+    with pytest.raises(ValueError, match=r"receivers\[0\].wrap_gain is 2; only .* one sum"):
+        cfma.Link.from_json(json.dumps(document | {"checksum": digest(document)}))

@@ -55,7 +55,7 @@ def test_every_point_sent_passes_the_checks_of_all_finer_lattices(kind):
         profile = link.fine_lattice(finer).profile.astype(int)
         if (profile <= link.fine_lattice(k).profile).all():
             columns = np.frombuffer(bytes.fromhex(code["checks"][finer]["columns"]), ">u2")
-            points = link.transmitter(k)._points(traffic.bits[k], 0, dirt[k])
+            points = link.transmitter(k)._points(traffic.bits[k], range(8), dirt[k])[:, 0]
             assert columns.any()
             assert not list_model.syndrome(points, profile + code["frac_bits"], columns).any()
 

@@ -246,8 +246,8 @@ def test_one_transmission_reaches_every_receiver(send, decode, tmp_path):
     assert decode(second, [y])[0] == sent.data
     noise = 10 ** (-5 / 20)
     assert decode(second, [sent.air(gains=np.negative(second.gains), noise=noise)])[0] == sent.data
-    reseeded = dataclasses.replace(second._transmission, seed=1)
-    other_dither = cfma.Link(dataclasses.replace(second._reception, sent=reseeded))
+    reseeded = dataclasses.replace(second._kind.sent, seed=1)
+    other_dither = cfma.Link(dataclasses.replace(second._kind, sent=reseeded))
     with pytest.raises(ValueError, match="another link"):
         decode(other_dither, [y])
 

@@ -17,11 +17,11 @@ from cfma._util.checks import (
 )
 from cfma._util.dispatch import backend, backends, resolve_backend
 from cfma._util.errors import (
-    BadAttributeError,
     BadInputError,
     BadTypeError,
     BadValueError,
     InfeasibleError,
+    WrongKindError,
 )
 from cfma._util.extras import MissingExtraError, require
 from cfma._util.fields import Fields
@@ -35,9 +35,9 @@ from cfma._util.files import (
     real_path,
     same_file,
 )
-from cfma._util.frames import AnyArray, Bits, FrameNumbers
+from cfma._util.frames import AnyArray, Bits
 from cfma._util.limits import MAX_LENGTH, MAX_LIST_SIZE, MAX_POINTS, MAX_SEED, MAX_USERS
-from cfma._util.numerics import erfc, exact_inverse, has_full_row_rank
+from cfma._util.numerics import erfc, has_full_row_rank
 from cfma._util.progress import ShowProgress, busy_line, note, on_terminal, progress_line
 
 __all__ = [
@@ -47,7 +47,6 @@ __all__ = [
     "MAX_SEED",
     "MAX_USERS",
     "AnyArray",
-    "BadAttributeError",
     "BadInputError",
     "BadTypeError",
     "BadValueError",
@@ -55,11 +54,11 @@ __all__ = [
     "ComplexArray",
     "Fields",
     "FloatArray",
-    "FrameNumbers",
     "InfeasibleError",
     "MissingExtraError",
     "ShowProgress",
     "StrPath",
+    "WrongKindError",
     "as_array",
     "atomic_write",
     "backend",
@@ -69,7 +68,6 @@ __all__ = [
     "check_writable",
     "complex_array",
     "erfc",
-    "exact_inverse",
     "file_path",
     "frames",
     "has_full_row_rank",

@@ -85,7 +85,7 @@ def sync(file: BinaryIO, folder: Path) -> None:
     try:
         os.fsync(file.fileno())
     except OSError as error:
-        if error.errno in _FULL_DISK or (error.errno == errno.EIO and _can_sync(folder)):
+        if error.errno in (None, *_FULL_DISK) or (error.errno == errno.EIO and _can_sync(folder)):
             raise
 
 

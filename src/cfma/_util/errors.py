@@ -13,8 +13,8 @@ class BadTypeError(BadInputError, TypeError):
     """An input has a type that is not allowed."""
 
 
-class BadAttributeError(BadInputError, AttributeError):
-    """This kind of link has no such value."""
+class WrongKindError(BadInputError, AttributeError, ValueError):
+    """This kind of link has no such attribute, or takes no such argument."""
 
 
 class InfeasibleError(BadValueError):

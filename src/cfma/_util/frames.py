@@ -1,21 +1,23 @@
-"""Users' arrays as frames: their checks, and their way to the core in bounded pieces."""
+"""Users' arrays as frames: their checks, and work on them in bounded pieces.
+
+The core calls some of these itself, for arguments that are unusual or wrong.
+"""
 
 import math
 import reprlib
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfma._util.arrays import as_array, wrong_dtype
-from cfma._util.checks import FloatArray, integer
+from cfma._util.checks import integer, real_array
 from cfma._util.errors import BadTypeError, BadValueError
 
 AnyArray = NDArray[Any]
 Bits = NDArray[np.uint8]
-FrameNumbers = int | NDArray[np.uint64]
 
 MAX_FRAME = 2**63 - 1
 MAX_THREADS = 1024
@@ -95,7 +97,7 @@ def warn_of_offset(name: str, array: AnyArray, frame_size: int) -> None:
             f"{name} has no negative value in its first frame, whose mean is "
             f"{first.real.mean(dtype=float):.4g}; if it holds offset-binary counts, subtract the "
             "ADC's midpoint",
-            stacklevel=4,
+            stacklevel=3,
         )
 
 
@@ -129,53 +131,45 @@ def frame_count(array: AnyArray) -> int:
 
 
 def first_frame(value: object) -> int:
+    if len(shape := getattr(value, "shape", ())) > 1:
+        raise BadTypeError(
+            f"first_frame has shape {tuple(shape)}; it must be an integer. Gains go by keyword, "
+            "as h=, and a number for each frame as frame_numbers="
+        )
     return integer("first_frame", value, 0, MAX_FRAME)
 
 
-def frame_numbers(value: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.uint64]:
-    """A number for each of the frames in ``shape``, as one row."""
+def frame_numbers(value: ArrayLike, shape: tuple[int, ...], by_user: bool) -> NDArray[np.uint64]:
+    """A number for each of the frames in ``shape``, whose last axis may be the users."""
     numbers = as_array("frame_numbers", value)
-    if numbers.shape != shape or (numbers.size and numbers.dtype.kind not in "iu"):
+    if numbers.size and numbers.dtype.kind not in "iu":
+        raise wrong_dtype("frame_numbers", numbers.dtype, "integers")
+    for extreme in (numbers.min(), numbers.max()) if numbers.size else ():
+        if not 0 <= int(extreme) <= MAX_FRAME:
+            raise BadValueError(
+                f"frame_numbers holds {extreme}; each must be from 0 to {MAX_FRAME}"
+            )
+    pairs = zip(numbers.shape, shape, strict=False)
+    if numbers.ndim != len(shape) or any(own not in (1, size) for own, size in pairs):
         raise BadValueError(
-            f"frame_numbers has shape {numbers.shape} and dtype {numbers.dtype}; "
-            f"it must be integers of shape {shape}"
+            f"frame_numbers has shape {numbers.shape}; it must be {shape}, with a number for each "
+            + ("frame and user. A last axis of 1 serves all users" if by_user else "frame")
         )
-    if numbers.size and numbers.min() < 0:
-        raise BadValueError(f"frame_numbers holds {numbers.min()}; each must be 0 or more")
-    return numbers.astype(np.uint64).ravel()
+    return np.array(np.broadcast_to(numbers, shape), np.uint64, order="C")
 
 
-def numbers_of(numbers: FrameNumbers, part: slice) -> FrameNumbers:
-    """The numbers of some of the frames."""
-    return numbers + int(part.start) if isinstance(numbers, int) else numbers[part]
+def as_complex(array: AnyArray) -> AnyArray:
+    """Real gains as complex ones of the same precision."""
+    return array.astype(np.result_type(array, np.complex64))
 
 
-def is_direct(array: AnyArray, *dtypes: type) -> bool:
-    """Whether the core can read the array where it lies."""
-    return array.dtype in dtypes and array.flags.c_contiguous and array.flags.aligned
-
-
-def output(
-    name: str,
-    out: object,
-    shape: tuple[int, ...],
-    dtype: np.dtype[Any],
-    others: Mapping[str, AnyArray],
-) -> AnyArray:
-    """``out``, if a result of this shape and dtype can be written to it and spare the others."""
-    if not isinstance(out, np.ndarray) or type(out) not in (np.ndarray, np.memmap):
-        raise BadTypeError(f"{name} is {reprlib.repr(out)}; it must be a plain NumPy array")
-    if out.shape != shape or out.dtype != dtype:
+def refuse_frame_gains(h: ArrayLike | None, noise_var: ArrayLike) -> None:
+    """Refuse, on a real link, the arguments that only a complex one takes."""
+    if h is not None or (real_array("noise_var", noise_var) != 1).any():
         raise BadValueError(
-            f"{name} has shape {out.shape} and dtype {out.dtype}; this call's result has shape "
-            f"{shape} and dtype {dtype}"
+            "h and noise_var are for complex links. A real link has noise of variance 1; use "
+            "receiver(gains=...) for other gains, and link.at(snr_db=...) for another power"
         )
-    if not out.flags.carray:
-        raise BadValueError(f"{name} must be writeable, aligned and contiguous in C order")
-    for other_name, other in others.items():
-        if np.may_share_memory(out, other):
-            raise BadValueError(f"{name} shares memory with {other_name}; it must have its own")
-    return out
 
 
 def parts(frames: int, length: int, threads: int, whole: bool) -> Iterator[slice]:
@@ -204,18 +198,3 @@ def in_pieces(function: Callable[..., Bits], arrays: Sequence[AnyArray], length:
     for part in parts(count, max(length, 1), 1, whole=False):
         out[part] = function(*(rows(array, part) for array in arrays))
     return out.reshape(*arrays[0].shape[:-1], length)
-
-
-def wrapped(
-    name: str, values: AnyArray, gain: float, period: int | FloatArray
-) -> NDArray[np.int16]:
-    """``values``·gain, rounded to even, mod ``period``: 2¹⁶, or one period for each sample."""
-    check_finite(name, values)
-    if values.dtype.char == "g":
-        values = np.clip(values, -1e300, 1e300)
-    with np.errstate(over="ignore"):
-        scaled = np.multiply(values, gain, dtype=np.float64, order="C")
-    np.clip(scaled, -(2.0**62), 2.0**62, out=scaled)
-    if not isinstance(period, int):
-        scaled -= period * np.rint(scaled / period)
-    return np.rint(scaled, out=scaled).astype(np.int64).astype(np.int16)

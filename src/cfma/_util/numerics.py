@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
 
@@ -24,19 +23,3 @@ def has_full_row_rank(matrix: Sequence[Sequence[int]]) -> bool:
         ]
         previous = pivot
     return True
-
-
-def exact_inverse(matrix: Sequence[Sequence[int]]) -> list[list[Fraction]]:
-    """The exact inverse of a square matrix of full rank."""
-    size = len(matrix)
-    rows = [
-        [Fraction(a) for a in row] + [Fraction(i == j) for j in range(size)]
-        for i, row in enumerate(matrix)
-    ]
-    for i in range(size):
-        pivot = next(j for j in range(i, size) if rows[j][i])
-        rows[i], rows[pivot] = rows[pivot], rows[i]
-        lead = [a / rows[i][i] for a in rows[i]]
-        rows = [[a - row[i] * b for a, b in zip(row, lead, strict=True)] for row in rows]
-        rows[i] = lead
-    return [row[size:] for row in rows]

@@ -3,7 +3,6 @@
 Nothing here knows a code. Internal: the complex channels are public as `cfma.Rayleigh` and so on.
 """
 
-from cfma.channel.frame_gains import GAIN_LIMITS, FrameGains
 from cfma.channel.grid import Grid
 from cfma.channel.matrix import MAX_ANTENNAS, Gains, GaussianFading, MatrixChannel, Rayleigh, Rician
 from cfma.channel.noise import (
@@ -15,7 +14,7 @@ from cfma.channel.noise import (
     iq_noise,
     random_bits,
 )
-from cfma.channel.output import faded_output, some_frames, write_faded
+from cfma.channel.output import faded_output, write_faded
 from cfma.channel.real import RealChannel
 from cfma.channel.sampled import FixedGains, SampledGains
 from cfma.channel.stored import channel_from_fields
@@ -24,12 +23,10 @@ from cfma.channel.tdl import CORRELATIONS, TDL, TDL_MODELS
 
 __all__ = [
     "CORRELATIONS",
-    "GAIN_LIMITS",
     "MAX_ANTENNAS",
     "TDL",
     "TDL_MODELS",
     "FixedGains",
-    "FrameGains",
     "Gains",
     "GaussianFading",
     "Grid",
@@ -48,6 +45,5 @@ __all__ = [
     "generator",
     "iq_noise",
     "random_bits",
-    "some_frames",
     "write_faded",
 ]

@@ -68,7 +68,7 @@ def write_faded(out: Gains, x: Sequence[Gains], h: Gains, rng: np.random.Generat
 
 
 def _single(array: AnyArray) -> Gains:
-    if frames.is_direct(array, np.complex64):
+    if array.dtype == np.complex64 and array.flags.c_contiguous and array.flags.aligned:
         return array
     with np.errstate(over="ignore", invalid="ignore"):
         return np.require(array, np.complex64, ("C", "A"))

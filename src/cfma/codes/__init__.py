@@ -3,6 +3,7 @@
 Nothing here knows a channel. Internal.
 """
 
+from cfma.codes.check import MAX_CHECK_BITS, Check
 from cfma.codes.classical import (
     MAX_CLASSICAL_FRAC_BITS,
     MAX_RADIX,
@@ -12,7 +13,6 @@ from cfma.codes.classical import (
     checked_length,
     cube_side,
     frame_bits,
-    harmful,
     transmit_roundings,
 )
 from cfma.codes.code import (
@@ -21,11 +21,10 @@ from cfma.codes.code import (
     VERSION_1_LENGTH,
     Code,
     Matrix,
-    Readout,
-    unmixing,
+    Row,
 )
-from cfma.codes.lists import MAX_CHECK_BITS, Check, ListCode, checked
-from cfma.codes.polar import MAX_FRAC_BITS, Codebook, MessageDigits, PolarCode
+from cfma.codes.polar import MAX_FRAC_BITS, Codebook, Lists, PolarCode
+from cfma.codes.signalling import ComplexSignalling, RealSignalling, Signalling
 
 __all__ = [
     "MAX_CHECK_BITS",
@@ -40,17 +39,16 @@ __all__ = [
     "ClassicalCode",
     "Code",
     "Codebook",
-    "ListCode",
+    "ComplexSignalling",
+    "Lists",
     "Matrix",
-    "MessageDigits",
     "PolarCode",
-    "Readout",
+    "RealSignalling",
+    "Row",
     "Scales",
-    "checked",
+    "Signalling",
     "checked_length",
     "cube_side",
     "frame_bits",
-    "harmful",
     "transmit_roundings",
-    "unmixing",
 ]

@@ -8,40 +8,50 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cfma._core import codec, lists
-from cfma._util import MAX_USERS, BadValueError, Bits, Fields, FloatArray
-from cfma.codes.code import Code, Matrix, Readout, Row, unmixing
-from cfma.lattices.polar import MAX_SHORT_LIST, ErrorCurve, PolarLattice, Profile, polar_length
+from cfma._util import BadValueError, Bits
+from cfma.codes.check import Check
+from cfma.codes.code import Code, Row
+from cfma.lattices.polar import MAX_SHORT_LIST, PolarLattice, Profile
 
 MAX_FRAC_BITS = 8
-_HEX = "0123456789abcdef"
 
 
 @dataclass(frozen=True, eq=False)
 class MessageDigits:
-    """A message: the binary digits low_i … high_i − 1 of each u_i, lowest first."""
+    """A message: the binary digits low_i … high_i − 1 of each u_i, lowest first.
+
+    The parity digits of a check on the lowest ones are no part of it.
+    """
 
     low: Profile
     high: Profile
+    check: Check | None = None
+
+    @property
+    def _parity(self) -> list[int]:
+        return [] if self.check is None else list(self.check.parity)
 
     @property
     def bits(self) -> int:
-        return int(self.high.sum()) - int(self.low.sum())
-
-    def labeling(self, shift: int = 0) -> codec.PolarLabeling:
-        """The core's form of these digits, in a point that is multiplied by 2^shift."""
-        return codec.PolarLabeling(self.low + np.uint8(shift), self.high + np.uint8(shift))
+        return int(self.high.sum()) - int(self.low.sum()) - len(self._parity)
 
     def mask(self) -> NDArray[np.bool_]:
         """``(n, 16)``: which digits of which positions hold the message."""
         digit = np.arange(16)
-        return (self.low[:, None] <= digit) & (digit < self.high[:, None])
+        mask = (self.low[:, None] <= digit) & (digit < self.high[:, None])
+        mask[self._parity, self.low[self._parity]] = False
+        return mask
 
     def coordinates(self, bits: Bits) -> NDArray[np.uint16]:
         """u, ``(..., n)``, from a message."""
         digits = np.zeros((*bits.shape[:-1], 16 * self.low.size), np.uint8)
         digits[..., self.mask().ravel()] = bits
-        return np.packbits(digits, axis=-1, bitorder="little").view("<u2")
+        u = np.packbits(digits, axis=-1, bitorder="little").view("<u2")
+        if self.check is not None:
+            syndrome = np.bitwise_xor.reduce((u >> self.low & 1) * self.check.columns, axis=-1)
+            for bit, i in enumerate(self.check.parity):
+                u[..., i] |= (syndrome >> bit & 1) << self.low[i]
+        return u
 
     def message(self, coordinates: NDArray[np.uint16]) -> Bits:
         """The inverse of `coordinates`, which ignores all other digits."""
@@ -51,42 +61,113 @@ class MessageDigits:
 
 @dataclass(frozen=True, eq=False)
 class Codebook:
-    """One user's lattices. Its message may leave some of the digits between them at zero."""
+    """One user's lattices, and any check on the fine one.
+
+    Its message is the digits from ``low`` up to ``high``. It may leave others at zero.
+    """
 
     fine: Profile
     shaping: Profile
-    digits: MessageDigits
+    low: Profile
+    high: Profile
     second_moment: float
+    check: Check | None = None
+
+    @property
+    def digits(self) -> MessageDigits:
+        """A message that is stacked on another lies above the checked digits."""
+        lowest = np.array_equal(self.low, self.fine)
+        return MessageDigits(self.low, self.high, self.check if lowest else None)
+
+    def to_dict(self) -> dict[str, Any]:
+        profiles = {"fine": self.fine, "shaping": self.shaping}
+        if (self.low != self.fine).any() or (self.high != self.shaping).any():
+            profiles |= {"message_low": self.low, "message_high": self.high}
+        texts = {name: profile.tobytes().hex()[1::2] for name, profile in profiles.items()}
+        return {"second_moment": self.second_moment, **texts}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any], check: Check | None) -> Self:
+        def profile(key: str) -> Profile:
+            return np.frombuffer(bytes.fromhex("0" + "0".join(fields[key])), np.uint8)
+
+        message = (
+            ("message_low", "message_high") if "message_low" in fields else ("fine", "shaping")
+        )
+        fine, shaping, low, high = map(profile, ("fine", "shaping", *message))
+        return cls(fine, shaping, low, high, float(fields["second_moment"]), check)
+
+
+@dataclass(frozen=True)
+class Lists:
+    """The lists that search a code's lattices.
+
+    Attributes:
+        size: The receiver's longest, or 1 for none.
+        cascade: Those that follow the plain decoder in turn, up to ``size``. If it is empty, a
+            single list follows.
+        shaping_size: The transmitters' list, unless that is ``size`` up to 32.
+        hopeless_noise: On a complex link, a stage whose planned noise is above this tries no list.
+    """
+
+    size: int = 1
+    cascade: tuple[int, ...] = ()
+    shaping_size: int | None = None
+    hopeless_noise: float = math.inf
+
+    @property
+    def shaping(self) -> int:
+        return self.shaping_size or min(self.size, MAX_SHORT_LIST)
+
+    def up_to(self, cap: int) -> tuple[int, ...]:
+        """The lists of a receiver with a cap: those under it, and then the cap."""
+        return (*(size for size in self.cascade if size < cap), cap) if cap > 1 else ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        fields = {
+            "list_size": self.size > 1 and self.size,
+            "cascade": self.cascade,
+            "shaping_list_size": self.shaping != min(self.size, MAX_SHORT_LIST) and self.shaping,
+            "hopeless_noise": self.hopeless_noise < math.inf and self.hopeless_noise,
+        }
+        return {name: value for name, value in fields.items() if value}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> Self:
+        shaping = fields.get("shaping_list_size")
+        if "list_size" not in fields:
+            return cls(shaping_size=shaping)
+        hopeless = float(fields.get("hopeless_noise", math.inf))
+        return cls(fields["list_size"], tuple(fields.get("cascade", ())), shaping, hopeless)
 
 
 class PolarCode(Code):
-    """One `Codebook` for each user."""
+    """One `Codebook` for each user. With a receiver's list, each has a check."""
 
     name = "polar"
-    hopeless_noise = math.inf
-    """On a complex link, a stage whose planned noise is above this tries no list."""
 
-    def __init__(self, books: Sequence[Codebook], frac_bits: int) -> None:
-        self.books = tuple(books)
+    def __init__(self, books: Sequence[Codebook], frac_bits: int, lists: Lists) -> None:
+        self.books, self.frac_bits, self.lists = tuple(books), frac_bits, lists
         self.n = books[0].fine.size
-        self.frac_bits = frac_bits
+        self.list_size, self.shaping_list_size = lists.size, lists.shaping
         self.message_bits = tuple(book.digits.bits for book in books)
         self.second_moments = tuple(book.second_moment for book in books)
         self.periods = (2**16,) * len(books)
-        self._curves: dict[Row, ErrorCurve] = {}
+
+    @property
+    def file_version(self) -> int:
+        fields = self.lists.to_dict().keys()
+        is_checked = self.books[0].check is not None
+        if "shaping_list_size" in fields or self.n.bit_count() > 1 or is_checked > bool(fields):
+            return 3
+        return 2 if fields & {"cascade", "hopeless_noise"} else super().file_version
 
     def fine_lattice(self, user: int) -> PolarLattice:
         return PolarLattice(self.books[user].fine)
 
     def shaping_lattice(self, user: int) -> PolarLattice:
-        return PolarLattice(self.books[user].shaping, min(self.list_size, MAX_SHORT_LIST))
-
-    def encoder(self, user: int, seed: int, backend: str, is_complex: bool) -> codec.Encoder:
-        book = self.books[user]
-        shaping = self.shaping_lattice(user)._core
-        return codec.Encoder(
-            self.format(seed), user, book.digits.labeling(), shaping, backend, is_complex
-        )
+        return PolarLattice(self.books[user].shaping, self.shaping_list_size)
 
     def sum_digits(self, row: Row) -> MessageDigits:
         """The digits between the finest fine lattice and the finest shaping lattice of a sum."""
@@ -94,55 +175,11 @@ class PolarCode(Code):
         return MessageDigits(
             np.minimum.reduce([book.fine for book in books]),
             np.minimum.reduce([book.shaping for book in books]),
+            min(books, key=lambda book: int(book.fine.sum())).check,
         )
 
-    def stage_lattice(self, row: Row) -> codec.PolarLattice | lists.SclLattice:
-        return codec.PolarLattice(self.sum_digits(row).low)
-
-    def error_rate(self, row: Row, noise: float) -> float:
-        if row not in self._curves:
-            self._curves[row] = self._error_curve(row)
-        return self._curves[row](noise)
-
-    def _error_curve(self, row: Row) -> ErrorCurve:
-        return ErrorCurve(self.sum_digits(row).low)
-
-    def stage_error_rate(self, row: Row, noise: float, shares: FloatArray) -> float:
-        """Shaped signals have light tails at every node of the decoder, so they cause few errors.
-
-        The error rate is that of Gaussian noise to a power that grows with their squared shares.
-        bench/fit_self_noise.py fits it to single lattices with n from 64 to 4096, at error rates
-        from 0.1 to 0.001.
-        """
-        purity = float(shares @ shares)
-        gain = 0.32 * purity / (1 - 0.82 * purity) * min(1.0, (1024 / self.n) ** 0.15)
-        return math.pow(self.error_rate(row, noise), 1 + gain)
-
-    def message_readouts(self, coefficients: Matrix) -> list[Readout]:
-        if len(coefficients) == len(self.books):
-            solved = unmixing(coefficients)
-        else:
-            self._check_stacked(coefficients)
-            solved = [([1], 0)] * len(self.books)
-        return [
-            Readout(codec.Output(book.digits.labeling(shift), mix), book.digits.bits)
-            for book, (mix, shift) in zip(self.books, solved, strict=True)
-        ]
-
-    def _check_stacked(self, coefficients: Matrix) -> None:
-        """One sum holds every message if their digits lie apart, under all shaping lattices."""
-        used = np.sum([book.digits.mask() for book in self.books], axis=0)
-        ones = (1,) * len(self.books)
-        if coefficients != (ones,) or (used > self.sum_digits(ones).mask()).any():
-            raise BadValueError("the sums that are decoded do not determine the messages")
-
-    def sum_readouts(self, coefficients: Matrix) -> list[Readout]:
-        readouts = []
-        for stage, row in enumerate(coefficients):
-            digits = self.sum_digits(row)
-            mix = [int(other == stage) for other in range(len(coefficients))]
-            readouts.append(Readout(codec.Output(digits.labeling(), mix), digits.bits))
-        return readouts
+    def sum_bits(self, row: Row) -> int:
+        return self.sum_digits(row).bits
 
     def coordinates(self, user: int, message: Bits) -> NDArray[np.uint16]:
         """The u of a user's message."""
@@ -164,42 +201,17 @@ class PolarCode(Code):
         return self.books[user].digits.message(rest * np.uint16(pow(row[user], -1, 2**16)))
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "lattice": self.name,
-            "n": self.n,
-            "frac_bits": self.frac_bits,
-            "users": [_book_to_dict(book) for book in self.books],
-        }
+        fields = {"lattice": self.name, "n": self.n, "frac_bits": self.frac_bits}
+        fields |= {"users": [book.to_dict() for book in self.books], **self.lists.to_dict()}
+        checks = [book.check.to_dict() for book in self.books if book.check is not None]
+        return fields | ({"checks": checks} if checks else {})
 
     @classmethod
-    def from_fields(cls, fields: Fields) -> Self:
-        """The inverse of `to_dict`, with every value checked."""
-        n = polar_length(fields.get("n"))
-        books = [_book_from_fields(user, n) for user in fields.objects("users", MAX_USERS)]
-        return cls(books, fields.integer("frac_bits", 0, MAX_FRAC_BITS))
-
-
-def _book_to_dict(book: Codebook) -> dict[str, Any]:
-    profiles = {"fine": book.fine, "shaping": book.shaping}
-    if (book.digits.low != book.fine).any() or (book.digits.high != book.shaping).any():
-        profiles |= {"message_low": book.digits.low, "message_high": book.digits.high}
-    texts = {name: p.tobytes().hex()[1::2] for name, p in profiles.items()}
-    return {"second_moment": book.second_moment, **texts}
-
-
-def _book_from_fields(fields: Fields, n: int) -> Codebook:
-    def profile(key: str) -> Profile:
-        text = fields.text(key)
-        if len(text) != n or set(text) - set(_HEX):
-            raise BadValueError(f"{fields.name(key)} must be a profile of {n} hexadecimal digits")
-        return np.array([int(level, 16) for level in text], np.uint8)
-
-    fine, shaping = profile("fine"), profile("shaping")
-    low, high = fine, shaping
-    if "message_low" in fields:
-        low, high = profile("message_low"), profile("message_high")
-    if not ((fine <= low) & (low <= high) & (high <= shaping)).all():
-        raise BadValueError(f"{fields.name('shaping')} is not nested in the fine lattice")
-    return Codebook(
-        fine, shaping, MessageDigits(low, high), fields.real("second_moment", 1e-3, 1e10)
-    )
+    def from_dict(cls, fields: dict[str, Any]) -> Self:
+        """The inverse of `to_dict`, once the core has checked the fields."""
+        checks = [Check.from_dict(each) for each in fields.get("checks", [])]
+        books = [
+            Codebook.from_dict(own, checks[k] if checks else None)
+            for k, own in enumerate(fields["users"])
+        ]
+        return cls(books, fields["frac_bits"], Lists.from_dict(fields))

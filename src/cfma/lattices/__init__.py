@@ -1,4 +1,4 @@
-"""Lattices, their quantizers and their error rates.
+"""Lattices and their quantizers.
 
 `polar` and `classical` hold the two families. Users, messages and powers belong in `cfma.codes`.
 """

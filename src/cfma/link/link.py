@@ -22,13 +22,11 @@ from cfma._util import (
 from cfma.channel import MatrixChannel, RealChannel, Seed
 from cfma.lattices import Lattice
 from cfma.link import files, relay
-from cfma.link.plan import Plan, mmse_filters
+from cfma.link.complex import ComplexLink
+from cfma.link.kind import LinkKind, only, shown
+from cfma.link.real import RealLink
 from cfma.link.receiver import Receiver, ReceiverSettings
-from cfma.link.reception import ComplexReception, Reception
-from cfma.link.summary import summary
-from cfma.link.transmission import Transmission
 from cfma.link.transmitter import Transmitter
-from cfma.theory import Filters
 
 
 def _frozen(values: ArrayLike) -> NDArray[Any]:
@@ -70,17 +68,17 @@ class Link:
         True
     """
 
-    _reception: Reception
+    _kind: LinkKind
 
     @property
     def is_complex(self) -> bool:
         """Whether the samples are complex, and the receiver plans each frame from its gains."""
-        return isinstance(self._reception, ComplexReception)
+        return isinstance(self._kind, ComplexLink)
 
     @property
     def channel_model(self) -> MatrixChannel | None:
         """The channel that a complex link is designed for; None on a real link."""
-        return self._reception.channel if isinstance(self._reception, ComplexReception) else None
+        return self._kind.channel_model
 
     @property
     def antennas(self) -> int:
@@ -90,68 +88,68 @@ class Link:
     @property
     def n(self) -> int:
         """The samples in a frame."""
-        return self._transmission.code.n
+        return self._kind.sent.code.n
 
     @property
     def users(self) -> int:
         """K, the number of users."""
-        return self._transmission.users
+        return self._kind.sent.users
 
     @property
     def lattice(self) -> str:
         """The name of the lattice family."""
-        return self._transmission.code.name
+        return self._kind.sent.code.name
 
     @property
     def scheme(self) -> str:
         """``"cfma"``, ``"sic"`` or ``"mmse"``."""
-        return self._transmission.scheme
+        return self._kind.sent.scheme
 
     @property
     def list_size(self) -> int:
         """The paths of the longest list decoder; 1 for none. List shaping has at most 32."""
-        return self._transmission.code.list_size
+        return self._kind.sent.code.list_size
 
     @property
     def seed(self) -> int:
         """The seed of the dither."""
-        return self._transmission.seed
+        return self._kind.sent.seed
 
     @property
     def is_relay(self) -> bool:
         """Whether the receiver returns sums in place of messages."""
-        return self._transmission.is_relay
+        return self._kind.is_relay
 
     @property
     def gains(self) -> tuple[Any, ...]:
         """h, where it is fixed. Several receivers or antennas have a row each."""
-        rows = tuple(self._reception.gains)
+        rows = tuple(self._kind.fixed("gains"))
         return rows[0] if len(rows) == 1 else rows
 
     @property
     def snr_db(self) -> float:
         """10·log10 P, where the noise has variance 1."""
-        return self._transmission.snr_db
+        return self._kind.sent.snr_db
 
     @property
     def power(self) -> float:
         """P, each user's mean square sample."""
-        return self._transmission.power
+        return self._kind.sent.power
 
     @property
     def interference(self) -> tuple[float, ...] | None:
         """The powers Q_k of a dirty channel, as received."""
-        return None if self.is_complex else self._plans[0].channel.interference
+        return self._kind.interference
 
     @property
     def message_bits(self) -> tuple[int, ...]:
         """Each user's bits in a frame."""
-        return self._transmission.message_bits
+        return self._kind.sent.message_bits
 
     @property
     def rates(self) -> tuple[float, ...]:
         """Each user's bits per sample, real or complex."""
-        return self._transmission.rates
+        return self._kind.sent.rates
 
     @property
     def fer(self) -> float:
@@ -159,15 +157,22 @@ class Link:
 
         In fading it is the mean over the gains.
         """
-        return self._reception.fer
+        return self._kind.fer
+
+    @property
+    def user_fer(self) -> tuple[float, ...]:
+        """On a complex link, each user's predicted probability of a wrong bit in a frame."""
+        return only(ComplexLink, self._kind, "user_fer").user_fer
 
     @property
     def min_snr_db(self) -> float:
         """The least power that puts the rates inside the clean channel's capacity region.
 
-        In fading it is where joint decoding of ideal codes has an outage probability of `fer`.
+        In fading it is where joint decoding of ideal codes has an outage probability of `fer`,
+        and so never above `snr_db`.
         """
-        return 10 * math.log10(self._reception.min_power)
+        power = self._kind.min_power
+        return self.snr_db if power == self.power else 10 * math.log10(power)
 
     @property
     def gap_db(self) -> float:
@@ -177,7 +182,7 @@ class Link:
     @property
     def coefficients(self) -> NDArray[Any]:
         """A: one row for each sum, in the order of decoding."""
-        return _by_receiver(self._reception.coefficients)
+        return _by_receiver(self._kind.fixed("coefficients"))
 
     @property
     def beta(self) -> NDArray[Any]:
@@ -185,29 +190,27 @@ class Link:
 
         On a complex link it is twice that, and β undoes any phase that the transmitter applies.
         """
-        sent = self._transmission
-        turned = any(phase != 1 for phase in sent.phases or ())
-        return _frozen(sent.beta * np.conj(sent.phases or 1) if turned else sent.beta)
+        return _frozen(self._kind.beta)
 
     @property
     def gamma(self) -> FloatArray:
         """γ: how much of its interference each user subtracts. Zero on a clean channel."""
-        return _frozen(self._transmission.gamma)
+        return _frozen(self._kind.sent.gamma)
 
     @property
     def alpha(self) -> FloatArray:
         """α: each stage's weight of y."""
-        return _by_receiver([each.alpha for each in self._filters()])
+        return _by_receiver([each.alpha for each in only(RealLink, self._kind, "alpha").filters()])
 
     @property
     def lam(self) -> FloatArray:
         """λ: stage l subtracts ``lam[l, m]`` times sum m. The paper's λ is ``lam[1, 0]``."""
-        return _by_receiver([each.lam for each in self._filters()])
+        return _by_receiver([each.lam for each in only(RealLink, self._kind, "lam").filters()])
 
     @property
     def stage_noise(self) -> FloatArray:
         """N_l: each stage's noise variance on the lattices' scale, with all rounding."""
-        return _by_receiver(self._reception.stage_noise)
+        return _by_receiver(self._kind.fixed("stage_noise"))
 
     @property
     def input_step(self) -> float:
@@ -215,34 +218,34 @@ class Link:
 
         A complex link scales each frame by itself, and this is an ``adc_step`` that suits it.
         """
-        return self._reception.input_step
+        return self._kind.input_step
 
     @property
     def receivers(self) -> tuple["Link", ...]:
         """The link as each receiver sees it."""
-        return tuple(Link(each) for each in self._reception.each())
+        return tuple(Link(each) for each in self._kind.each())
 
     @property
     def fingerprint(self) -> str:
         """A hash of the code and the channel, which does not depend on the power."""
-        return files.digest(files.identity(self._reception))[:32]
+        return files.digest(self._kind.identity())[:32]
 
     def fine_lattice(self, user: int) -> Lattice:
         """Λ_k, of which a user's codewords are points."""
-        return self._transmission.code.fine_lattice(integer("user", user, 0, self.users - 1))
+        return self._kind.sent.code.fine_lattice(integer("user", user, 0, self.users - 1))
 
     def shaping_lattice(self, user: int) -> Lattice:
         """Λ_k^s, mod which a user's signal is reduced."""
-        return self._transmission.code.shaping_lattice(integer("user", user, 0, self.users - 1))
+        return self._kind.sent.code.shaping_lattice(integer("user", user, 0, self.users - 1))
 
     def at(self, snr_db: float) -> "Link":
         """The same code at another power, with the filters and the prediction for that power."""
-        moved = self._reception.at(snr_db)
-        return self if moved is self._reception else Link(moved)
+        moved = self._kind.at(snr_db)
+        return self if moved is self._kind else Link(moved)
 
     def transmitter(self, user: int, threads: int = 1, backend: str | None = None) -> Transmitter:
         """The transmitter of a user, counted from 0."""
-        return Transmitter(self._transmission, user, threads, backend)
+        return Transmitter(self._kind, user, threads, backend)
 
     def receiver(
         self,
@@ -272,13 +275,9 @@ class Link:
                 latency. With 1 the plain decoder works alone, and still tests the check.
         """
         settings = ReceiverSettings.checked(
-            self.users, threads, adc_step, backend, llr_bits, silent
+            self._kind.sent, threads, adc_step, backend, llr_bits, silent, list_size
         )
-        reception, sent = self._reception, self._transmission
-        if list_size is not None:
-            capped = dataclasses.replace(sent, code=sent.code.capped(list_size))
-            reception = dataclasses.replace(reception, sent=capped)
-        return reception.receiver(index, gains, settings)
+        return Receiver(self._kind.heard_by(index, gains, settings.silent), settings)
 
     def channel(
         self,
@@ -304,13 +303,18 @@ class Link:
         Returns:
             ``(..., n)`` real samples, or ``(..., antennas, n)`` complex64.
         """
-        return self._reception.output(index, x, rng, interference, h, noise_var)
+        if len(shape := getattr(rng, "shape", ())) > 1:
+            raise BadTypeError(
+                f"rng has shape {tuple(shape)}; it must be a seed or a Generator. Gains go by "
+                "keyword, as h="
+            )
+        return self._kind.output(index, x, rng, interference, h, noise_var)
 
     def expected(self, messages: Sequence[ArrayLike], packed: bool = False) -> tuple[Bits, ...]:
         """What ``decode(y).bits`` should be for these messages: the same, or a relay's sums."""
         if not self.is_relay:
-            return relay.own_messages(self._transmission, messages, packed)
-        return relay.sums(self._transmission, self._plans[0].coefficients, messages, packed)
+            return relay.own_messages(self._kind.sent, messages, packed)
+        return relay.sums(self._kind.sent, self._kind.fixed("coefficients")[0], messages, packed)
 
     def recover(
         self, user: int, sum_bits: ArrayLike, messages: Sequence[ArrayLike | None], stage: int = 0
@@ -327,12 +331,12 @@ class Link:
             raise BadValueError(
                 "this link is not a relay: its receiver returns the messages themselves"
             )
-        coefficients = self._plans[0].coefficients
-        return relay.recover(self._transmission, coefficients, user, sum_bits, messages, stage)
+        coefficients = self._kind.fixed("coefficients")[0]
+        return relay.recover(self._kind.sent, coefficients, user, sum_bits, messages, stage)
 
     def to_json(self) -> str:
         """The text of a link file."""
-        return files.dumps(self._reception)
+        return files.dumps(self._kind)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Link":
@@ -359,20 +363,23 @@ class Link:
         return hash((self.snr_db, self.message_bits, self.seed))
 
     def __str__(self) -> str:
-        return summary(self._reception, self.gap_db)
+        notes, gap, details = self._kind.describe()
+        code = f"{self.users} user{'s' * (self.users > 1)}, {self.lattice} lattices, n = {self.n}"
+        if self.list_size > 1:
+            code += f", list of {self.list_size}"
+        scheme = {"cfma": "CFMA", "sic": "Successive cancellation", "mmse": "MMSE"}[self.scheme]
+        title = f"{'Relay' if self.is_relay else scheme} link: {', '.join(notes).format(code=code)}"
+        lines = [
+            ("rates", f"{shown(self.rates)} bits a sample ({shown(self.message_bits)} a frame)"),
+            ("snr_db", f"{self.snr_db:.2f} (10·log10 P, noise variance 1)"),
+            ("gap_db", gap.format(gap=f"{self.gap_db:.2f}")),
+            ("fer", f"{self.fer:.2e} predicted"),
+            ("beta", shown(self._kind.sent.beta)),
+            *details,
+        ]
+        return "\n".join([title, *(f"  {name:<13}{text}" for name, text in lines)])
 
     __repr__ = __str__
-
-    @property
-    def _transmission(self) -> Transmission:
-        return self._reception.sent
-
-    @property
-    def _plans(self) -> tuple[Plan, ...]:
-        return self._reception.plans
-
-    def _filters(self) -> list[Filters]:
-        return [mmse_filters(self._transmission, p.channel, p.coefficients) for p in self._plans]
 
 
 def _by_receiver(values: list[Any]) -> NDArray[Any]:
@@ -392,4 +399,4 @@ def check_link(link: Link) -> None:
 
 def channels_of(link: Link) -> tuple[RealChannel, ...]:
     """Each receiver's channel, on a real link."""
-    return tuple(plan.channel for plan in link._plans)
+    return tuple(own.channel for own in only(RealLink, link._kind, "one channel").designs)

@@ -1,16 +1,23 @@
-"""What every receiver offers. `real_receiver` and `complex_receiver` do the work."""
+"""A link's receiver: a handle on the core, which checks the arrays and does the work."""
 
-from abc import ABC, abstractmethod
+import reprlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cfma._core import receivers
 from cfma._util import BadTypeError, as_array, frames, integer, real, resolve_backend
-from cfma.link.plan import Taps
+from cfma.codes import Signalling
+from cfma.link.complex import ComplexLink
+from cfma.link.kind import LinkKind, only
+from cfma.link.real import RealLink
+from cfma.link.receiver_design import Taps
 from cfma.link.results import Decoded, FramePlans, Trace
+from cfma.link.transmitter import Transmitter
+from cfma.prediction import fading
 
 
 @dataclass(frozen=True)
@@ -22,16 +29,19 @@ class ReceiverSettings:
     backend: str | None
     llr_bits: int
     silent: tuple[int, ...]
+    list_size: int | None
+    antennas: int | None = None
 
     @classmethod
     def checked(
         cls,
-        users: int,
+        sent: Signalling,
         threads: int,
         adc_step: float | None,
         backend: str | None,
         llr_bits: int,
         silent: Iterable[int],
+        list_size: int | None,
     ) -> Self:
         is_plain = isinstance(silent, Iterable) and not hasattr(silent, "__array__")
         named = silent if is_plain else as_array("silent", silent)
@@ -42,11 +52,18 @@ class ReceiverSettings:
             None if adc_step is None else real("adc_step", adc_step),
             backend,
             integer("llr_bits", llr_bits, 1, 6),
-            tuple(integer("a silent user", k, 0, users - 1) for k in named),
+            tuple(integer("a silent user", k, 0, sent.users - 1) for k in named),
+            None if list_size is None else integer("list_size", list_size, 1, sent.code.list_size),
         )
 
 
-class Receiver(ABC):
+def _checked_out(out: Decoded) -> Decoded:
+    if not isinstance(out, Decoded):
+        raise BadTypeError(f"out is {reprlib.repr(out)}; it must be an earlier result of decode")
+    return out
+
+
+class Receiver:
     """Decodes integer sums in turn and solves for the messages. Made by `Link.receiver`.
 
     It is picklable, and may be shared between threads.
@@ -60,9 +77,28 @@ class Receiver(ABC):
         True
     """
 
-    def __init__(self, settings: ReceiverSettings) -> None:
-        self._settings = settings
+    def __init__(self, kind: LinkKind, settings: ReceiverSettings) -> None:
+        self._kind, self._settings = kind, settings
         self._backend = resolve_backend(settings.backend)
+        self._core = kind.receiver_type(
+            kind.core,
+            settings.threads,
+            self._backend,
+            0,
+            settings.adc_step,
+            settings.llr_bits,
+            sum({1 << k for k in settings.silent}),
+            settings.list_size or 0,
+            settings.antennas or 0,
+        )
+        self._decode = self._core.decode
+
+    def __reduce__(self) -> tuple[type, tuple[LinkKind, ReceiverSettings]]:
+        return type(self), (self._kind, self._settings)
+
+    def _for_antennas(self, antennas: int) -> "Receiver":
+        """The same receiver of a complex link, for another number of antennas."""
+        return Receiver(self._kind, replace(self._settings, antennas=antennas))
 
     @property
     def backend(self) -> str:
@@ -70,14 +106,14 @@ class Receiver(ABC):
         return self._backend
 
     @property
-    @abstractmethod
     def taps(self) -> Taps:
         """For each stage, in Q15: the tap of int16 samples, then that of each earlier sum.
 
         A complex link has other taps in each frame, which `trace` gives.
         """
+        only(RealLink, self._kind, "taps")
+        return tuple(map(tuple, cast(receivers.RealReceiver, self._core).taps()))
 
-    @abstractmethod
     def decode(
         self,
         y: ArrayLike,
@@ -87,6 +123,7 @@ class Receiver(ABC):
         h: ArrayLike | None = None,
         noise_var: ArrayLike = 1,
         out: Decoded | None = None,
+        frame_numbers: ArrayLike | None = None,
     ) -> Decoded:
         """Decode frames. Samples beyond the full scale saturate.
 
@@ -102,6 +139,8 @@ class Receiver(ABC):
                 the scale of ``y``. It broadcasts too.
             out: An earlier result for as many frames, packed or not alike, to overwrite and return.
                 After an error it may be overwritten in part.
+            frame_numbers: ``(..., users)``, the number that each user gave each frame, in place of
+                ``first_frame``.
 
         Examples:
             >>> import numpy as np, cfma
@@ -113,8 +152,13 @@ class Receiver(ABC):
             >>> np.array_equal(out.bits, bits)
             True
         """
+        if out is None:
+            return Decoded(
+                *self._decode(y, first_frame, frame_numbers, h, noise_var, bool(packed), None)
+            )
+        self._decode(y, first_frame, frame_numbers, h, noise_var, bool(packed), _checked_out(out))
+        return out
 
-    @abstractmethod
     def decode_estimates(
         self,
         x_hat: ArrayLike,
@@ -123,6 +167,7 @@ class Receiver(ABC):
         packed: bool = False,
         *,
         out: Decoded | None = None,
+        frame_numbers: ArrayLike | None = None,
     ) -> Decoded:
         """Decode a complex link's frames from any linear equaliser's output.
 
@@ -135,6 +180,7 @@ class Receiver(ABC):
             first_frame: The number of the first frame, as given to the transmitters.
             packed: Return bytes, laid out as by `numpy.packbits`.
             out: As for `decode`.
+            frame_numbers: As for `decode`.
 
         Examples:
             >>> import numpy as np, cfma
@@ -144,8 +190,13 @@ class Receiver(ABC):
             >>> np.array_equal(link.receiver().decode_estimates(y, np.eye(2)).bits, bits)
             True
         """
+        only(ComplexLink, self._kind, "decode_estimates")
+        given = None if out is None else _checked_out(out)
+        fields = cast(receivers.ComplexReceiver, self._core).decode_estimates(
+            x_hat, first_frame, frame_numbers, covariance, bool(packed), given
+        )
+        return given or Decoded(*fields)
 
-    @abstractmethod
     def plan(self, h: ArrayLike | None = None, noise_var: ArrayLike = 1) -> FramePlans:
         """Each frame's matrix, stage noises and predicted error rate on a complex link.
 
@@ -157,8 +208,10 @@ class Receiver(ABC):
             >>> abs(link.receiver().plan([[1, 2j]]).coefficients[0])
             array([1., 2.])
         """
+        kind = only(ComplexLink, self._kind, "plan")
+        forecast = cast(receivers.ComplexReceiver, self._core).forecast(h, noise_var)
+        return kind.plans(fading.Forecast(*forecast), self._settings.list_size)
 
-    @abstractmethod
     def trace(
         self,
         y: ArrayLike,
@@ -175,8 +228,8 @@ class Receiver(ABC):
             >>> link.receiver().trace(np.zeros((10, 64))).sums.shape
             (2, 10, 64)
         """
+        return self._kind.trace(self._core.trace(y, first_frame, None, h, noise_var, True, None))
 
-    @abstractmethod
     def profile(
         self, y: ArrayLike, *, h: ArrayLike | None = None, noise_var: ArrayLike = 1
     ) -> dict[str, float]:
@@ -188,8 +241,13 @@ class Receiver(ABC):
             >>> list(link.receiver().profile(np.zeros((10, 64))))
             ['filter and dither', 'stage 0', 'stage 1', 'messages']
         """
+        seconds, first = (
+            self._core.profile(y, 0, None, h, noise_var, True, None),
+            self._kind.first_steps,
+        )
+        stages = [f"stage {stage}" for stage in range(len(seconds) - len(first) - 1)]
+        return dict(zip([*first, *stages, "messages"], seconds.tolist(), strict=True))
 
-    @abstractmethod
     def first_wrong_stage(
         self,
         y: ArrayLike,
@@ -219,8 +277,14 @@ class Receiver(ABC):
             >>> link.receiver().first_wrong_stage(y, bits, [0, 1])
             array([-1,  0])
         """
-
-
-def first_wrong(wrong: Sequence[NDArray[np.bool_]]) -> NDArray[np.intp]:
-    """For each frame, the first of the stages that is marked, or −1."""
-    return np.where(np.any(wrong, axis=0), np.argmax(wrong, axis=0), -1)
+        kind, sizes = self._kind, self._kind.sent.message_bits
+        numbers = as_array("frame_numbers", frame_numbers)
+        traced = self._core.trace(y, 0, numbers[..., None], h, noise_var, True, None)
+        known = [None] * len(sizes) if interference is None else interference
+        given, points = frames.one_each("messages", messages, len(sizes)), []
+        for k, own in enumerate(frames.one_each("interference", known, len(sizes))):
+            bits = frames.message_array("messages", given[k], sizes[k], False)
+            frames.same_frames("messages", bits, "frame_numbers", numbers[..., None])
+            points.append(Transmitter(kind, k, 1, self._backend)._points(bits, numbers, own))
+        wrong = kind.wrong_sums(kind.trace(traced), points, self._settings.silent)
+        return np.where(np.any(wrong, axis=0), np.argmax(wrong, axis=0), -1)

@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfma._util import AnyArray, BadValueError, Bits, frames, integer
-from cfma.codes import Matrix
-from cfma.link.transmission import Transmission
+from cfma.codes import Matrix, Signalling
 
 
 def _messages(
-    sent: Transmission, messages: Sequence[ArrayLike | None], users: Sequence[int], packed: bool
+    sent: Signalling, messages: Sequence[ArrayLike | None], users: Sequence[int], packed: bool
 ) -> list[AnyArray]:
     given, sizes = frames.one_each("messages", messages, sent.users), sent.message_bits
     arrays = [frames.message_array(f"messages[{k}]", given[k], sizes[k], packed) for k in users]
@@ -20,9 +19,7 @@ def _messages(
     return arrays
 
 
-def own_messages(
-    sent: Transmission, messages: Sequence[ArrayLike], packed: bool
-) -> tuple[Bits, ...]:
+def own_messages(sent: Signalling, messages: Sequence[ArrayLike], packed: bool) -> tuple[Bits, ...]:
     """`Link.expected` where the receiver returns the messages: a packed one's spare bits are 0."""
     found = []
     arrays = _messages(sent, messages, range(sent.users), packed)
@@ -37,7 +34,7 @@ def own_messages(
 
 
 def sums(
-    sent: Transmission, coefficients: Matrix, messages: Sequence[ArrayLike], packed: bool
+    sent: Signalling, coefficients: Matrix, messages: Sequence[ArrayLike], packed: bool
 ) -> tuple[Bits, ...]:
     """`Link.expected` for a relay."""
     code = sent.code
@@ -54,12 +51,11 @@ def sums(
 
         return frames.in_pieces(combine, arrays, (size + 7) // 8 if packed else size)
 
-    readouts = code.sum_readouts(coefficients)
-    return tuple(total(row, r.bits) for row, r in zip(coefficients, readouts, strict=True))
+    return tuple(total(row, code.sum_bits(row)) for row in coefficients)
 
 
 def recover(
-    sent: Transmission,
+    sent: Signalling,
     coefficients: Matrix,
     user: int,
     sum_bits: ArrayLike,
@@ -72,7 +68,7 @@ def recover(
     if not row[user]:
         raise BadValueError(f"user is {user}; it takes no part in the sum {row}")
     others = [k for k, weight in enumerate(row) if weight and k != user]
-    size = sent.code.sum_readouts(coefficients)[stage].bits
+    size = sent.code.sum_bits(row)
     total = frames.message_array("sum_bits", sum_bits, size, False)
     known = _messages(sent, messages, others, False)
     if known:

@@ -1,6 +1,6 @@
 """What a receiver returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ Counts = NDArray[np.int16]
 Flags = NDArray[np.bool_]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Decoded:
     """What a receiver made of some frames.
 
@@ -25,6 +25,15 @@ class Decoded:
     bits: tuple[Bits, ...]
     passed: Flags | None = None
     user_passed: tuple[Flags, ...] | None = None
+
+    def __init__(
+        self,
+        bits: tuple[Bits, ...],
+        passed: Flags | None = None,
+        user_passed: tuple[Flags, ...] | None = None,
+    ) -> None:
+        fields = self.__dict__  # A frozen dataclass's own way would add 5% to a short call.
+        fields["bits"], fields["passed"], fields["user_passed"] = bits, passed, user_passed
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +91,10 @@ class FramePlans:
         stage_noise: ``(..., users)``, the variance N_l of each stage's complex error, with all
             rounding, on the scale of `Link.beta`.
         fer: ``(...)``, the predicted probability that the frame has a wrong bit.
+        user_fer: ``(..., users)``, the same for each user. It is 0 for one that is absent.
     """
 
     coefficients: ComplexArray
     stage_noise: FloatArray
     fer: FloatArray
+    user_fer: FloatArray = field(default_factory=lambda: np.empty(0))

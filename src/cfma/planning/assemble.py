@@ -7,8 +7,8 @@ import numpy as np
 
 from cfma._util import FloatArray
 from cfma.channel import RealChannel
-from cfma.codes import Code
-from cfma.link import Link, RealReception, Transmission, matched_plan, mmse_filters
+from cfma.codes import Code, RealSignalling
+from cfma.link import Link, RealLink, matched_design, mmse_filters
 from cfma.planning.ideal import IdealDesign, OperatingPoint
 
 _WRAP_DEVIATIONS = 6.5
@@ -28,14 +28,13 @@ def assemble(
     """The link of this code, whose users have the ``scales`` β_k·√P."""
     request = point.request
     first = request.channels[0]
-    sent = Transmission(
+    sent = RealSignalling(
         code=code,
         seed=request.seed,
         scheme=request.scheme,
         snr_db=snr_db,
         scales=tuple(scales.tolist()),
         precoding=(0.0,) * request.users,
-        informed=first.informed,
         is_relay=request.is_relay,
     )
     if first.informed is not None:
@@ -46,5 +45,5 @@ def assemble(
         own = np.where(first.informed, precoding, 0.0)
         sent = dataclasses.replace(sent, precoding=tuple(own.tolist()))
     receivers = zip(request.channels, ideal.matrices, strict=True)
-    plans = tuple(matched_plan(sent, channel, matrix) for channel, matrix in receivers)
-    return Link(RealReception(sent, plans))
+    designs = tuple(matched_design(sent, channel, matrix) for channel, matrix in receivers)
+    return Link(RealLink(sent, designs))

@@ -74,7 +74,7 @@ def design(
             "cfma.Rayleigh(users=2, antennas=2)"
         )
     if isinstance(gains, MatrixChannel) or (gains := as_array("gains", gains)).dtype.kind == "c":
-        channel = gains if isinstance(gains, MatrixChannel) else FixedGains(gains)
+        channel = gains if isinstance(gains, MatrixChannel) else _fixed_gains(gains)
         _refuse_real_options(name, coefficients, interference)
         from cfma.planning.complex import ComplexPlanner, checked_complex_request
 
@@ -90,6 +90,13 @@ def design(
     from cfma.planning.polar import PolarPlanner
 
     return PolarPlanner(request, _family(request.n, request.list_size)).plan()
+
+
+def _fixed_gains(gains: ArrayLike) -> FixedGains:
+    try:
+        return FixedGains(gains)
+    except BadValueError as error:
+        raise BadValueError(f"gains{str(error).removeprefix('h')}") from None
 
 
 def _family(n: int, list_size: int) -> "PolarFamily":

@@ -14,12 +14,13 @@ from cfma._util import (
     BadValueError,
     FloatArray,
     integer,
+    listed,
     real,
     real_array,
 )
 from cfma.channel import RealChannel
 from cfma.codes import Matrix
-from cfma.link import arguments
+from cfma.link import Link, arguments
 
 MIN_FER, MAX_FER = 1e-12, 0.9
 MAX_RECEIVED = 10 ** (arguments.MAX_RECEIVED_DB / 10)
@@ -75,6 +76,12 @@ class Request:
         """The power at which the received signal reaches the limit of the samples; may be < 0."""
         other = 0.0 if one_sum or self.interference is None else float(self.interference.sum())
         return (MAX_RECEIVED - other) / max(channel.strength for channel in self.channels)
+
+
+def offered_rates(link: Link) -> str:
+    """A link's rates in few digits, which `design` rounds up to the same bits."""
+    scale = 10 ** max(3, len(str(link.n)))
+    return listed((bits * scale // link.n / scale for bits in link.message_bits), 7)
 
 
 def check_two_given(snr_db: object, rates: object, fer: object) -> None:

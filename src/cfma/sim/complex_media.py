@@ -10,7 +10,8 @@ import numpy as np
 from cfma import _util
 from cfma._util import AnyArray, BadTypeError, BadValueError
 from cfma.channel import Gains, MatrixChannel, Samples, complex_gaussian, write_faded
-from cfma.link import Link, outage_powers
+from cfma.link import Link
+from cfma.prediction import fading
 from cfma.sim.medium import BATCH_SAMPLES, MIN_BATCH, Channel, Heard, Impairments, Medium, in_rows
 
 MAX_PILOTS = 10**9
@@ -162,10 +163,10 @@ class FadingMedium(ComplexMedium):
         raise _util.refuse("believed_gains", value, rule)
 
     def outage(self, snr_db: float) -> float:
-        return outage_powers(self._model, self._rates).share_above(10 ** (snr_db / 10))
+        return fading.outage_powers(self._model, self._rates).share_above(10 ** (snr_db / 10))
 
     def min_snr_db(self, link: Link, fer: float) -> float:
-        return 10 * math.log10(outage_powers(self._model, self._rates).quantile(fer))
+        return 10 * math.log10(fading.outage_powers(self._model, self._rates).quantile(fer))
 
 
 class WidebandMedium(FadingMedium):

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._core import fading
+from cfma._core import equalise
 from cfma._util import AnyArray, ComplexArray, FloatArray, refuse
 from cfma.theory import arguments, joint
 from cfma.theory.mmse import Mmse, source_weights
@@ -178,6 +178,6 @@ def reduction(
     *batch, antennas, users = received.shape
     flat = np.ascontiguousarray(received.reshape(-1, antennas, users))
     unit = float(np.abs(scales).max())
-    noise, a = fading.successive_noise(flat, (np.abs(scales) / unit).tolist(), scheme, 1)
+    noise, a = equalise.successive_noise(flat, (np.abs(scales) / unit).tolist(), scheme)
     signed = a * np.sign(scales) + 0.0 if scheme == "cfma" else a
     return noise.reshape(*batch, users) * unit**2, signed.reshape(*batch, users, users)

@@ -5,7 +5,7 @@
 #include <complex>
 #include <string>
 
-#include "bindings/arguments.hpp"
+#include "bindings/bindings.hpp"
 #include "channel/capacity.hpp"
 #include "channel/faded.hpp"
 #include "channel/noise.hpp"

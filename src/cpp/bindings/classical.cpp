@@ -4,7 +4,8 @@
 #include <string>
 
 #include "bindings/bindings.hpp"
-#include "labeling/classical.hpp"
+#include "codec/encoder.hpp"
+#include "codec/real_decoder.hpp"
 
 namespace cfma::bindings {
 namespace {
@@ -51,18 +52,57 @@ Array<std::int16_t> reduce(std::string_view name, const Array<std::int16_t>& q, 
   });
 }
 
+// Converts between bits and digits. The codec on Z, without dither, does just that.
+class RadixConverter {
+ public:
+  RadixConverter(std::size_t n, int radix, bool is_sum, const std::string& backend)
+      : labeling_(n, {{1}}, 2, {radix}, is_sum),
+        encoder_({{n, 0, 0, {1}}, 0, labeling_, ClassicalLattice{Classical::z, 2 * radix, n}},
+                 backend_from_name(backend)),
+        decoder_({{n, 0, 0, {1}},
+                  {{ClassicalLattice{Classical::z, 2, n}, {1 << 15}, {0}}},
+                  {{labeling_, {1}}}},
+                 backend_from_name(backend)) {}
+
+  Array<float> digits(const Array<std::uint8_t>& bits) const {
+    const FrameArray rows = rows_of("bits", bits, labeling_.bits());
+    Array<float> out({static_cast<std::size_t>(bits.shape(0)), labeling_.n()});
+    encoder_.encode(batch_of(bits), {.bits = &rows, .step = 0.5F, .samples = out.mutable_data()});
+    return out;
+  }
+
+  Array<std::uint8_t> bits(const Array<std::int16_t>& doubled) const {
+    const FrameArray rows = rows_of("digits", doubled, labeling_.n());
+    Array<std::uint8_t> out({static_cast<std::size_t>(doubled.shape(0)), labeling_.bits()});
+    decoder_.decode(batch_of(doubled), rows, {.are_counts = true},
+                    {.messages = {out.mutable_data()}});
+    return out;
+  }
+
+ private:
+  template <class T>
+  static FrameArray rows_of(const char* name, const Array<T>& array, std::size_t length) {
+    check_shape(array, {static_cast<std::size_t>(array.shape(0)), length});
+    return {name, array.data(), static_cast<std::size_t>(array.shape(0)), length};
+  }
+  static Batch batch_of(const py::array& rows) {
+    return {static_cast<std::size_t>(rows.shape(0)), 0, nullptr, 1, {}};
+  }
+
+  ClassicalLabeling labeling_;
+  Encoder encoder_;
+  RealDecoder decoder_;
+};
+
 const Submodule kSubmodule("classical", [](py::module_& module) {
   module.def("quantize", &quantize);
   module.def("mod_fixed", &reduce);
-  py::class_<ClassicalLattice>(module, "ClassicalLattice")
-      .def(py::init([](std::string_view name, int unit, std::size_t n) {
-        return ClassicalLattice{classical_from_name(name), unit, n};
-      }));
-  py::class_<ClassicalLabeling>(module, "ClassicalLabeling")
-      .def(py::init([](std::size_t n, const std::vector<std::vector<int>>& basis, int grid,
-                       int radix, int below, int above, bool is_sum) {
-        return ClassicalLabeling(n, basis, grid, {radix, below, above}, is_sum);
-      }));
+  module.def("integer_basis",
+             [](std::string_view name) { return integer_basis(classical_from_name(name)); });
+  py::class_<RadixConverter>(module, "RadixConverter")
+      .def(py::init<std::size_t, int, bool, const std::string&>())
+      .def("digits", &RadixConverter::digits)
+      .def("bits", &RadixConverter::bits);
   module.def("max_unit", [](std::string_view name) {
     return kClassical[static_cast<std::size_t>(classical_from_name(name))].max_unit;
   });

@@ -1,13 +1,31 @@
 #include <string>
 
+#include "base/errors.hpp"
 #include "bindings/bindings.hpp"
 #include "simd/backend.hpp"
+
+namespace {
+
+void raise_as(const char* type, const std::exception& error) {
+  PyErr_SetString(pybind11::module_::import("cfma._util.errors").attr(type).ptr(), error.what());
+}
+
+}  // namespace
 
 PYBIND11_MODULE(_core, module) {
   using cfma::bindings::Submodule;
   module.doc() = "The compiled core of cfma. Private: use the cfma package.";
   // pybind11 looks NumPy up on first use, and gives up the GIL in its own way to do so.
   pybind11::dtype::of<float>();
+  pybind11::register_local_exception_translator([](std::exception_ptr thrown) {  // NOLINT(perf*)
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const cfma::BadValue& error) {
+      raise_as("BadValueError", error);
+    } catch (const cfma::BadType& error) {
+      raise_as("BadTypeError", error);
+    }
+  });
   module.def("backends", [] {
     std::vector<std::string> names;
     for (const auto backend : cfma::available_backends()) {

@@ -14,9 +14,9 @@ class BlockMessages {
       : layout_(scratch.layout()), count_(outputs.size()) {
     std::size_t longest = 0;
     for (std::size_t k = 0; k < count_; ++k) {
-      readers_[k] =
-          std::visit([&](const auto& labeling) { return make_reader(labeling, format, scratch); },
-                     outputs[k].labeling);
+      readers_[k] = std::visit(
+          [&](const auto& labeling) { return make_reader(labeling, format.frac_bits, scratch); },
+          outputs[k].labeling);
       strides_[k] = message_stride(message_bits(outputs[k].labeling));
       longest = max(longest, strides_[k]);
     }

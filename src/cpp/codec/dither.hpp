@@ -15,7 +15,7 @@ class Dither {
   // For `users` users from `first_user` on. The format and the scratch must outlive it.
   Dither(const Format& format, const Scratch& scratch, std::size_t first_user, std::size_t users);
 
-  // Starts a block, with a number for each of the layout's frames.
+  // Starts a block. `numbers` has one for each of the layout's frames, for each user in turn.
   void start(const std::uint64_t* numbers);
 
   // Makes every user's next tile. The work is all in registers, so it can hide the wait for memory.

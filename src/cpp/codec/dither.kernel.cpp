@@ -122,7 +122,7 @@ void Dither::start(const std::uint64_t* numbers) {
   const std::size_t run = dither_run(frames);
   for (std::size_t k = 0; k < users_; ++k) {
     for (std::size_t f = 0; f < frames; ++f) {
-      const std::uint64_t key = split_mix(streams_[k] + numbers[f]);
+      const std::uint64_t key = split_mix(streams_[k] + numbers[k * frames + f]);
       std::uint16_t* const words = &words_[k * frames + f / 8 % 2 * run + f / 16 * 8 + f % 8];
       unrolled<4>([&](std::size_t i) {
         words[i * kWordStride] = static_cast<std::uint16_t>(key >> 16 * i);

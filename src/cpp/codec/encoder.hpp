@@ -2,19 +2,21 @@
 #pragma once
 
 #include "codec/kernels.hpp"
+#include "codec/wrapping.hpp"
 #include "runtime/parallel.hpp"
 
 namespace cfma {
 
-// Frames follow each other without gaps in every array.
+// Frames follow each other without gaps in the outputs.
 struct EncodeJob {
-  const std::uint8_t* message = nullptr;
-  bool packed = false;                   // Eight bits a byte, and not one.
-  const std::int16_t* offset = nullptr;  // Each codeword's γ·s in counts, or null.
-  float step = 1;                        // The amplitude of one count.
-  float* samples = nullptr;              // Out, with I and Q in turn if complex.
-  std::int16_t* points = nullptr;        // Out, or null: each codeword's lattice point, in counts.
-  float phase[2] = {1, 0};               // The complex factor of complex samples.
+  const FrameArray* bits = nullptr;
+  bool packed = false;                       // Eight bits a value, and not one.
+  const FrameArray* interference = nullptr;  // Each frame's s, or null.
+  Wrapping precoding{};                      // From s to γ·s in counts.
+  float step = 1;                            // The amplitude of one count.
+  float* samples = nullptr;                  // Out, with I and Q in turn if complex.
+  std::int16_t* points = nullptr;  // Out, or null: each codeword's lattice point, in counts.
+  float phase[2] = {1, 0};         // The complex factor of complex samples.
 };
 
 class Encoder {
@@ -24,7 +26,7 @@ class Encoder {
   ~Encoder();
 
   const EncoderSpec& spec() const { return spec_; }
-  // Throws std::invalid_argument if a bit is neither 0 nor 1.
+  // Throws BadValue if a bit is neither 0 nor 1, or the interference is not finite.
   void encode(const Batch& batch, const EncodeJob& job) const;
 
  private:

@@ -21,7 +21,9 @@ class Encoder final : public BlockEncoder {
         r_(layout_.rows),
         offset_(kTile),
         writer_(std::visit(
-            [&](const auto& labeling) { return make_writer(labeling, spec.format, scratch_); },
+            [&](const auto& labeling) {
+              return make_writer(labeling, spec.format.frac_bits, scratch_);
+            },
             spec.labeling)),
         shaper_(make_any_quantizer(spec.shaping, {spec.format.frac_bits}, scratch_)) {}
 
@@ -35,15 +37,14 @@ class Encoder final : public BlockEncoder {
       each_row(layout_.tile, [to = r + first, shift = next_shift(block, first)](std::size_t j) {
         to[j] = wrap_add(to[j], shift[j]);
       });
-      shaper_->load(r, first);
+      shaper_->window().fill(r, first, layout_.tile);
     }
-    shaper_->use_lanes(block.size.count);
-    shaper_->solve(r);
+    const Residuals residuals = shaper_->solve({r, block.size.count});
     if (block.points != nullptr) dither_.start(block.numbers);
     for (std::size_t first = 0; first < layout_.rows; first += kTile) {
       const std::size_t position = layout_.position(first);
       Row16 tile[kTile];
-      shaper_->residual(r, first, tile);
+      residuals.write(layout_, r, first, tile);
       if (block.points != nullptr) {
         const Row16* const shift = next_shift(block, first);
         for (std::size_t j = 0; j < layout_.tile; ++j) offset_[j] = wrap_sub(tile[j], shift[j]);

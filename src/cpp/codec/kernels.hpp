@@ -1,4 +1,4 @@
-// The encoder and the receiver of one block of frames, which each back end builds.
+// The encoder, and the stages of a real link, for one block of frames, which each back end builds.
 //
 // A block has size.frames frames. Their samples lie padded_length(n) apart and their
 // packed messages message_stride(bits) apart; the padding is read but has no effect.
@@ -41,9 +41,9 @@ constexpr std::size_t profile_steps(std::size_t stages) { return stages + 2; }
 
 using Samples = std::variant<const std::int16_t*, const float*, const double*>;
 
-struct ReceiverBlock {
+struct RealBlock {
   BlockSize size;
-  const std::uint64_t* numbers;   // Of its frames.
+  const std::uint64_t* numbers;   // As for Dither::start.
   Samples samples;                // As the caller has them: size.count frames, n apart.
   double gain;                    // Counts for each unit of a floating-point sample.
   const Upcoming* upcoming;       // For ReadAhead.
@@ -53,32 +53,17 @@ struct ReceiverBlock {
   bool* passed;                   // Out, or null: whether every stage of a frame passed its check.
 };
 
-class BlockReceiver {
+class RealStages {
  public:
-  virtual ~BlockReceiver() = default;
+  virtual ~RealStages() = default;
   // False, with no output, if a sample is not finite.
-  virtual bool decode(const ReceiverBlock& block) = 0;
+  virtual bool decode(const RealBlock& block) = 0;
 };
 
 // The spec has been validated, and outlives the result. No block may have over `frames` frames.
 CFMA_DECLARE_KERNEL(std::unique_ptr<BlockEncoder> make_encoder(const EncoderSpec& spec,
                                                                std::size_t frames))
-CFMA_DECLARE_KERNEL(std::unique_ptr<BlockReceiver> make_receiver(const ReceiverSpec& spec,
+CFMA_DECLARE_KERNEL(std::unique_ptr<RealStages> make_real_stages(const RealDecoderSpec& spec,
                                                                  std::size_t frames))
-
-// out = in·gain, rounded to even and saturated. False if a sample is not finite.
-CFMA_DECLARE_KERNEL(bool floats_to_counts(const float* in, std::size_t size, float gain,
-                                          std::int16_t* out))
-CFMA_DECLARE_KERNEL(bool doubles_to_counts(const double* in, std::size_t size, double gain,
-                                           std::int16_t* out))
-CFMA_DECLARE_KERNEL(void counts_to_floats(const std::int16_t* in, std::size_t size, float step,
-                                          float* out))
-
-// Multiplies `size` complex samples by re + j·im. `size` is a multiple of 16.
-CFMA_DECLARE_KERNEL(void turn_samples(float* samples, std::size_t size, float re, float im))
-
-// `count` bits, eight a byte with the first in the highest place, to one a byte.
-CFMA_DECLARE_KERNEL(void unpack_bits(const std::uint8_t* packed, std::size_t count,
-                                     std::uint8_t* bits))
 
 }  // namespace cfma

@@ -27,7 +27,7 @@ void validate(const EncoderSpec& spec) {
   check_lattice(spec.shaping, spec.format.n, spec.format.frac_bits);
 }
 
-void validate(const ReceiverSpec& spec) {
+void validate(const RealDecoderSpec& spec) {
   const Format& format = spec.format;
   validate_format(format);
   require(is_count(spec.stages.size()), "a receiver has 1 to 8 stages");

@@ -5,20 +5,22 @@
 #include <cstdint>
 #include <vector>
 
+#include "base/limits.hpp"
 #include "labeling/labeling.hpp"
 #include "lattice/lattice.hpp"
 
 namespace cfma {
 
-inline constexpr std::size_t kMaxUsers = 8;
-
 // What the two ends of a link share.
 struct Format {
-  std::size_t n = 0;       // Samples in a frame.
+  std::size_t samples() const { return n - known; }
+
+  std::size_t n = 0;       // The positions of a codeword.
   int frac_bits = 0;       // A unit of the lattice grid is 2^frac_bits counts.
   std::uint64_t seed = 0;  // Of the dither.
   // For each user, the side in counts of the cube that its dither fills; 0 stands for 2^16.
   std::vector<std::uint16_t> dither_periods;
+  std::size_t known = 0;  // The last positions of a shortened lattice, which are 0 and not sent.
 };
 
 struct EncoderSpec {
@@ -44,7 +46,7 @@ struct Output {
   std::vector<std::int16_t> mix;  // For each stage.
 };
 
-struct ReceiverSpec {
+struct RealDecoderSpec {
   Format format;
   std::vector<Stage> stages;
   std::vector<Output> outputs;
@@ -53,6 +55,6 @@ struct ReceiverSpec {
 
 // These throw std::invalid_argument unless the kernels can run the numbers safely.
 void validate(const EncoderSpec& spec);
-void validate(const ReceiverSpec& spec);
+void validate(const RealDecoderSpec& spec);
 
 }  // namespace cfma

@@ -1,10 +1,10 @@
 // Reads a block of frames from memory, tile by tile. For kernel files.
 #pragma once
 
-#include "codec/convert.hpp"
 #include "codec/kernels.hpp"
 #include "codec/weighted_sum.hpp"
 #include "runtime/buffer.hpp"
+#include "simd/count_converter.hpp"
 #include "simd/transpose.hpp"
 
 namespace cfma::CFMA_ISA {
@@ -20,7 +20,7 @@ class TileReader {
 
   // Makes the tile that starts at row `first` ready. The calls go through a block in order. False
   // if a sample is not finite.
-  bool load(const ReceiverBlock& block, std::size_t first) const {
+  bool load(const RealBlock& block, std::size_t first) const {
     return (first & (kRun - 1)) != 0 ||
            std::visit([&](const auto* frames) { return load_run(block, frames, first); },
                       block.samples);
@@ -33,7 +33,7 @@ class TileReader {
   static constexpr std::size_t kRun = 4 * kTile;  // In rows.
 
   template <class Sample>
-  bool load_run(const ReceiverBlock& block, const Sample* frames, std::size_t first) const {
+  bool load_run(const RealBlock& block, const Sample* frames, std::size_t first) const {
     const std::size_t n = n_;
     const std::size_t count = block.size.count;
     const std::size_t position = layout_.position(first);

@@ -4,7 +4,7 @@
 // multiple of 16 bytes and followed by a spare row.
 #pragma once
 
-#include "codec/spec.hpp"
+#include "labeling/labeling.hpp"
 #include "lattice/block_quantizer.hpp"
 
 namespace cfma::CFMA_ISA {
@@ -35,13 +35,13 @@ class BlockReader {
 };
 
 // The arguments must outlive the result. `write` and `read` may use all of the scratch.
-std::unique_ptr<BlockWriter> make_writer(const PolarLabeling& labeling, const Format& format,
+std::unique_ptr<BlockWriter> make_writer(const PolarLabeling& labeling, int frac_bits,
                                          const Scratch& scratch);
-std::unique_ptr<BlockReader> make_reader(const PolarLabeling& labeling, const Format& format,
+std::unique_ptr<BlockReader> make_reader(const PolarLabeling& labeling, int frac_bits,
                                          const Scratch& scratch);
-std::unique_ptr<BlockWriter> make_writer(const ClassicalLabeling& labeling, const Format& format,
+std::unique_ptr<BlockWriter> make_writer(const ClassicalLabeling& labeling, int frac_bits,
                                          const Scratch& scratch);
-std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling, const Format& format,
+std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling, int frac_bits,
                                          const Scratch& scratch);
 
 }  // namespace cfma::CFMA_ISA

@@ -308,13 +308,13 @@ class ClassicalReader final : public BlockReader, Labels {
 
 }  // namespace
 
-std::unique_ptr<BlockWriter> make_writer(const ClassicalLabeling& labeling,
-                                         const Format& /*format*/, const Scratch& /*scratch*/) {
+std::unique_ptr<BlockWriter> make_writer(const ClassicalLabeling& labeling, int /*frac_bits*/,
+                                         const Scratch& /*scratch*/) {
   return std::make_unique<ClassicalWriter>(labeling);
 }
 
-std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling,
-                                         const Format& /*format*/, const Scratch& /*scratch*/) {
+std::unique_ptr<BlockReader> make_reader(const ClassicalLabeling& labeling, int /*frac_bits*/,
+                                         const Scratch& /*scratch*/) {
   if (std::has_single_bit(static_cast<unsigned>(labeling.modulus()))) {
     return std::make_unique<ClassicalReader<classical::BinaryModulus>>(labeling);
   }

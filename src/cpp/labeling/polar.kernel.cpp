@@ -192,14 +192,14 @@ class PolarReader final : public BlockReader {
 
 }  // namespace
 
-std::unique_ptr<BlockWriter> make_writer(const PolarLabeling& labeling, const Format& format,
+std::unique_ptr<BlockWriter> make_writer(const PolarLabeling& labeling, int frac_bits,
                                          const Scratch& scratch) {
-  return std::make_unique<PolarWriter>(labeling, format.frac_bits, scratch);
+  return std::make_unique<PolarWriter>(labeling, frac_bits, scratch);
 }
 
-std::unique_ptr<BlockReader> make_reader(const PolarLabeling& labeling, const Format& format,
+std::unique_ptr<BlockReader> make_reader(const PolarLabeling& labeling, int frac_bits,
                                          const Scratch& scratch) {
-  return std::make_unique<PolarReader>(labeling, format.frac_bits, scratch);
+  return std::make_unique<PolarReader>(labeling, frac_bits, scratch);
 }
 
 }  // namespace cfma::CFMA_ISA

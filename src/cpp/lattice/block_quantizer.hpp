@@ -37,63 +37,105 @@ class Scratch {
   mutable ReadAhead ahead_;
 };
 
-// What a polar quantizer takes from r: its bits just below the `headroom` highest, as bytes.
+// Where a polar quantizer wants its input: the bits of r just below the `headroom` highest, as
+// bytes. Whoever makes r fills it in the same pass. Its rows are null if the quantizer reads r.
 struct Window {
   CFMA_INLINE void put(std::size_t row, Row16 r) const {
     rows[row] = high_bytes(wrap_mul(r, splat<I16>(1 << headroom)));
+  }
+
+  // `count` rows of the block r, from row `first` on.
+  void fill(const Row16* r, std::size_t first, std::size_t count) const {
+    if (rows == nullptr) return;
+    each_row(count, [=, window = *this](std::size_t j) { window.put(first + j, r[first + j]); });
   }
 
   I8* rows = nullptr;
   int headroom = 0;
 };
 
-// A stage whose input loses the residual of the stage before, times a tap.
-struct NextStage {
-  Tap tap;
-  Row16* r;
-  Window window;
+// One block to reduce.
+struct Request {
+  const Row16* r;
+  std::size_t lanes;  // Only so many codewords are in use, so slow work may skip the others.
+  // Not 0 in the first lane of each codeword that keeps the plain decision if it fails the check.
+  I8 skip_lists{};
+  // For a weighted lattice: each sample's noise class (lattice/polar/weights.hpp), as a block.
+  const I8* noise = nullptr;
 };
 
-// The work has three parts, so that the caller can fuse the first and the last with its own
-// passes. `r` is always the whole block. One quantizer's residual of a tile is read before the next
-// quantizer loads that tile, so both may keep a tile's data in the same place in the Scratch.
+// r mod Λ, in the form in which the quantizer found it. The last steps are left to `each`, so that
+// they share a pass with whatever the caller does next.
+struct Residuals {
+  // Calls put(j, r, coarse, residual) for each row j of the tile that starts at row `first`.
+  // `coarse` is the residual without the bits below a window. The tile of r may be overwritten.
+  template <class Put>
+  CFMA_INLINE void each(const BlockLayout& layout, const Row16* r, std::size_t first,
+                        Put put) const {
+    const std::size_t tile = layout.tile;
+    r += first;
+    if (whole != nullptr) {
+      each_row(tile, [=, w = whole + first](std::size_t j) { put(j, r[j], w[j], w[j]); });
+      return;
+    }
+    const I8* const w = window.rows + first;
+    if (signs == nullptr) {
+      const I8 again = splat<I8>(rounds ? -1 : 0);
+      widen(r, tile, [=](std::size_t j) { return wrap_add(w[j], w[j] & again); }, put);
+      return;
+    }
+    const std::size_t half = layout.rows / 2;
+    const I8* const x = signs + (first & (half - 1));
+    for (std::size_t at = 0; at < tile; at += half) {  // A short block is a single tile.
+      widen(
+          r + at, min(tile, half), [=](std::size_t j) { return w[at + j] ^ (x[j] & INT8_MIN); },
+          [=](std::size_t j, auto... rows) { put(at + j, rows...); });
+    }
+  }
+
+  // That tile of the residual alone.
+  void write(const BlockLayout& layout, const Row16* r, std::size_t first, Row16* tile) const {
+    each(layout, r, first, [=](std::size_t j, Row16, Row16, Row16 w) { assign(tile[j], w); });
+  }
+
+  // The same, and that tile of the lattice point, which may lie in r.
+  void split(const BlockLayout& layout, const Row16* r, std::size_t first, Row16* tile,
+             Row16* point) const {
+    each(layout, r, first, [=](std::size_t j, Row16 own, Row16 /*coarse*/, Row16 residual) {
+      assign(tile[j], residual);
+      point[j] = wrap_sub(own, residual);
+    });
+  }
+
+  // Not 0 in the first lane of each codeword whose point fails the lattice's check.
+  I8 failed{};
+  const Row16* whole = nullptr;  // The residuals themselves, or else:
+  Window window{};               // their high bits, while those below are r's own.
+  const I8* signs = nullptr;     // Sign bits still to be flipped, the same in both halves.
+  bool rounds = false;           // The top bit of the window is still to be rounded away.
+
+ private:
+  template <class Row, class Put>
+  CFMA_INLINE void widen(const Row16* r, std::size_t count, Row row, Put put) const {
+    const int shift = window.headroom + (rounds ? 1 : 0);
+    const I16 below = splat<I16>(0xFF >> window.headroom);
+    each_row(count, [=](std::size_t j) {
+      const Row16 high = from_bytes(I8{}, row(j));
+      const Row16 own = in_register(r[j]);
+      const Row16 coarse = {high.half[0] >> shift, high.half[1] >> shift};
+      put(j, own, coarse,
+          Row16{coarse.half[0] | (own.half[0] & below), coarse.half[1] | (own.half[1] & below)});
+    });
+  }
+};
+
+// Quantizers share the Scratch. A tile of one's residuals must be read before the same tile of the
+// next one's window is filled, and all of them before that one solves.
 class BlockQuantizer {
  public:
   virtual ~BlockQuantizer() = default;
-  // The tile of r that starts at row `first` is ready.
-  virtual void load(const Row16* r, std::size_t first) = 0;
-  // Unless its rows are null, the caller may fill this in place of `load`.
-  virtual Window open_window() const { return {}; }
-  // All rows are ready.
-  virtual void solve(const Row16* r) = 0;
-  // Writes that tile of r mod Λ to `tile`.
-  virtual void residual(const Row16* r, std::size_t first, Row16* tile) = 0;
-  // The same, and that tile of the lattice point, r - residual, to `point`. That may lie in r.
-  virtual void split(const Row16* r, std::size_t first, std::size_t rows, Row16* tile,
-                     Row16* point) {
-    residual(r, first, tile);
-    each_row(rows, [=](std::size_t j) { point[j] = wrap_sub(r[first + j], tile[j]); });
-  }
-  // The same with the point's high bytes, for a point that has no others. They too may lie in r,
-  // from the tile's start on. Unless `keep_residual`, `tile` is only working space.
-  virtual void split_high(const Row16* r, std::size_t first, std::size_t rows, Row16* tile,
-                          bool /*keep_residual*/, I8* point) {
-    residual(r, first, tile);
-    each_row(rows, [=](std::size_t j) { point[j] = high_bytes(wrap_sub(r[first + j], tile[j])); });
-  }
-  // split_high in one pass with the next stage's tile, its window included. False, with nothing
-  // done, where the quantizer has no such pass.
-  virtual bool split_into(const Row16* /*r*/, std::size_t /*first*/, I8* /*point*/,
-                          const NextStage& /*next*/) {
-    return false;
-  }
-  // Only the first `count` frames are in use, so slow work on the others may be skipped.
-  virtual void use_lanes(std::size_t /*count*/) {}
-  // From now on, the frames whose first lane is not 0 keep the plain decision, even where it fails
-  // the check.
-  virtual void skip_lists(I8 /*lanes*/) {}
-  // After solve: not 0 in the first lane of each frame whose point fails the lattice's check.
-  virtual I8 failed() const { return I8{}; }
+  virtual Window window() const { return {}; }
+  virtual Residuals solve(const Request& request) = 0;
 };
 
 struct QuantizerSettings {

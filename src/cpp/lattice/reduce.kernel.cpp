@@ -24,13 +24,12 @@ void reduce_frames(const Lattice& lattice, std::size_t n, int frac_bits, const s
     }
     for (std::size_t j = 0; j < layout.rows; j += kTile) {
       load_tile(layout, &block[layout.position(j)], stride, &r[j]);
-      quantizer->load(r.data(), j);
+      quantizer->window().fill(r.data(), j, layout.tile);
     }
-    quantizer->use_lanes(size.count);
-    quantizer->solve(r.data());
+    const Residuals residuals = quantizer->solve({r.data(), size.count});
     for (std::size_t j = 0; j < layout.rows; j += kTile) {
       Row16 tile[kTile];
-      quantizer->residual(r.data(), j, tile);
+      residuals.write(layout, r.data(), j, tile);
       store_tile(layout, tile, &block[layout.position(j)], stride);
     }
     for (std::size_t f = 0; f < size.count; ++f, ++done) {

@@ -4,10 +4,30 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <vector>
 
 namespace cfma {
 
 constexpr std::size_t packed_size(std::size_t bits) { return (bits + 7) / 8; }
+
+// Values that start on a cache line, and are zero when new. Kernel files use Buffer.
+template <class T>
+class AlignedArray {
+ public:
+  explicit AlignedArray(std::size_t size = 0) { reserve(size); }
+  // Makes room for at least so many.
+  void reserve(std::size_t size) {
+    const std::size_t lines = size * sizeof(T) / sizeof(Line) + 1;
+    if (lines > lines_.size()) lines_.resize(lines);
+  }
+  T* data() { return reinterpret_cast<T*>(lines_.data()); }
+
+ private:
+  struct alignas(64) Line {
+    std::uint8_t bytes[64];
+  };
+  std::vector<Line> lines_;
+};
 
 template <class T>
 void copy_frames(const T* from, std::size_t from_stride, T* to, std::size_t to_stride,

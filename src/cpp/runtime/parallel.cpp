@@ -7,6 +7,21 @@
 
 namespace cfma {
 
+void Batch::number_codewords(std::size_t first, BlockSize size, std::size_t parts,
+                             std::size_t users, std::uint64_t* numbers) const {
+  for (std::size_t k = 0; k < users; ++k, numbers += parts * size.frames) {
+    const std::size_t own = numbers_per_frame > 1 ? k : 0;
+    for (std::size_t f = 0; f < size.count; ++f) {
+      const std::uint64_t number = frame_numbers != nullptr
+                                       ? frame_numbers[(first + f) * numbers_per_frame + own]
+                                       : first_frame + first + f;
+      for (std::size_t part = 0; part < parts; ++part) {
+        numbers[parts * f + part] = parts * number + part;
+      }
+    }
+  }
+}
+
 void ShareQueue::run(const std::function<void(bool)>& work) {
   if (batch_.frames == 0) return;
   const std::size_t shares = (batch_.frames - 1) / share_ + 1;

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "base/frame_array.hpp"
 #include "runtime/blocks.hpp"
 #include "runtime/threads.hpp"
 
@@ -24,10 +25,12 @@ struct Batch {
   std::size_t threads = 1;
   // Called on the calling thread every few hundredths of a second; it throws to stop the work.
   std::function<void()> poll;
+  std::size_t numbers_per_frame = 1;  // In frame_numbers: one for all users, or one for each.
 
-  std::uint64_t number(std::size_t frame) const {
-    return frame_numbers != nullptr ? frame_numbers[frame] : first_frame + frame;
-  }
+  // The numbers that select the dither of `size.count` frames from `first` on, each of which is
+  // `parts` codewords. Each user in turn gets room for `size.frames` frames.
+  void number_codewords(std::size_t first, BlockSize size, std::size_t parts, std::size_t users,
+                        std::uint64_t* numbers) const;
 };
 
 // A run of a batch's frames.
@@ -35,6 +38,18 @@ struct Share {
   template <class T>
   Upcoming of(const T* all, std::size_t frame_size) const {
     return {all + first * frame_size, count * frame_size * sizeof *all};
+  }
+  // Nothing, unless the frames lie in place as values of T.
+  template <class T>
+  Upcoming of(const FrameArray& all) const {
+    const T* const frames = count != 0 ? all.in_place<T>(first, count) : nullptr;
+    return {frames, frames != nullptr ? count * all.frame_size() * sizeof(T) : 0};
+  }
+
+  Upcoming of_samples(const FrameArray& all) const {
+    return all.holds_integers() ? of<std::int16_t>(all)
+           : all.holds_floats() ? of<float>(all)
+                                : of<double>(all);
   }
 
   std::size_t first = 0;

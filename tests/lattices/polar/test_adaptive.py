@@ -4,10 +4,9 @@ import list_model
 import numpy as np
 import pytest
 
-from cfma._core import codec, lists
+from cfma._core import polar
 
 N = 64
-NO_CHECK = np.zeros(0, np.uint16)
 PROFILE = np.array([3 - (i.bit_count() + 1) // 2 for i in range(N)], np.uint8)
 
 
@@ -22,9 +21,7 @@ def modelled(r, frac_bits, top, list_size, check):
 @pytest.mark.parametrize("frac_bits", [5, 8])
 def test_without_a_check_every_frame_gets_the_list(backend, frac_bits):
     r = np.random.default_rng(0).integers(-(2**15), 2**15, (70, N))
-    got = codec.reduce(
-        lists.SclLattice(PROFILE, [8], NO_CHECK), r.astype(np.int16), frac_bits, backend
-    )
+    got = polar.Lattice(PROFILE, [8]).reduce(r.astype(np.int16), frac_bits, backend)
     for f in (0, 17, 63, 69):
         np.testing.assert_array_equal(got[f], modelled(r[f], frac_bits, 3, 8, None))
 
@@ -34,8 +31,8 @@ def test_only_frames_that_fail_the_check_get_the_list(backend, top):
     rng = np.random.default_rng(top)
     check = (rng.integers(1, 2**16, N) * (top > PROFILE)).astype(np.uint16)
     r = np.rint(rng.normal(0, 0.5 * 2**7, (100, N))).astype(np.int16)
-    plain = codec.reduce(codec.PolarLattice(PROFILE), r, 7, backend)
-    got = codec.reduce(lists.SclLattice(PROFILE, [4], check), r, 7, backend)
+    plain = polar.Lattice(PROFILE).reduce(r, 7, backend)
+    got = polar.Lattice(PROFILE, [4], check).reduce(r, 7, backend)
 
     failed = list_model.syndrome(r - plain, PROFILE + 7, check) != 0
     assert 10 < failed.sum() < 90
@@ -49,6 +46,6 @@ def test_without_lists_the_plain_decision_stands(backend):
     check = (PROFILE < 3).astype(np.uint16)
     r = np.random.default_rng(0).integers(-(2**15), 2**15, (70, N), np.int16)
     np.testing.assert_array_equal(
-        codec.reduce(lists.SclLattice(PROFILE, [], check), r, 7, backend),
-        codec.reduce(codec.PolarLattice(PROFILE), r, 7, backend),
+        polar.Lattice(PROFILE, [], check).reduce(r, 7, backend),
+        polar.Lattice(PROFILE).reduce(r, 7, backend),
     )

@@ -7,7 +7,7 @@ import list_model
 import numpy as np
 import pytest
 
-from cfma._core import lists
+from cfma._core import polar
 
 
 def rough_digits(n, rng, levels=3):
@@ -45,7 +45,7 @@ def modelled(n, list_size, levels):
 )
 def test_matches_the_model(backend, n, list_size, levels):
     w, digit, check, residuals, passed = modelled(n, list_size, levels)
-    got = lists.quantize(w, digit, [list_size], check, backend)
+    got = polar.quantize(w, digit, [list_size], check, backend)
     np.testing.assert_array_equal(got[0], residuals)
     np.testing.assert_array_equal(got[1], passed)
 
@@ -56,11 +56,11 @@ def test_a_cascade_returns_what_its_first_list_to_pass_does(backend):
     check = (rng.integers(1, 2**7, 64) * (digit < 8)).astype(np.uint16)
     w = windows(64, rng, 70)
     residuals, passed = zip(
-        *(lists.quantize(w, digit, [size], check, backend) for size in sizes), strict=True
+        *(polar.quantize(w, digit, [size], check, backend) for size in sizes), strict=True
     )
     rung = np.where(np.any(passed, axis=0), np.argmax(passed, axis=0), -1)
     assert set(rung) == {-1, 0, 1, 2, 3}
-    got = lists.quantize(w, digit, sizes, check, backend)
+    got = polar.quantize(w, digit, sizes, check, backend)
     np.testing.assert_array_equal(got[0], np.array(residuals)[rung, np.arange(len(w))])
     np.testing.assert_array_equal(got[1], rung >= 0)
 
@@ -76,7 +76,7 @@ def test_a_list_that_holds_every_coset_finds_the_nearest_point(backend, list_siz
     points = points[list_model.syndrome(points, digit, check) == 0]
     w = np.random.default_rng(1).integers(-128, 128, (200, 16)).astype(np.int8)
     nearest = ((list_model.wrap(w[:, None] - points, 256) + 0.5) ** 2).sum(-1).min(-1)
-    residuals, passed = lists.quantize(w, digit, [list_size], check, backend)
+    residuals, passed = polar.quantize(w, digit, [list_size], check, backend)
     np.testing.assert_array_equal(((residuals + 0.5) ** 2).sum(-1), nearest)
     assert passed.all()
 
@@ -86,13 +86,13 @@ def test_residual_ignores_lattice_points_and_other_frames(backend, list_size):
     rng = np.random.default_rng(list_size)
     digit = rough_digits(256, rng)
     w = windows(256, rng, 15)
-    residuals, _ = lists.quantize(w, digit, [list_size], None, backend)
+    residuals, _ = polar.quantize(w, digit, [list_size], None, backend)
     u = list_model.coordinates(w.astype(np.int64) - residuals)
     assert not (u % (1 << digit.astype(np.int64))).any()
 
     shifted = (w + list_model.points_of(rng.integers(0, 256, w.shape) << digit)).astype(np.int8)
     order = rng.permutation(len(w))
-    again, _ = lists.quantize(shifted[order], digit, [list_size], None, backend)
+    again, _ = polar.quantize(shifted[order], digit, [list_size], None, backend)
     np.testing.assert_array_equal(again, residuals[order])
 
 
@@ -113,15 +113,15 @@ def test_bad_arguments_are_refused(digit, list_size, check, message):
     w = np.zeros((1, len(digit)), np.int8)
     check = None if check is None else np.array(check, np.uint16)
     with pytest.raises(ValueError, match=message):
-        lists.quantize(w, np.array(digit, np.uint8), [list_size], check, "portable")
+        polar.quantize(w, np.array(digit, np.uint8), [list_size], check, "portable")
 
 
 def test_convolution_keeps_the_far_tails_and_is_the_same_on_every_back_end(backend):
     a, b = 10 ** np.random.default_rng(0).uniform(-90, 0, (2, 5, 256))
-    got = lists.convolve(a, b, backend)
+    got = polar.convolve(a, b, backend)
     expected = [[*np.convolve(x, y), 0] for x, y in zip(a, b, strict=True)]
     np.testing.assert_allclose(got, expected, rtol=1e-13)
-    np.testing.assert_array_equal(got, lists.convolve(a, b, "portable"))
+    np.testing.assert_array_equal(got, polar.convolve(a, b, "portable"))
 
 
 def test_the_halved_list_comes_before_the_last(backend):
@@ -129,11 +129,11 @@ def test_the_halved_list_comes_before_the_last(backend):
     digit = rough_digits(64, rng)
     check = (rng.integers(1, 2**5, 64) * (digit < 8)).astype(np.uint16)
     w = windows(64, rng, 40)
-    first, last = (lists.quantize(w, digit, [size], check, backend) for size in (2, 40))
-    halves, passed = lists.quantize(w >> 1, digit - 1, [8], check, backend)
+    first, last = (polar.quantize(w, digit, [size], check, backend) for size in (2, 40))
+    halves, passed = polar.quantize(w >> 1, digit - 1, [8], check, backend)
     halved = 2 * halves + (w & 1), passed
     rung = np.argmax([first[1], halved[1], np.ones(len(w), bool)], axis=0)
     assert np.bincount(rung).min() > 8
-    got = lists.quantize(w, digit, [2, 40], check, backend, halved=8)
+    got = polar.quantize(w, digit, [2, 40], check, backend, halved=8)
     for own, *tried in zip(got, first, halved, last, strict=True):
         np.testing.assert_array_equal(own, np.array(tried)[rung, np.arange(len(w))])

@@ -8,7 +8,8 @@ import pytest
 
 import cfma
 from cfma.lattices.polar import density
-from cfma.lattices.polar.chains import SHAPING_ERROR, ErrorCurve, chain
+from cfma.lattices.polar.chains import SHAPING_ERROR, chain
+from cfma.prediction import ErrorCurve
 
 
 def random_lattice(seed):

@@ -1,15 +1,16 @@
 """Z, A2, D4, E8, the Barnes–Wall lattice BW16 and the Leech lattice, with exact quantizers."""
 
+import functools
 import math
 import reprlib
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfma._core import classical
 from cfma._util import BadTypeError, BadValueError, FloatArray, backend
 from cfma.lattices.base import FixedArray, Lattice
-from cfma.lattices.classical.bases import integer_basis
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,14 @@ class ClassicalLattice(Lattice):
 
 
 _LATTICES = {name.lower(): ClassicalLattice(name) for name in NAMES}
+
+
+@functools.cache
+def integer_basis(name: str) -> NDArray[np.int64]:
+    """Return the Hermite normal form of a lattice: read-only, lower triangular, a vector a row."""
+    basis = np.array(classical.integer_basis(name), np.int64)
+    basis.flags.writeable = False
+    return basis
 
 
 def grid_steps(name: str) -> tuple[float, ...]:

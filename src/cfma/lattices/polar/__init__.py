@@ -1,23 +1,20 @@
-"""Polar lattices: the quantizer, the chains of nested lattices, and their predicted error rates."""
+"""Polar lattices: the quantizer, density evolution, and the chains of nested lattices."""
 
-from cfma.lattices.polar import cascades, list_errors
-from cfma.lattices.polar.cascades import CascadeErrorCurve
-from cfma.lattices.polar.chains import SHAPING_ERROR, Chain, ErrorCurve, Profile, chain
+from cfma.lattices.polar.chains import LIST_SHAPING_ERROR, SHAPING_ERROR, Chain, Profile, chain
+from cfma.lattices.polar.density import LOG_SIGMAS, error_table, position_errors
 from cfma.lattices.polar.lattice import MAX_LEVEL, MAX_SHORT_LIST, PolarLattice, polar_length
-from cfma.lattices.polar.list_errors import ListErrorCurve
 
 __all__ = [
+    "LIST_SHAPING_ERROR",
+    "LOG_SIGMAS",
     "MAX_LEVEL",
     "MAX_SHORT_LIST",
     "SHAPING_ERROR",
-    "CascadeErrorCurve",
     "Chain",
-    "ErrorCurve",
-    "ListErrorCurve",
     "PolarLattice",
     "Profile",
-    "cascades",
     "chain",
-    "list_errors",
+    "error_table",
     "polar_length",
+    "position_errors",
 ]

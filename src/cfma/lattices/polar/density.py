@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from cfma._core import lists
+from cfma._core import polar
 from cfma._util import FloatArray, backend, erfc, on_terminal, progress_line
 
 LOG_SIGMAS = np.arange(-33, 2) / 8
@@ -52,7 +52,7 @@ def _moved(nodes: FloatArray) -> FloatArray:
 
 def bit_nodes(nodes: FloatArray) -> FloatArray:
     """For each row, the distribution of the saturating sum of two independent LLRs."""
-    sums = lists.convolve(nodes, np.pad(_moved(nodes), ((0, 0), (0, 1))), backend())
+    sums = polar.convolve(nodes, np.pad(_moved(nodes), ((0, 0), (0, 1))), backend())
     out: FloatArray = sums[:, _ZERO - 1 : _ZERO + 255]
     out[:, 0] += sums[:, : _ZERO - 1].sum(axis=1)
     out[:, -1] += sums[:, _ZERO + 255 :].sum(axis=1)

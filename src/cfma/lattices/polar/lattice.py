@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfma._core import codec, lists
+from cfma._core import polar
 from cfma._util import (
     MAX_LENGTH,
     MAX_LIST_SIZE,
@@ -76,11 +76,7 @@ class PolarLattice(Lattice):
         self._profile.flags.writeable = False
         self._top = int(levels.max())
         self._list_size = integer("list_size", list_size, 1, MAX_LIST_SIZE)
-        self._core = (
-            codec.PolarLattice(self._profile)
-            if self._list_size == 1
-            else lists.SclLattice(self._profile, [self._list_size], np.zeros(0, np.uint16))
-        )
+        self._core = polar.Lattice(self._profile, [self._list_size] * (self._list_size > 1))
 
     def __reduce__(self) -> tuple[type, tuple[Profile, int]]:
         return PolarLattice, (self._profile, self._list_size)
@@ -120,7 +116,7 @@ class PolarLattice(Lattice):
         return 2.0 ** (self._top - 1) * (1 - 2.0**-15)  # The upper end is open.
 
     def _reduce(self, counts: FixedArray, frac_bits: int) -> FixedArray:
-        return codec.reduce(self._core, counts, frac_bits, backend())
+        return self._core.reduce(counts, frac_bits, backend())
 
     def _quantize(self, x: FloatArray) -> FloatArray:
         period, frac_bits = 2.0**self._top, 16 - self._top

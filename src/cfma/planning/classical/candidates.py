@@ -12,20 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfma._core import classical
+from cfma._core.link import unmixing_shifts
 from cfma._util import FloatArray
 from cfma.codes import (
     MAX_CLASSICAL_FRAC_BITS,
     MAX_COEFFICIENT,
     MOST_COUNT,
     cube_side,
-    harmful,
     transmit_roundings,
-    unmixing,
 )
 from cfma.lattices import lattice
-from cfma.lattices.classical import cell_error
 from cfma.link import FULL_SCALE
 from cfma.planning.request import MAX_RECEIVED, Request
+from cfma.prediction import cell_error, harmful
 from cfma.theory import Mmse
 
 Integers = NDArray[np.int64]
@@ -93,7 +92,7 @@ class ErrorPredictor:
         # Where A has an even determinant, a message is read from this multiple of its point.
         shifts = [[0] * request.users]
         if request.matrices is not None and not request.is_relay:
-            shifts = [[shift for _, shift in unmixing(a)] for a in request.matrices]
+            shifts = [unmixing_shifts(a) for a in request.matrices]
         self._headroom = np.exp2(np.max(shifts, axis=0))
 
     def mmse(self, each: Candidates, power: float) -> Mmse:

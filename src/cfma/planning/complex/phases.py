@@ -8,17 +8,17 @@ import dataclasses
 
 import numpy as np
 
-from cfma._core import fading
+from cfma._core import equalise
 from cfma._util import FloatArray
 from cfma.channel import FixedGains
-from cfma.link import Transmission
+from cfma.codes import ComplexSignalling
 
 _STEEPNESS = 30  # An error rate goes as about this power of the noise.
 _PARENTS = 16
 _ROUNDS = 12
 
 
-def with_best_phases(sent: Transmission, channel: FixedGains) -> Transmission:
+def with_best_phases(sent: ComplexSignalling, channel: FixedGains) -> ComplexSignalling:
     """The same, with the phases that a seeded search finds best at its power."""
     if sent.scheme != "cfma" or sent.users == 1:
         return sent
@@ -29,7 +29,7 @@ def with_best_phases(sent: Transmission, channel: FixedGains) -> Transmission:
 
     def cost(angles: FloatArray) -> FloatArray:
         gains = received * np.exp(1j * angles)[:, None]
-        noise = fading.successive_noise(gains, sent.scales, "cfma", 1)[0]
+        noise = equalise.successive_noise(gains, sent.scales, "cfma")[0]
         return np.asarray(np.logaddexp.reduce(_STEEPNESS * np.log(noise), axis=-1))
 
     rng = np.random.default_rng(0)

@@ -10,21 +10,14 @@ from numpy.typing import NDArray
 
 from cfma._util import InfeasibleError, listed
 from cfma.channel import FixedGains
-from cfma.link import (
-    ComplexReception,
-    Link,
-    Transmission,
-    arguments,
-    draws,
-    errors_of,
-    mean_error_rate,
-    ranked_gains,
-)
+from cfma.codes import ComplexSignalling
+from cfma.link import ComplexLink, Link, arguments
 from cfma.planning.complex.phases import with_best_phases
 from cfma.planning.complex.request import ComplexRequest
 from cfma.planning.polar import PolarFamily
-from cfma.planning.request import MIN_FER
+from cfma.planning.request import MIN_FER, offered_rates
 from cfma.planning.roots import rising_root
+from cfma.prediction import fading
 
 Sizes = NDArray[np.int64]  # Each user's bits in one codeword, I or Q.
 
@@ -49,7 +42,7 @@ class ComplexPlanner:
         top = _MAX_RECEIVED_DB - (strength if channel.antennas == 1 else weakest)
         self._top_db = min(top, arguments.MAX_COMPLEX_DB)
         self._bottom_db = max(-strength - 70, -arguments.MAX_COMPLEX_DB)
-        self._rough = max(draws(channel) // _ROUGH, 512)
+        self._rough = max(fading.draws(channel) // _ROUGH, 512)
 
     def plan(self) -> Link:
         request = self._request
@@ -68,27 +61,27 @@ class ComplexPlanner:
             raise self._unreachable(sizes)
         return link
 
-    def _code(self, sizes: Sizes, rank: float, snr_db: float) -> Transmission:
+    def _code(self, sizes: Sizes, rank: float, snr_db: float) -> ComplexSignalling:
         """The code whose chain is ranked for the codeword error rate ``rank``."""
         request = self._request
         code = self._family.shared_code(sizes, rank)
-        scales = tuple(math.sqrt(moment) for moment in code.second_moments)
-        zeros, ones = (0.0,) * len(scales), (1 + 0j,) * len(scales)
-        return Transmission(code, request.seed, request.scheme, snr_db, scales, zeros, phases=ones)
+        return ComplexSignalling.of(code, request.seed, request.scheme, snr_db)
 
-    def _at(self, sent: Transmission, snr_db: float) -> Transmission:
+    def _at(self, sent: ComplexSignalling, snr_db: float) -> ComplexSignalling:
         sent = dataclasses.replace(sent, snr_db=snr_db)
         channel = self._channel
         return with_best_phases(sent, channel) if isinstance(channel, FixedGains) else sent
 
-    def _link(self, sent: Transmission) -> Link:
-        return Link(ComplexReception(sent, self._channel, mean_error_rate(sent, self._channel)))
+    def _link(self, sent: ComplexSignalling) -> Link:
+        return Link(ComplexLink(sent, self._channel, fading.mean_error_rate(sent, self._channel)))
 
-    def _rank(self, sent: Transmission) -> float:
+    def _rank(self, sent: ComplexSignalling) -> float:
         """The error rate of a codeword in the frames that fail, which mild fading makes small."""
-        tail = ranked_gains(sent, self._channel, self._rough)
-        mean = tail.mean(functools.partial(errors_of, sent))
-        typical = tail.mean(lambda gains: errors_of(sent, gains) ** 2) / max(mean, 1e-300)
+        tail = fading.ranked_gains(sent, self._channel, self._rough)
+        mean = tail.mean(lambda gains: fading.errors_of(sent, gains).fer)
+        typical = tail.mean(lambda gains: fading.errors_of(sent, gains).fer ** 2) / max(
+            mean, 1e-300
+        )
         return min(max(typical / 2, MIN_FER), _FADING_RANK)
 
     def _first_rank(self, fer: float) -> float:
@@ -103,13 +96,13 @@ class ComplexPlanner:
         # A fading link at a low power is of use: its users may vary the noise instead.
         return None if isinstance(self._channel, FixedGains) and link.fer > _HOPELESS else link
 
-    def _spare(self, sent: Transmission, fer: float, count: int | None) -> float:
+    def _spare(self, sent: ComplexSignalling, fer: float, count: int | None) -> float:
         """Not negative if the error rate is met. On this scale the curves are close to straight."""
-        reached = min(max(mean_error_rate(sent, self._channel, count), 1e-30), 1 - 1e-12)
+        reached = min(max(fading.mean_error_rate(sent, self._channel, count), 1e-30), 1 - 1e-12)
         return math.log(math.log1p(-fer) / math.log1p(-reached)) - 1e-3
 
     def _least_power(self, sizes: Sizes, fer: float) -> Link | None:
-        def search(sent: Transmission, start: float, step: float, count: int | None) -> float:
+        def search(sent: ComplexSignalling, start: float, step: float, count: int | None) -> float:
             return _root_near(
                 lambda snr_db: self._spare(self._at(sent, snr_db), fer, count),
                 (start, step),
@@ -142,11 +135,11 @@ class ComplexPlanner:
         most = round(arguments.MAX_RATE * n)
 
         @functools.cache
-        def code(bits: int, rank: float) -> Transmission:
+        def code(bits: int, rank: float) -> ComplexSignalling:
             sizes = np.ceil(shape * bits - 1e-6).clip(1).astype(np.int64)
             return self._at(self._code(sizes, rank, snr_db), snr_db)
 
-        def stretched(sent: Transmission, bits: float) -> Transmission:
+        def stretched(sent: ComplexSignalling, bits: float) -> ComplexSignalling:
             """A stand-in for the code with so many more bits, on the same lattice."""
             scales = np.multiply(sent.scales, np.exp2(shape * bits / n))
             return self._at(dataclasses.replace(sent, scales=tuple(scales.tolist())), snr_db)
@@ -182,7 +175,7 @@ class ComplexPlanner:
             link = self._highest_rates(sizes.astype(np.float64), snr_db, fer)
         offer = f"no positive rates are reachable there at fer {fer:g}"
         if link is not None:
-            reached = listed(np.floor(np.array(link.rates) * 1000) / 1000)
+            reached = offered_rates(link)
             offer = f"rates ({reached}) are reachable at snr_db {snr_db:g} and fer {fer:g}"
         return InfeasibleError(
             f"{_SCHEMES[request.scheme]} cannot reach {asked} {where} ({self._channel}); {offer}"

@@ -6,11 +6,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from cfma._core.link import unmixing_shifts
 from cfma._util import FloatArray, InfeasibleError
-from cfma.codes import MAX_FRAC_BITS, Codebook, MessageDigits, PolarCode, unmixing
+from cfma.codes import MAX_FRAC_BITS, Codebook, Lists, PolarCode
 from cfma.lattices.polar import (
     MAX_LEVEL,
-    MAX_SHORT_LIST,
     SHAPING_ERROR,
     PolarLattice,
     Profile,
@@ -31,10 +31,9 @@ _TRIM = 0.002  # How far a scale may leave its lattice's, towards the ideal's: 0
 class PolarFamily:
     """Builds codes of one length."""
 
-    list_size = 1
-
     def __init__(self, n: int) -> None:
         self.n = polar_length(n, MIN_LENGTH)
+        self.lists = Lists()
         self._moments: dict[bytes, float] = {}
 
     def loss(self, fer: float) -> float:
@@ -51,9 +50,7 @@ class PolarFamily:
             raise InfeasibleError("the users' lattices lie too far apart for int16 samples")
         key = shaping.tobytes()
         if key not in self._moments:
-            self._moments[key] = PolarLattice(
-                shaping, min(self.list_size, MAX_SHORT_LIST)
-            ).second_moment
+            self._moments[key] = PolarLattice(shaping, self.lists.shaping).second_moment
         return self._moments[key]
 
     def codebooks(
@@ -110,15 +107,13 @@ class PolarFamily:
             if nesting is Nesting.OWN:
                 fine = coding.profile(finest + place)
                 coarse = shaping.profile(size, fine)
-                digits = MessageDigits(fine, coarse)
+                low, high = fine, coarse
             else:
                 stacked = nesting is Nesting.STACKED
                 fine, below = coding.profile(finest), int(bits[:k].sum()) if stacked else 0
                 coarse = shaping.profile(int(bits.sum() if stacked else bits.max()) + place, fine)
-                digits = MessageDigits(
-                    shaping.profile(below, fine), shaping.profile(below + size, fine)
-                )
-            books.append(Codebook(fine, coarse, digits, self.second_moment(coarse)))
+                low, high = shaping.profile(below, fine), shaping.profile(below + size, fine)
+            books.append(Codebook(fine, coarse, low, high, self.second_moment(coarse)))
         return books
 
     def code(self, books: list[Codebook], ideal: IdealDesign, largest_sum: float) -> PolarCode:
@@ -129,7 +124,7 @@ class PolarFamily:
         """
         shifts = np.zeros(len(books), np.int64)
         if ideal.nesting is Nesting.OWN:
-            shifts = np.max([[shift for _, shift in unmixing(a)] for a in ideal.matrices], axis=0)
+            shifts = np.max([unmixing_shifts(a) for a in ideal.matrices], axis=0)
         tops = np.array([book.shaping.max() for book in books], np.int64)
         room = min(16 - int((tops + shifts).max()), math.floor(15 - math.log2(max(largest_sum, 1))))
         if room < MIN_FRAC_BITS:
@@ -141,7 +136,7 @@ class PolarFamily:
                 f"coefficients {matrix} cannot be inverted in 16-bit arithmetic: {cause}; lower "
                 "rates, smaller coefficients or an odd determinant are reachable"
             )
-        return PolarCode(books, min(room, MAX_FRAC_BITS))
+        return PolarCode(books, min(room, MAX_FRAC_BITS), self.lists)
 
 
 def thinned(book: Codebook, bits: int) -> Codebook:
@@ -150,8 +145,7 @@ def thinned(book: Codebook, bits: int) -> Codebook:
         return book
     _, position = np.nonzero(book.digits.mask().T)
     dropped = np.bincount(position[bits:], minlength=book.fine.size).astype(np.uint8)
-    digits = dataclasses.replace(book.digits, high=book.digits.high - dropped)
-    return dataclasses.replace(book, digits=digits)
+    return dataclasses.replace(book, high=book.digits.high - dropped)
 
 
 def _groups(ideal: IdealDesign) -> list[NDArray[np.intp]]:

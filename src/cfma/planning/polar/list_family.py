@@ -4,6 +4,7 @@ A check covers the digits that the next steps of the chain remove, since those f
 coarser lattice has zeros there, and so passes it.
 """
 
+import dataclasses
 import functools
 import math
 from collections.abc import Iterator
@@ -16,18 +17,18 @@ from cfma.codes import (
     VERSION_1_LENGTH,
     Check,
     Codebook,
-    ListCode,
-    MessageDigits,
-    checked,
+    Lists,
+    PolarCode,
 )
-from cfma.lattices.polar import Chain, Profile, cascades, chain, list_errors
-from cfma.planning.ideal import IdealDesign, Nesting
+from cfma.lattices.polar import LIST_SHAPING_ERROR, Chain, Profile, chain
+from cfma.planning.ideal import Nesting
 from cfma.planning.polar.family import IntArray, PolarFamily
 from cfma.planning.roots import rising_root
+from cfma.prediction import cascades, polar_model
+from cfma.prediction import lists as list_errors
 
 _MIN_CHECK_BITS = 6
 _SINGLE_LIST = 8  # Up to this size a cascade saves little, and a single list fits version 1 files.
-_SHAPING_ERROR = 0.2  # A list can use positions that are less reliable.
 _LAST_RIGHT = 0.07  # The share of codewords that the lists get right at the hopeless noise.
 _WIDEST_GROUP = 0.6  # Over n. Beyond it the coarsest member finds its next digits taken.
 
@@ -50,6 +51,7 @@ class ListFamily(PolarFamily):
         self._cover = list_errors.cover(self.n)
         is_single = list_size <= _SINGLE_LIST and self.n <= VERSION_1_LENGTH
         self._cascade = () if is_single else cascades.rungs(list_size)
+        self.lists = Lists(list_size, self._cascade)
 
     def loss(self, fer: float) -> float:
         if self._cascade:
@@ -79,7 +81,7 @@ class ListFamily(PolarFamily):
     def _books(
         self, nesting: Nesting, finest: int, places: IntArray, bits: IntArray, fer: float
     ) -> list[Codebook]:
-        coding, shaping = chain(self.n, self.position_error(fer)), chain(self.n, _SHAPING_ERROR)
+        coding, shaping = chain(self.n, self.position_error(fer)), chain(self.n, LIST_SHAPING_ERROR)
         steps = finest + (places if nesting is Nesting.OWN else 0 * places)
         below, height, room = 0 * bits, bits, bits
         if nesting is not Nesting.OWN:
@@ -99,9 +101,12 @@ class ListFamily(PolarFamily):
 
             fine, coarse = coding.profile(int(steps[k])), above(height[k])
             lowest = nesting is not Nesting.STACKED or k == np.argmax(bits)
-            digits = MessageDigits(fine if lowest else above(below[k]), above(below[k] + bits[k]))
-            plain = Codebook(fine, coarse, digits, self.second_moment(coarse))
-            return checked(plain, _check(coding, group, fine))
+            low, high = fine if lowest else above(below[k]), above(below[k] + bits[k])
+            finest = coding.profile(group.start)
+            check = Check.over(
+                (coding.profile(group.end) > finest) & (fine == finest), group.parity
+            )
+            return Codebook(fine, coarse, low, high, self.second_moment(coarse), check)
 
         groups = self._groups(coding, steps.tolist(), room.tolist(), self.check_bits(fer))
         books = {k: book(k, group) for group in groups for k in group.users}
@@ -140,14 +145,10 @@ class ListFamily(PolarFamily):
             end = min(end, *(steps[k] + room[k] + count for k in users))
             yield _SharedCheck(users, start, end, tuple(parity.tolist()))
 
-    def shared_code(self, bits: IntArray, fer: float) -> ListCode:
+    def shared_code(self, bits: IntArray, fer: float) -> PolarCode:
         code = super().shared_code(bits, fer)
-        assert isinstance(code, ListCode)
-        return code.skipping(_hopeless_noise(code))
-
-    def code(self, books: list[Codebook], ideal: IdealDesign, largest_sum: float) -> ListCode:
-        frac_bits = super().code(books, ideal, largest_sum).frac_bits
-        return ListCode(books, frac_bits, self.list_size, self._cascade)
+        lists = dataclasses.replace(code.lists, hopeless_noise=_hopeless_noise(code))
+        return PolarCode(code.books, code.frac_bits, lists)
 
 
 @functools.lru_cache(maxsize=256)
@@ -169,7 +170,7 @@ def _cascade_loss(n: int, lists: cascades.Rungs, check_bits: int, fer: float) ->
     return margin * math.pow(1024 / n, 0.185) + 0.014 * math.log2(n / 2048) + check_bits / n
 
 
-def _hopeless_noise(code: ListCode) -> float:
+def _hopeless_noise(code: PolarCode) -> float:
     """The noise beyond which the lists save so few frames that they are not worth their time.
 
     A frame needs both I and Q right, so at this noise few are. The error curve of a shorter frame
@@ -179,16 +180,7 @@ def _hopeless_noise(code: ListCode) -> float:
     row, alone = (1,) * len(code.books), np.ones(1)
 
     def excess(log_noise: float) -> float:
-        return code.stage_error_rate(row, math.exp(log_noise), alone) - (1 - right)
+        return polar_model(code).stage_error_rate(row, math.exp(log_noise), alone) - (1 - right)
 
     cell = math.log(4) * float(code.books[0].fine.mean())
     return float(f"{math.exp(rising_root(excess, cell - 4, cell, 1e-3)):.4g}")
-
-
-def _check(coding: Chain, group: _SharedCheck, fine: Profile) -> Check:
-    """A group's check as it acts on one member's fine lattice. Its columns are random, not 0."""
-    finest, count = coding.profile(group.start), len(group.parity)
-    columns = 1 + np.random.PCG64(0).random_raw(coding.n) % max(2**count - 1, 1)
-    columns[list(group.parity)] = 2 ** np.arange(count)
-    covered = (coding.profile(group.end) > finest) & (fine == finest) & (count > 0)
-    return Check((columns * covered).astype(np.uint16), group.parity)

@@ -10,14 +10,15 @@ import math
 import numpy as np
 
 from cfma._util import FloatArray, InfeasibleError, listed
-from cfma.link import Link, any_fails, arguments, error_rate
+from cfma.link import Link, RealLink, arguments, error_rate
 from cfma.planning.assemble import assemble, largest_sum
 from cfma.planning.ideal import IdealDesign, OperatingPoint
 from cfma.planning.polar.family import IntArray, PolarFamily, thinned
 from cfma.planning.polar.harder import climb
 from cfma.planning.polar.search import MarginSearch
-from cfma.planning.request import MIN_FER, Request
+from cfma.planning.request import MIN_FER, Request, offered_rates
 from cfma.planning.roots import rising_root
+from cfma.prediction import any_fails
 from cfma.theory import min_power
 
 _USUAL_FER = 1e-3
@@ -33,17 +34,13 @@ def _decibels(power: float) -> float:
     return 10 * math.log10(power)
 
 
-def _offered(link: Link) -> str:
-    """A link's rates in few digits, which `design` rounds up to the same bits."""
-    scale = 10 ** max(3, len(str(link.n)))
-    return listed((bits * scale // link.n / scale for bits in link.message_bits), 7)
-
-
 def _spare_margin(link: Link, fer: float) -> float:
     """By how many bits every stage's noise could grow before the link reaches this error rate."""
+    kind = link._kind
+    assert isinstance(kind, RealLink)
 
     def excess(bits: float) -> float:
-        rates = [error_rate(link._transmission, d, 4.0**bits) for d in link._plans]
+        rates = [error_rate(kind.sent, own, 4.0**bits) for own in kind.designs]
         return math.log(max(any_fails(rates), 1e-300) / fer)
 
     return rising_root(excess, -1, 1, 1e-4)
@@ -260,6 +257,8 @@ class PolarPlanner:
         if link is None:
             offer = f"no positive rates are reachable there at fer {fer:g}"
         else:
-            offer = f"rates ({_offered(link)}) are reachable at snr_db {power:g} and fer {fer:g}"
+            offer = (
+                f"rates ({offered_rates(link)}) are reachable at snr_db {power:g} and fer {fer:g}"
+            )
         asked = "any rates" if self._request.rates is None else f"rates ({listed(rates)})"
         return InfeasibleError(f"{scheme} cannot reach {asked} {where}; {offer}")

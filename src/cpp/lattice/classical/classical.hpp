@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
+#include <vector>
 
 #include "simd/backend.hpp"
 
@@ -20,17 +21,24 @@ struct ClassicalFacts {
   std::size_t dim;
   // The largest even scale at which the search fits in int16 lanes.
   int max_unit;
+  double grid;           // What an entry of 1 in integer_basis() stands for, on the first axis.
+  double second_moment;  // For each dimension.
 };
 
 // Indexed by Classical.
-inline constexpr ClassicalFacts kClassical[] = {{"Z", 1, 32766},    {"A2", 2, 16382},
-                                                {"D4", 4, 16384},   {"E8", 8, 6552},
-                                                {"BW16", 16, 4096}, {"Leech", 24, 1364}};
+inline constexpr ClassicalFacts kClassical[] = {
+    {"Z", 1, 32766, 1, 1. / 12},     {"A2", 2, 16382, 0.5, 5. / 72},
+    {"D4", 4, 16384, 1, 13. / 120},  {"E8", 8, 6552, 0.5, 929. / 12960},
+    {"BW16", 16, 4096, 1, 0.193176}, {"Leech", 24, 1364, 1, 0.526168}};
 
 inline constexpr std::size_t kMaxClassicalDim = 24;
 
 // Throws std::invalid_argument unless `name` is in kClassical.
 Classical classical_from_name(std::string_view name);
+
+// The Hermite normal form: lower triangular, a vector a row. E8 is doubled. A2's coordinates count
+// halves of 1 and of √3. Saved links depend on it.
+std::vector<std::vector<int>> integer_basis(Classical lattice);
 
 // A link's lattice: `unit` counts times a classical one, on every dim samples of a frame. A2's
 // second coordinate is in counts √3 times as large as its first.

@@ -125,23 +125,19 @@ void mod_reals(Classical lattice, double unit, const double* in, double* out, st
       lattice, unit, [=](const auto& quantizer) { mod_values<F64>(quantizer, in, out, values); });
 }
 
-// A block of frames already has one vector a lane. Leech's vectors straddle the tiles, so all the
-// work is done in `solve`.
+// A block of frames already has one vector a lane.
 template <class Quantizer>
 class RowQuantizer final : public BlockQuantizer {
  public:
   RowQuantizer(const Quantizer& quantizer, std::size_t n, const Scratch& scratch)
       : quantizer_(quantizer), n_(n), residuals_(reinterpret_cast<Row16*>(scratch.plane(0))) {}
 
-  void load(const Row16* /*r*/, std::size_t /*first*/) override {}
-
-  // The first eight frames lie in the first half of a row.
-  void use_lanes(std::size_t count) override { stride_ = count <= 8 ? 2 : 1; }
-
-  void solve(const Row16* r) override {
+  Residuals solve(const Request& request) override {
+    const Row16* const r = request.r;
+    const std::size_t stride = request.lanes <= 8 ? 2 : 1;  // Eight lie in the first half of a row.
     constexpr std::size_t dim = Quantizer::kDim;
     const Quantizer quantizer = quantizer_;
-    for (std::size_t i = 0; i < 2 * n_ / dim; i += stride_) {
+    for (std::size_t i = 0; i < 2 * n_ / dim; i += stride) {
       const std::size_t first = i / 2 * dim;
       I16 x[dim];
 #pragma GCC unroll 8
@@ -150,17 +146,13 @@ class RowQuantizer final : public BlockQuantizer {
 #pragma GCC unroll 8
       for (std::size_t j = 0; j < dim; ++j) residuals_[first + j].half[i % 2] = x[j];
     }
-  }
-
-  void residual(const Row16* /*r*/, std::size_t first, Row16* tile) override {
-    std::memcpy(tile, residuals_ + first, kTile * sizeof *tile);
+    return {.whole = residuals_};
   }
 
  private:
   Quantizer quantizer_;
   std::size_t n_;
   Row16* residuals_;
-  std::size_t stride_ = 1;
 };
 
 }  // namespace

@@ -5,10 +5,11 @@
 #include <cstdint>
 #include <vector>
 
+#include "base/limits.hpp"
+
 namespace cfma {
 
 inline constexpr std::size_t kMinPolarLength = 32;
-inline constexpr std::size_t kMaxLength = 65536;
 inline constexpr int kMaxLevels = 7;  // What a window of 8 bits resolves.
 inline constexpr int kLlrBits = 6;
 
@@ -40,6 +41,10 @@ class PolarLattice {
   int top() const { return top_; }        // max ℓ
   // The code of level p, for bottom() <= p < top(): position i is free where ℓ_i <= p.
   const PolarCode& code(int p) const { return codes_[p - bottom_]; }
+
+  // Only r mod 2^top matters to the lattice, and the top 8 bits of that are its window. So many
+  // bits of an int16 lie above the window.
+  int headroom(int frac_bits) const { return 16 - frac_bits - top_; }
 
   // Throws std::invalid_argument unless the lattice's period 2^top fits in int16.
   void check(std::size_t n, int frac_bits) const;

@@ -1,10 +1,14 @@
-// The polar lattice quantizer: successive cancellation, one level after another.
+// Finds a point of a polar lattice near each codeword of a block, where the noise is even.
 //
-// The root of each level's tree works on the window itself. Its LLRs are never stored, since making
-// them twice costs less than a trip to the L2 cache. Its last step, which subtracts the second
-// child's sums from both halves of the window, is left to the pass that reads the window next.
+// It decodes the lattice's binary codes by successive cancellation, from the lowest level up, and
+// subtracts each codeword before the next level. All of that runs on the 8-bit window, which
+// resolves the noise to better than a tenth of its deviation, and ends as the residual.
+//
+// Two things save trips to the L2 cache. The root of a level's tree makes its LLRs from the window
+// twice, and never stores them. And its last step, which subtracts the second child's sums from
+// both halves of the window, is left to the pass that reads the window next.
+#include "lattice/block_quantizer.hpp"
 #include "lattice/polar/sc.hpp"
-#include "lattice/polar/window.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
@@ -66,20 +70,32 @@ struct TopLlr {
 template <bool kTopLevel>
 struct LevelSums : PartialSums<kTopLevel> {};
 
-class PolarQuantizer final : public WindowQuantizer {
+class PolarQuantizer final : public BlockQuantizer {
  public:
   PolarQuantizer(const PolarLattice& lattice, QuantizerSettings settings, const Scratch& scratch)
-      : WindowQuantizer(lattice, settings.frac_bits, scratch.layout(), scratch.plane(0)),
-        lattice_(lattice),
+      : lattice_(lattice),
         settings_(settings),
+        layout_(scratch.layout()),
         ahead_(scratch.ahead()),
+        window_(scratch.plane(0)),
         child_(scratch.plane(1)) {}
 
-  void use_lanes(std::size_t count) override { lanes_ = count; }
+  Window window() const override { return {window_, lattice_.headroom(settings_.frac_bits)}; }
 
-  void solve(const Row16* /*r*/) override {
-    used_ = first_lanes(min(lanes_, layout().frames)) & splat<I8>(INT8_MIN);
+  Residuals solve(const Request& request) override {
+    used_ = first_lanes(min(request.lanes, layout_.frames)) & splat<I8>(INT8_MIN);
     owed_ = Owed::nothing;
+    decode_levels();
+    return {.window = window(),
+            .signs = owed_ == Owed::child ? child_ : nullptr,
+            .rounds = owed_ == Owed::rounding};
+  }
+
+ private:
+  // What is still to be taken from the window: the last child's sums, or the top level's rounding.
+  enum class Owed : std::uint8_t { nothing, child, rounding };
+
+  void decode_levels() {
     const int last = lattice_.top() - 1;
     for (int p = lattice_.bottom(); p + 1 < last; ++p) level<2>(p);
     if (last > lattice_.bottom()) level<1>(last - 1);
@@ -93,77 +109,11 @@ class PolarQuantizer final : public WindowQuantizer {
     }
   }
 
-  void residual(const Row16* r, std::size_t first, Row16* tile) override {
-    finish(r, first, [=](std::size_t j, Row16 /*r*/, Row16 /*coarse*/, Row16 residual) {
-      assign(tile[j], residual);
-    });
-  }
-
-  void split(const Row16* r, std::size_t first, std::size_t /*rows*/, Row16* tile,
-             Row16* point) override {
-    finish(r, first, [=](std::size_t j, Row16 own, Row16 /*coarse*/, Row16 residual) {
-      assign(tile[j], residual);
-      point[j] = wrap_sub(own, residual);
-    });
-  }
-
-  // The bits below the window lie in the low byte, and borrow nothing from the high one.
-  void split_high(const Row16* r, std::size_t first, std::size_t /*rows*/, Row16* tile,
-                  bool keep_residual, I8* point) override {
-    if (keep_residual) {
-      finish(r, first, [=](std::size_t j, Row16 own, Row16 coarse, Row16 residual) {
-        assign(tile[j], residual);
-        point[j] = high_bytes(wrap_sub(own, coarse));
-      });
-    } else {
-      finish(r, first, [=](std::size_t j, Row16 own, Row16 coarse, Row16 /*residual*/) {
-        point[j] = high_bytes(wrap_sub(own, coarse));
-      });
-    }
-  }
-
-  bool split_into(const Row16* r, std::size_t first, I8* point, const NextStage& next) override {
-    finish(r, first, [=](std::size_t j, Row16 own, Row16 coarse, Row16 residual) {
-      const Row16 input = wrap_sub(next.r[first + j], next.tap(residual));
-      point[j] = high_bytes(wrap_sub(own, coarse));
-      assign(next.r[first + j], input);
-      next.window.put(first + j, input);
-    });
-    return true;
-  }
-
- private:
-  // What is still to be taken from the window: the last child's sums, or the top level's rounding.
-  enum class Owed : std::uint8_t { nothing, child, rounding };
-
-  template <class Put>
-  CFMA_INLINE void finish(const Row16* r, std::size_t first, Put put) const {
-    const I8* const w = window() + first;
-    if (owed_ == Owed::child) {
-      const PartialSums<true> sums{splat<I8>(INT8_MIN)};
-      const std::size_t half = layout().rows / 2;
-      const std::size_t tile = layout().tile;
-      const I8* const x = child_ + (first & (half - 1));
-      for (std::size_t at = 0; at < tile; at += half) {  // A short block is a single tile.
-        widen(
-            r + first + at, min(tile, half), 0,
-            [=](std::size_t j) { return sums.subtract_from(w[at + j], x[j]); },
-            [=](std::size_t j, auto... rows) { put(at + j, rows...); });
-      }
-    } else {
-      const bool rounds = owed_ == Owed::rounding;
-      const I8 again = splat<I8>(rounds ? -1 : 0);
-      widen(
-          r + first, layout().tile, rounds ? 1 : 0,
-          [=](std::size_t j) { return wrap_add(w[j], w[j] & again); }, put);
-    }
-  }
-
   // Calls use(j, a, b) with rows j and j + half of the window, once nothing is owed.
   template <class Use>
   CFMA_INLINE void settle(Use use) {
-    const std::size_t half = layout().rows / 2;
-    I8* const w = window();
+    const std::size_t half = layout_.rows / 2;
+    I8* const w = window_;
     const I8* const x = child_;
     if (std::exchange(owed_, Owed::nothing) == Owed::nothing) {
       each_row(half, [=](std::size_t j) { use(j, w[j], w[j + half]); });
@@ -186,25 +136,24 @@ class PolarQuantizer final : public WindowQuantizer {
     if (!code.nearly_free) return false;
     constexpr std::size_t kHead = PolarCode::kHead;
     I8 rows[kHead + 1] = {};
-    const std::size_t second = layout().rows / 2 % kHead;
+    const std::size_t second = layout_.rows / 2 % kHead;
     settle([&](std::size_t j, I8 a, I8 b) {
       rows[j % kHead] ^= wrap_add(a, splat<I8>(64));
       rows[(j + second) % kHead] ^= wrap_add(b, splat<I8>(64));
     });
     // Fold those rows down to kHead positions.
-    const std::size_t frames = layout().frames;
+    const std::size_t frames = layout_.frames;
     auto* const sums = reinterpret_cast<std::int8_t*>(rows);
     for (std::size_t size = kHead * kLanes / 2; size >= kHead * frames; size /= 2) {
       for (std::size_t b = 0; b < size; b += kLanes) {
-        store(sums + b, CFMA_ISA::load<I8>(sums + b) ^ CFMA_ISA::load<I8>(sums + size + b));
+        store(sums + b, load<I8>(sums + b) ^ load<I8>(sums + size + b));
       }
     }
     I8 odd{};
     for (std::size_t i = 0; i < kHead; ++i) {
       if (code.kind[lattice_.n() + i] == PolarCode::free) continue;
       I8 digit{};
-      for (std::size_t j = i; j < kHead; j = (j + 1) | i)
-        digit ^= CFMA_ISA::load<I8>(sums + j * frames);
+      for (std::size_t j = i; j < kHead; j = (j + 1) | i) digit ^= load<I8>(sums + j * frames);
       odd |= digit;
     }
     return !any(odd & used_);
@@ -216,8 +165,8 @@ class PolarQuantizer final : public WindowQuantizer {
     const PolarCode& code = lattice_.code(p);
     const Llr llr(step_bit, settings_.llr_bits);
     const LevelSums<kDepth == 0> sums{{splat<I8>(1 << step_bit), splat<U16>(128 >> step_bit)}};
-    const std::size_t half = layout().rows / 2;
-    I8* const w = window();
+    const std::size_t half = layout_.rows / 2;
+    I8* const w = window_;
     I8* const x = child_;
     settle([=](std::size_t j, I8 a, I8 b) { x[j] = llr.first(a, b); });
     decode_child(code, 2, sums, false);
@@ -232,8 +181,8 @@ class PolarQuantizer final : public WindowQuantizer {
 
   template <class Sums>
   void decode_child(const PolarCode& code, std::size_t node, const Sums& sums, bool begun) const {
-    const std::size_t frames = layout().frames;
-    const std::size_t half = layout().rows / 2;
+    const std::size_t frames = layout_.frames;
+    const std::size_t half = layout_.rows / 2;
     const I8 watched = settings_.near_points ? used_ : I8{};
     if (frames == kLanes) {
       LevelDecoder<Sums, false>(code, sums, frames, watched, ahead_)
@@ -247,9 +196,10 @@ class PolarQuantizer final : public WindowQuantizer {
   I8 used_{};  // The sign bits of the lanes in use.
   const PolarLattice& lattice_;
   QuantizerSettings settings_;
+  const BlockLayout& layout_;
   ReadAhead& ahead_;
+  I8* window_;
   I8* child_;  // Half a plane for a child of the root, and half for the nodes below it.
-  std::size_t lanes_ = kLanes;
   Owed owed_ = Owed::nothing;
 };
 

@@ -1,0 +1,73 @@
+// cfma._core.equalise: the plans of complex links' frames, for the theory and the planners.
+#include <pybind11/complex.h>
+
+#include <algorithm>
+#include <complex>
+
+#include "bindings/channel_state.hpp"
+#include "equalise/whitener.hpp"
+
+namespace cfma::bindings {
+namespace {
+
+using Matrices = Array<std::complex<double>>;
+
+Freedom freedom_of(const std::string& scheme) {
+  if (scheme == "cfma") return Freedom::unimodular;
+  if (scheme == "sic") return Freedom::permutation;
+  if (scheme == "mmse") return Freedom::none;
+  throw py::value_error("scheme must be cfma, sic or mmse");
+}
+
+py::tuple ideal_plans(const Matrices& gains, const std::vector<double>& scales,
+                      const std::string& scheme) {
+  constexpr std::size_t kBetweenSignals = 4096;
+  const std::size_t users = scales.size();
+  if (gains.ndim() != 3 || std::cmp_not_equal(gains.shape(2), users)) {
+    throw py::value_error("the gains must be (frames, antennas, users)");
+  }
+  const auto frames = static_cast<std::size_t>(gains.shape(0));
+  const auto antennas = static_cast<std::size_t>(gains.shape(1));
+  validate(EqualiserSpec{antennas, scales, std::vector<Complex>(users)});
+  const Freedom freedom = freedom_of(scheme);
+  const Array<double> noise({frames, users});
+  const Matrices coefficients({frames, users, users});
+  {
+    const Released released;
+    for (std::size_t f = 0; f < frames; ++f) {
+      if ((f + 1) % kBetweenSignals == 0) check_signals();
+      successive_noise(data_of<Complex>(gains) + f * antennas * users, antennas, scales, freedom,
+                       data_of<double>(noise) + f * users,
+                       data_of<Complex>(coefficients) + f * users * users);
+    }
+  }
+  return py::make_tuple(noise, coefficients);
+}
+
+py::tuple forecast_gains(const py::array& gains, const std::vector<double>& scales,
+                         const std::vector<std::complex<double>>& phases, double amplitude,
+                         int frac_bits, const std::string& scheme, std::size_t n,
+                         const std::string& backend) {
+  EqualiserSpec spec{static_cast<std::size_t>(gains.shape(1)),
+                     scales,
+                     {},
+                     amplitude,
+                     frac_bits,
+                     freedom_of(scheme),
+                     0,
+                     gains.ndim() == 4};
+  for (const auto phase : phases) spec.phases.push_back({phase.real(), phase.imag()});
+  validate(spec);
+  const GivenChannel channel(spec, gains, nullptr, py::float_(1.0), nullptr);
+  return forecast_arrays(spec, channel, 1, [&](const Batch& batch, const Forecast& out) {
+    forecast_frames(spec, n, backend_from_name(backend), batch, channel.state(), out);
+  });
+}
+
+const Submodule kEqualise("equalise", [](py::module_& module) {
+  module.def("successive_noise", ideal_plans);
+  module.def("forecast", forecast_gains);
+});
+
+}  // namespace
+}  // namespace cfma::bindings

@@ -1,0 +1,233 @@
+// Decodes the sums of one block of a complex link, in turn.
+//
+// A sample's I and Q are neighbours in a row, so that one quantizer call decodes both, and each
+// pair of lanes has the taps of its own frame. Only the small residuals meet a fractional tap, so
+// everything else may wrap.
+//
+// Each stage owns one block of rows, which holds its input and then, in place, its sum.
+#include "codec/complex_stages.hpp"
+#include "codec/block_messages.hpp"
+#include "codec/dither.hpp"
+#include "runtime/clock.hpp"
+
+namespace cfma::CFMA_ISA {
+namespace {
+
+CFMA_INLINE I16 swap_parts(I16 v) {
+  return shuffle(v, v, [](std::size_t i) { return i ^ 1; });
+}
+
+// -1 in the lanes of I, and 1 in those of Q.
+CFMA_INLINE I16 part_signs() { return as<I16>(splat<U32>(0x0001FFFF)); }
+
+// One entry of a matrix, for the frames in half a row. Both lanes of a frame hold the same.
+struct LaneFactor {
+  I16 re, im;
+};
+
+// For each half of a row.
+using LaneMatrix = LaneFactor[kMaxUsers][2][kMaxUsers];
+
+// Calls put(j, h, Σ_k factors[h][k]·tiles[k][j].half[h]) for each half of each row of a tile.
+template <class Put>
+CFMA_INLINE void combine_tiles(const LaneFactor (&factors)[2][kMaxUsers], const Row16* const* tiles,
+                               std::size_t count, std::size_t rows, Put put) {
+  constexpr std::size_t kRows = kRegisters / 4;
+  for (std::size_t j = 0; j < rows; j += kRows) {
+    for (std::size_t h = 0; h < 2; ++h) {
+      I16 straight[kRows] = {};
+      I16 crossed[kRows] = {};
+      for (std::size_t k = 0; k < count; ++k) {
+        const LaneFactor factor = factors[h][k];
+        unrolled<kRows>([&](std::size_t i) {
+          const I16 v = in_register(tiles[k][j + i].half[h]);
+          straight[i] = wrap_add(straight[i], wrap_mul(v, factor.re));
+          crossed[i] = wrap_add(crossed[i], wrap_mul(v, factor.im));
+        });
+      }
+      unrolled<kRows>(
+          [&](std::size_t i) { put(j + i, h, wrap_sub(straight[i], swap_parts(crossed[i]))); });
+    }
+  }
+}
+
+class GaussianSums final : public ComplexStages {
+ public:
+  GaussianSums(const ComplexDecoderSpec& spec, std::size_t frames)
+      : spec_(spec),
+        n_(spec.format.n),
+        users_(spec.outputs.size()),
+        scratch_(n_, 2 * frames),
+        layout_(scratch_.layout()),
+        dither_(spec.format, scratch_, 0, users_),
+        messages_(spec.outputs, spec.format, scratch_),
+        tile_(kTile),
+        quantizer_(make_any_quantizer(spec.lattice, {spec.format.frac_bits, spec.llr_bits, true},
+                                      scratch_)),
+        window_(quantizer_->window()) {
+    for (std::size_t l = 0; l < users_; ++l) r_[l] = Buffer<Row16>(layout_.rows);
+  }
+
+  void decode(const ComplexBlock& block) override {
+    Stopwatch watch(block.seconds);
+    scratch_.use_frames(2 * block.size.frames);
+    const std::size_t rows = layout_.rows;
+    take_plans(block);
+    scratch_.ahead().start(block.upcoming);
+    dither_.start(block.codewords);
+    for (std::size_t first = 0; first < rows; first += kTile) remove_dither(block, first);
+    watch.lap();
+    I8 failed{};
+    for (std::size_t l = 0; l < users_; ++l) {
+      solved_ = quantizer_->solve({r_[l].data(), 2 * block.size.count, hopeless(block, l)});
+      failed |= (solved_.failed != 0) & splat<I8>(1 << l);
+      if (l + 1 < users_) {
+        for (std::size_t first = 0; first < rows; first += kTile) feed_forward(block, l, first);
+      }
+      watch.lap();
+    }
+    std::memcpy(block.failed, &failed, 2 * block.size.count);
+    for (std::size_t first = 0; first < rows; first += kTile) feed_readers(block, first);
+    messages_.deliver(block.messages);
+    watch.lap();
+  }
+
+ private:
+  // Padding takes the first frame's plan.
+  void take_plans(const ComplexBlock& block) {
+    constexpr std::size_t kPairs = kLanes / 2;
+    std::size_t frames[kPairs];
+    for (std::size_t pair = 0; pair < kPairs; ++pair) {
+      const std::size_t f = pair & (block.size.frames - 1);
+      frames[lane_of(2 * pair) / 2] = f < block.size.count ? f : 0;
+    }
+    // An integer's imaginary part is negated on I, ready for the swap. A rounded product cannot be.
+    const auto take = [&](auto entry, std::size_t i, std::size_t j, I16 signs, LaneMatrix& to) {
+      Complex16 entries[kPairs];
+      for (std::size_t pair = 0; pair < kPairs; ++pair) entries[pair] = entry(frames[pair]);
+      for (std::size_t h = 0; h < 2; ++h) {
+        const I16 v = load<I16>(entries + h * kPairs / 2);
+        const I16 im = shuffle(v, v, [](std::size_t lane) { return lane | 1; });
+        to[i][h][j] = {shuffle(v, v, [](std::size_t lane) { return lane / 2 * 2; }),
+                       wrap_mul(im, signs)};
+      }
+    };
+    for (std::size_t i = 0; i < users_; ++i) {
+      for (std::size_t j = 0; j < users_; ++j) {
+        take([&](std::size_t f) { return block.sums[f].coefficients[i][j]; }, i, j, part_signs(),
+             dither_weights_);
+        take([&](std::size_t f) { return block.sums[f].inverse[i][j]; }, i, j, part_signs(),
+             inverse_);
+        if (j >= i) continue;
+        const Complex16* const taps = block.tables + pair_index(i, j) * block.size.frames;
+        take([=](std::size_t f) { return taps[f]; }, i, j, splat<I16>(1), feedback_);
+      }
+    }
+  }
+
+  I8 hopeless(const ComplexBlock& block, std::size_t l) const {
+    I16 pairs{};
+    for (std::size_t f = 0; f < min(block.size.count, kLanes / 2); ++f) {
+      if (block.sums[f].noise[l] > spec_.hopeless_noise) pairs[f] = -1;
+    }
+    return as<I8>(pairs);
+  }
+
+  void trace(const ComplexBlock& block, std::size_t plane, std::size_t first,
+             const Row16* tile) const {
+    if (block.trace == nullptr) return;
+    std::int16_t* const frames = block.trace + plane * layout_.frames * n_;
+    store_complex_tile(layout_, tile, frames + 2 * layout_.position(first), 2 * n_);
+  }
+
+  // One tile of every stage's estimate, less its dither.
+  void remove_dither(const ComplexBlock& block, std::size_t first) {
+    dither_.next();
+    const Row16* dithers[kMaxUsers];
+    for (std::size_t k = 0; k < users_; ++k) {
+      dithers[k] = dither_.tile(k);
+      trace(block, k, first, dithers[k]);
+    }
+    const std::size_t stride = estimate_stride(n_);
+    const std::int16_t* const estimates = block.estimates + 2 * layout_.position(first);
+    Row16* const estimate = tile_.data();
+    for (std::size_t l = 0; l < users_; ++l) {
+      scratch_.ahead().step();
+      load_complex_tile(layout_, estimates + l * block.size.frames * stride, stride, estimate);
+      combine_tiles(dither_weights_[l], dithers, users_, layout_.tile,
+                    [=, r = &r_[l][first]](std::size_t j, std::size_t h, I16 dither) {
+                      r[j].half[h] = wrap_sub(estimate[j].half[h], dither);
+                    });
+    }
+    window_.fill(r_[0].data(), first, layout_.tile);
+  }
+
+  // One tile of stage l's residual, in `tile_`, and of its sum.
+  void take_sum(const ComplexBlock& block, std::size_t l, std::size_t first) {
+    Row16* const residual = tile_.data();
+    Row16* const r = &r_[l][first];
+    const std::size_t plane = users_ + 3 * l;
+    trace(block, plane, first, r);
+    scratch_.ahead().step();
+    solved_.split(layout_, r_[l].data(), first, residual, r);
+    trace(block, plane + 1, first, residual);
+    trace(block, plane + 2, first, r);
+  }
+
+  // The residual goes to all later stages at once, so it is not kept.
+  void feed_forward(const ComplexBlock& block, std::size_t l, std::size_t first) {
+    take_sum(block, l, first);
+    const Row16* const residual = tile_.data();
+    for (std::size_t later = l + 1; later < users_; ++later) {
+      Row16* const to = &r_[later][first];
+      const LaneFactor taps[2] = {feedback_[later][0][l], feedback_[later][1][l]};
+      each_row(layout_.tile, [=](std::size_t j) {
+        unrolled<2>([&](std::size_t h) {
+          const I16 w = in_register(residual[j].half[h]);
+          const I16 crossed = wrap_mul(swap_parts(mulhrs(w, taps[h].im)), part_signs());
+          to[j].half[h] = wrap_sub(to[j].half[h], wrap_add(mulhrs(w, taps[h].re), crossed));
+        });
+      });
+    }
+    window_.fill(r_[l + 1].data(), first, layout_.tile);
+  }
+
+  // One tile of the last stage's sum, and of every user's point.
+  void feed_readers(const ComplexBlock& block, std::size_t first) {
+    take_sum(block, users_ - 1, first);
+    const Row16* sums[kMaxUsers];
+    for (std::size_t l = 0; l < users_; ++l) sums[l] = &r_[l][first];
+    Row16* const point = tile_.data();
+    for (std::size_t k = 0; k < users_; ++k) {
+      scratch_.ahead().step();
+      combine_tiles(inverse_[k], sums, users_, layout_.tile,
+                    [=](std::size_t j, std::size_t h, I16 v) { point[j].half[h] = v; });
+      messages_.reader(k).load(point, first);
+    }
+  }
+
+  Residuals solved_;  // Of the latest stage.
+  LaneMatrix dither_weights_ = {};
+  LaneMatrix feedback_ = {};
+  LaneMatrix inverse_ = {};
+  const ComplexDecoderSpec& spec_;
+  std::size_t n_;
+  std::size_t users_;
+  Scratch scratch_;
+  const BlockLayout& layout_;
+  Dither dither_;
+  BlockMessages messages_;
+  Buffer<Row16> tile_;
+  Buffer<Row16> r_[kMaxUsers];
+  std::unique_ptr<BlockQuantizer> quantizer_;
+  Window window_;
+};
+
+}  // namespace
+
+std::unique_ptr<ComplexStages> make_complex_stages(const ComplexDecoderSpec& spec,
+                                                   std::size_t frames) {
+  return std::make_unique<GaussianSums>(spec, frames);
+}
+
+}  // namespace cfma::CFMA_ISA

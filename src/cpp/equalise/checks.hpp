@@ -1,0 +1,26 @@
+// The checks of a caller's gains, noise and covariances. Each throws BadValue with the cause.
+#pragma once
+
+#include "base/frame_array.hpp"
+#include "base/matrix.hpp"
+
+namespace cfma {
+
+// Within these, no product leaves a double's range.
+inline constexpr double kMaxGain = 1e150;
+inline constexpr double kMinNoise = 1e-300;
+inline constexpr double kMaxNoise = 1e300;
+
+// For a frame of gains or covariances with a value that is not within ±kMaxGain.
+[[noreturn]] void refuse_matrices(const FrameArray& matrices, std::size_t frame);
+void check_noise(double variance);
+
+// Makes sure that `errors`, the covariance of estimates of unit signals, is Hermitian as far as
+// single precision can tell, and leaves that part in its lower half.
+void take_hermitian_part(ComplexMatrix& errors, std::size_t users);
+
+// The root of that lower half. Where rounding has left it a little indefinite, its diagonal is
+// raised first.
+void loaded_cholesky(ComplexMatrix& errors, std::size_t users, ComplexMatrix& root);
+
+}  // namespace cfma
