@@ -74,7 +74,7 @@ class MatrixChannel(ABC):
             >>> cfma.Rayleigh(users=3, antennas=2).sample(100, rng=0).shape
             (100, 2, 3)
         """
-        shape = _leading_axes(frames, self._frame_shape)
+        shape = leading_axes(frames, self._frame_shape)
         return self._draw(math.prod(shape), generator(rng)).reshape(*shape, *self._frame_shape)
 
     @abstractmethod
@@ -99,7 +99,8 @@ class MatrixChannel(ABC):
         return f"{users} user{'s' * (users > 1)} on {antennas} antenna{'s' * (antennas > 1)}"
 
 
-def _leading_axes(frames: int | Sequence[int], size: tuple[int, ...]) -> tuple[int, ...]:
+def leading_axes(frames: int | Sequence[int], size: tuple[int, ...]) -> tuple[int, ...]:
+    """Check how many draws of this size are asked for."""
     given = as_array("frames", frames).tolist() if hasattr(frames, "__array__") else frames
     sizes = given if isinstance(given, tuple | list) else [given]
     shape = tuple(integer("frames", each, 0, _MAX_DRAWN) for each in sizes)
@@ -150,22 +151,21 @@ class FadingModel(MatrixChannel):
         self._on_runs(white, out)
 
     def _draw(self, count: int, rng: np.random.Generator) -> Gains:
-        return self._sample(count, rng, self._frame_shape, self._on_runs)
+        return self._drawn(count, rng, self._frame_shape, self._on_runs)
 
-    def _sample(
+    def _drawn(
         self,
-        frames: int | Sequence[int],
-        rng: Seed,
+        count: int,
+        rng: np.random.Generator,
         size: tuple[int, ...],
         write: Callable[[Gains, Gains], None],
     ) -> Gains:
-        shape, each = _leading_axes(frames, size), self._white_shape
-        out, key = np.empty((math.prod(shape), *size), np.complex64), noise_key(generator(rng))
+        out, key, each = np.empty((count, *size), np.complex64), noise_key(rng), self._white_shape
         step = max(_AT_ONCE // math.prod(each), 1)
         for start in range(0, len(out), step):
             part = out[start : start + step]
             write(white_rows(key, start, len(part), each), part)
-        return out.reshape(*shape, *size)
+        return out
 
     def _size(self) -> str:
         levels = self._path_gains_db

@@ -19,7 +19,7 @@ _AT_ONCE = 2**20  # Values that are converted at a time.
 _UNIT = np.ones((), np.float32)
 
 
-def some_frames(array: AnyArray, shape: Shape, part: slice) -> AnyArray:
+def _some_frames(array: AnyArray, shape: Shape, part: slice) -> AnyArray:
     """A run of the frames, in C order, of an array whose leading axes are ``shape``."""
     if len(shape) <= 1 or array.flags.c_contiguous:
         return array.reshape(math.prod(shape), *array.shape[len(shape) :])[part]
@@ -48,7 +48,7 @@ def faded_output(
     for start in range(0, len(y), step):
         part = slice(start, min(start + step, len(y)))
         pieces = [frames.rows(own, part) for own in sent]
-        matrices, spreads = some_frames(gains, shape, part), some_frames(deviations, shape, part)
+        matrices, spreads = _some_frames(gains, shape, part), _some_frames(deviations, shape, part)
         matrices = matrices if matrices.strides[0] else matrices[:1]
         signals = [_single(piece) for piece in pieces]
         if not core.add_faded(y[part], signals, _single(matrices), spreads, key, start, backend()):

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from cfma._util import BadValueError, ComplexArray, FloatArray, real, real_array, refuse
 from cfma.channel import exact, profiles
 from cfma.channel.grid import Grid, checked_grid
-from cfma.channel.matrix import FadingModel, Gains, steering_turns
-from cfma.channel.noise import Seed
+from cfma.channel.matrix import FadingModel, Gains, leading_axes, steering_turns
+from cfma.channel.noise import Seed, generator
 from cfma.channel.profiles import Profile
 
 MAX_PATHS = 64
@@ -126,7 +126,9 @@ class TDL(FadingModel):
         """
         grid = self._grid
         size = (self.antennas, self.users, grid.symbols, grid.subcarriers)
-        return self._sample(frames, rng, size, self._on_slots)
+        shape = leading_axes(frames, size)
+        drawn = self._drawn(math.prod(shape), generator(rng), size, self._on_slots)
+        return drawn.reshape(*shape, *size)
 
     # A scattered path is a sum of a few fixed functions of time, the modes, each with a weight that
     # is CN(0, 1). So the gains are a linear map of white noise, and exactly Gaussian.

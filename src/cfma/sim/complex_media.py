@@ -96,7 +96,7 @@ class ComplexMedium(Medium):
         self, x: list[AnyArray], known: list[Samples] | None, power: float, rng: np.random.Generator
     ) -> Heard:
         """The estimates are drawn last, so that runs with and without them share their frames."""
-        h: AnyArray = self._model.sample(len(x[0]), rng)
+        h: AnyArray = self._model._draw(len(x[0]), rng)
         y: AnyArray
         if self._own is None:
             y = np.empty((len(h), self._model.antennas, self._n), np.complex64)

@@ -4,11 +4,13 @@ A batch's codewords cross the channel ``reuse`` times, and each crossing of a co
 Frames are numbered codeword by codeword, so all but the last codeword of a point count in full.
 """
 
+import functools
+import itertools
 import math
 import threading
 import time
-from dataclasses import dataclass, replace
-from itertools import zip_longest
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +30,11 @@ class Counts:
     """What one batch adds to a point."""
 
     frames: int
-    frame_errors: int
-    error_pairs: int
-    user_frame_errors: list[int]
-    user_bit_errors: list[int]
     stage_errors: list[int]
+    frame_errors: int = 0
+    error_pairs: int = 0
+    user_frame_errors: list[int] = field(default_factory=list)
+    user_bit_errors: list[int] = field(default_factory=list)
 
     def added_to(self, point: Point) -> Point:
         if not self.frame_errors:
@@ -72,6 +74,7 @@ class Trial:
         self.batch = setup.batch
         self.link = setup.link.at(snr_db=round(snr_db, 6))
         self.key = snr_key(snr_db)
+        self._sides = self.link.receivers
 
     def empty_point(self) -> Point:
         link, medium = self.link, self.setup.medium
@@ -118,7 +121,7 @@ class Trial:
         return [self.link.transmitter(k) for k in range(self.link.users)]
 
     def receivers(self) -> list[Receiver]:
-        return [self.setup.receiver(self.link, i) for i in range(len(self.link.receivers))]
+        return [self.setup.receiver(self.link, i) for i in range(len(self._sides))]
 
     def bit_generator(self, number: int, crossing: int = 0) -> np.random.PCG64:
         """The source of a batch's bits and first crossing, or of a later crossing."""
@@ -162,52 +165,68 @@ class Trial:
         medium, reuse = self.setup.medium, self.setup.reuse
         rng = np.random.Generator(self.bit_generator(number))
         sent = self.send(medium.batch, transmitters, rng)
-        expected = [side.expected(sent.messages, packed=True) for side in self.link.receivers]
-        wrong_bits = np.zeros((medium.batch, reuse, len(expected[0])), np.int64)
-        stage_errors = [0] * medium.stages
+        expected = [np.concatenate(own, axis=1) for own in self._expected(sent.messages)]
+        counts = Counts(part.stop - part.start, stage_errors=[0] * medium.stages)
+        wrong_bits, earlier = [], np.zeros(medium.batch, np.intp)  # Each codeword's wrong frames.
         for crossing in range(min(reuse, part.stop)):
             if crossing:
                 rng = np.random.Generator(self.bit_generator(number, crossing))
             heard = self.through_radio(self.hear(sent, rng), rng)
-            wrong_bits[:, crossing] = _wrong_bits(receivers, heard, sent.first_frame, expected)
-            lost = np.flatnonzero(wrong_bits[:, crossing].any(axis=1))
+            lost, bits = _wrong_bits(receivers, heard, sent.first_frame, expected)
+            if not lost.size:
+                continue
             frames = lost * reuse + crossing
-            if (lost := lost[(part.start <= frames) & (frames < part.stop)]).size:
+            counted = (part.start <= frames) & (frames < part.stop)
+            counts.error_pairs += int(earlier[lost[counted]].sum())
+            earlier[lost] += 1
+            if (lost := lost[counted]).size:
+                wrong_bits.append(bits[counted])
                 finder.add(
-                    stage_errors, lost, heard, sent.first_frame, sent.messages, sent.interference
+                    counts.stage_errors,
+                    lost,
+                    heard,
+                    sent.first_frame,
+                    sent.messages,
+                    sent.interference,
                 )
-        wrong = wrong_bits.any(axis=2)
-        pairs = wrong * (wrong.cumsum(axis=1) - 1)  # With the earlier crossings of its codeword.
-        counted = wrong_bits.reshape(self.batch, -1)[part]
-        return Counts(
-            part.stop - part.start,
-            int(wrong.ravel()[part].sum()),
-            int(pairs.ravel()[part].sum()),
-            np.count_nonzero(counted, axis=0).tolist(),
-            counted.sum(axis=0).tolist(),
-            stage_errors,
-        )
+        if wrong_bits:
+            by_user = np.concatenate(wrong_bits)
+            counts.frame_errors = len(by_user)
+            counts.user_frame_errors = (by_user > 0).sum(axis=0).tolist()
+            counts.user_bit_errors = by_user.sum(axis=0).tolist()
+        return counts
+
+    def _expected(self, messages: list[Bits]) -> list[Sequence[Bits]]:
+        """What each receiver should decode."""
+        return [
+            side.expected(messages, packed=True) if side.is_relay else messages
+            for side in self._sides
+        ]
 
     def through_radio(self, heard: Heard, rng: np.random.Generator) -> Heard:
         if (radio := self.setup.radio) is None:
             return heard
-        sides = zip(self.link.receivers, heard.samples, strict=True)
+        sides = zip(self._sides, heard.samples, strict=True)
         counts = [radio.recover(side, radio.capture(side, y, rng), len(y)) for side, y in sides]
         return heard._replace(samples=counts)
 
 
 def _wrong_bits(
-    receivers: list[Receiver], heard: Heard, first_frame: int, expected: list[tuple[Bits, ...]]
-) -> NDArray[np.int64]:
-    """``(frames, users)`` counts. With several receivers, a bit is wrong if any has it wrong."""
-    flipped: list[Bits] = []
+    receivers: list[Receiver], heard: Heard, first_frame: int, expected: list[Bits]
+) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
+    """The wrong frames, and each user's wrong bits in them.
+
+    With several receivers, a bit is wrong if any of them has it wrong.
+    """
+    differences = []
     for receiver, y, wanted in zip(receivers, heard.samples, expected, strict=True):
         decoded = receiver.decode(y, first_frame, packed=True, **heard.told()).bits
-        own = map(np.bitwise_xor, decoded, wanted)
-        flipped = [new if old is None else new | old for new, old in zip_longest(own, flipped)]
-    counts = np.zeros((len(flipped[0]), len(flipped)), np.int64)
-    for k, bits in enumerate(flipped):
-        words = bits if bits.shape[1] % 8 else bits.view(np.uint64)
-        if words.max(initial=0):
-            counts[:, k] = np.bitwise_count(words).sum(axis=1)
-    return counts
+        differences.append(np.concatenate(decoded, axis=1) ^ wanted)
+    flipped = functools.reduce(np.bitwise_or, differences)
+    lost = np.flatnonzero(
+        (flipped if flipped.shape[1] % 8 else flipped.view(np.uint64)).any(axis=1)
+    )
+    ones = np.bitwise_count(flipped[lost])
+    ends = list(itertools.accumulate((own.shape[1] for own in decoded), initial=0))
+    each_user = [ones[:, a:b].sum(axis=1, dtype=np.int64) for a, b in itertools.pairwise(ends)]
+    return lost, np.array(each_user).T
