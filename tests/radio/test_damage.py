@@ -57,7 +57,7 @@ def damaged(y, fill, start, length, rng, antennas=slice(None)):
     tone = np.exp(0.3j * np.arange(len(part)))[:, None] * 10 * np.abs(y).std()
     fills = {"nan": np.nan, "inf": np.inf, "huge": 3e38, "wild": 1e9 * noise, "zeros": 0}
     fills |= {"constant": 1e4, "noise": part + 3 * noise, "loud noise": part + 100 * noise}
-    part[:] = {**fills, "tone": part + tone}[fill]
+    part[:] = {**fills, "tone": part + tone, "dc": part + 1e4}[fill]
     return y
 
 
@@ -103,11 +103,20 @@ def test_random_damage_and_random_chunks(burst, version, users, n, seeds):
 
 
 @pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize("fill", FILLS)
-def test_damage_of_any_length_before_a_burst_or_from_its_first_frame_on(burst, version, fill):
-    sent, rng = burst(version), np.random.default_rng(0)
-    for start, length in (0, 1500), (sent.frames[0][0], 3 * 528 * sent.sps**2):
+@pytest.mark.parametrize("fill", [*FILLS, "dc"])
+@pytest.mark.parametrize("users", [pytest.param(1, marks=pytest.mark.slow), 2])
+def test_long_damage_before_a_burst_or_from_its_first_frame_on(burst, version, users, fill):
+    sent, rng = burst(version, users), np.random.default_rng(0)
+    for start, length in (0, 1500), (sent.frames[0][0], 2500 * sent.sps**2):
         check_cost(sent, damaged(sent.y, fill, start, length, rng), start, length, rng)
+
+
+@pytest.mark.parametrize("antennas", [slice(None), slice(1, 2)])
+def test_a_dropout_that_begins_or_ends_inside_the_pilots(burst, antennas):
+    sent, rng = burst(2, 2, 256), np.random.default_rng(0)
+    body = sent.frames[16][0] + 12
+    for start in (*range(body - 84, body - 64, 3), *range(body - 1792, body - 1772, 4)):
+        check_cost(sent, damaged(sent.y, "zeros", start, 1784, rng, antennas), start, 1784, rng)
 
 
 @pytest.mark.parametrize("fill", ["nan", "zeros", "loud noise"])

@@ -18,14 +18,21 @@ _HEADROOM = 4  # Noise exceeds its lower quartile by this much in fewer than one
 _DC_VALUES = 512
 
 
-def centred(samples: Samples) -> tuple[NDArray[np.complex64], ComplexArray]:
-    """Give each antenna's samples less their DC offset, and that offset, which is a median."""
+def centred(
+    samples: Samples, typical: slice = slice(None)
+) -> tuple[NDArray[np.complex64], ComplexArray]:
+    """Give each antenna's samples less their DC offset, and that offset.
+
+    It is a median over the ``typical`` samples, without those that are stuck at one value.
+    """
     values = np.array(to_complex(samples).T, order="C")
     values[~np.isfinite(values)] = 0
     dc = np.zeros(len(values), np.complex64)
     for antenna, row in enumerate(values):
-        some = row[:: len(row) // _DC_VALUES | 1]
-        if len(some := some[some != 0]):
+        some = row[typical][:: len(row[typical]) // _DC_VALUES | 1]
+        some = some[some != 0]
+        moving = some[1:-1][(some[1:-1] != some[:-2]) | (some[1:-1] != some[2:])]
+        if len(some := moving if len(moving) else some):
             middle = len(some) // 2
             dc[antenna] = complex(np.sort(some.real)[middle], np.sort(some.imag)[middle])
     with np.errstate(over="ignore"):

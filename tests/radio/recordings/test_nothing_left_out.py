@@ -65,6 +65,11 @@ def test_wav_chunks(tmp_path, data, count, said, as_pipe):
     assert np.array_equal(samples, RAMP[:count]) and said in warned and bool(said) == bool(warned)
 
 
+def test_a_tag_after_a_wav_is_no_samples(tmp_path):
+    samples, warned = read(stored(tmp_path / "x.wav", wav(FIRST) + b"TAG" + b"t" * 125, False))
+    assert np.array_equal(samples, RAMP[:30]) and not warned
+
+
 @pytest.mark.parametrize("as_pipe", [False, True])
 def test_a_second_array_in_a_npy_file(tmp_path, as_pipe):
     both = io.BytesIO()

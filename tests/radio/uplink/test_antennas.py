@@ -104,12 +104,12 @@ def test_sound_antennas_are_not_named(link, sent, decode):
         assert "antenna" not in str(decode(link, [y])[1].notes)
 
 
-@pytest.mark.parametrize("late", [0.4, 1, -1, 5, -37.25, 512, -1400])
+@pytest.mark.parametrize("late", [0.4, 1, -1, 5, -37.25, 512, -1600, 2136, slow(-7000)])
 @pytest.mark.parametrize("adc_bits", [slow(None), 12])
 def test_a_late_antenna_is_brought_into_step(link, sent, decode, late, adc_bits):
     options = {"carrier": 0.02, "ppm": 20, "adc_bits": adc_bits}
-    one = sent.air(delay=3000, tail=1600, **options)[:, 0]
-    other = sent.air(delay=3000 + late, tail=3200, **options)[: len(one), 1]
+    one = sent.air(delay=8000, tail=3000, **options)[:, 0]
+    other = sent.air(delay=8000 + late, tail=11_000, **options)[: len(one), 1]
     y = np.column_stack([one, other])
     y = y.view(float).astype("<i2").reshape(-1, 2, 2) if adc_bits else y
     files, report = decode(link, [y])
@@ -120,7 +120,7 @@ def test_a_late_antenna_is_brought_into_step(link, sent, decode, late, adc_bits)
     assert decode(link, np.array_split(y, 23)) == (files, report)
 
 
-@pytest.mark.parametrize(("late", "words"), [(-9, "9.00 samples earlier"), (5000, "out of step")])
+@pytest.mark.parametrize(("late", "words"), [(-9, "9.00 samples earlier"), (12_000, "out of step")])
 def test_the_odd_one_of_four_is_named(four, send, decode, late, words):
     sent = send(four, (7600, 4201))
     y = sent.air(GAINS, delay=3000)

@@ -120,7 +120,7 @@ class AlignedAcquisition(search.Search[AlignedLock]):
         errors = []
         for place, (sync, identity) in zip(places, strengths, strict=True):
             known, after, _ = self._words[int(sync < _PREFERRED * identity)]
-            received = values[:, place - SEGMENT + after :][:, :BODY]
+            received = centred(held[first + place - SEGMENT + after :][:BODY])[0].astype(complex)
             frequency, noise = _fit_word(
                 limited(received.conj() if mirrored else received)[0], known
             )

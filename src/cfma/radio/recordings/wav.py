@@ -25,6 +25,7 @@ _COMPONENTS: dict[tuple[int, int], Any] = {
     (_FLOAT, 8): "<f8",
 }
 _MAX_HEADER = 32 << 20
+_MAX_TAG = 4096
 _MAX_CHUNKS = 1000
 # A program that streams, or is killed, leaves 0 or nearly the largest number for the size.
 _UNKNOWN_FROM = 0x7FFF0000
@@ -106,6 +107,10 @@ def _runs(
             kind = file.read(4)
             size = 0 if label == b"RIFF" or kind == b"wavl" else max(size - 4, 0)
             file.read(min(size, _MAX_HEADER))
+        elif (
+            label[:3] in (b"ID3", b"TAG") and left < _MAX_TAG
+        ):  # A music player's tag ends the file.
+            return
         elif all(32 <= letter < 127 for letter in label) and size <= min(left, _MAX_HEADER):
             content = file.read(size)
             if label == b"fmt " and content[:14] != form[:14]:

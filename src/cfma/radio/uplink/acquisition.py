@@ -96,7 +96,7 @@ class UplinkAcquisition(search.Search[UplinkLock]):
         self, layout: UplinkFormat, backend: str, rehearse: search.Rehearsal[UplinkLock]
     ) -> None:
         sps, slack = layout.sps, SWEEP // 2 + 2 * MARGIN
-        behind = LAG + EARLY + layout.sync_start(layout.link.users - 1) - LEAD + slack
+        behind = SWEEP + LAG + EARLY + layout.sync_start(layout.link.users - 1) - LEAD + slack
         ahead = LAG + SWEEP - EARLY + layout.preamble - LEAD + slack
         self._rehearse, self._trial_bodies = rehearse, max(4, -(-3 * layout.link.n // BODY))
         ahead += self._trial_bodies * SEGMENT
@@ -123,13 +123,13 @@ class UplinkAcquisition(search.Search[UplinkLock]):
         if abs(self._known.get(anchor.user, math.inf) - origin - anchor.time) < MARGIN * sps:
             return None
         start = round(anchor.time) - layout.sync_start(anchor.user) * sps
-        first = max(start + (LEAD - self._slack) * sps, 0)
-        samples = held[first : start + (layout.preamble + self._slack) * sps]
+        first = max(start + (LEAD - self._slack - SWEEP) * sps, 0)
+        stop = start + (layout.preamble + self._trial_bodies * SEGMENT + self._slack) * sps
+        samples = held[first:stop]
         anchor = anchor._replace(time=anchor.time - first)
         lock = self._read_preamble(samples, anchor, origin + first, start - first)
         if None in (sender.size for sender in lock.senders.values()):
-            length = (layout.preamble + self._trial_bodies * SEGMENT + self._slack) * sps
-            lock = self._mended(lock, held[: start + length], origin)
+            lock = self._mended(lock, held[:stop], origin)
         if all(sender.size is None for sender in lock.senders.values()):
             raise search.unreadable(origin + start)
         return lock
@@ -169,12 +169,12 @@ class UplinkAcquisition(search.Search[UplinkLock]):
         """``samples`` begin at the index ``origin``, and the transmission ``start`` after that."""
         layout, sps, mirrored = self._layout, self._layout.sps, anchor.mirrored
         samples = mirror(samples) if mirrored else samples
-        window = Window(samples, 0, len(samples), sps, self._backend)
+        window = self._window(samples, start)
         seen = [anchor, *self._sightings(window, start, anchor.user)]
         self._known = {each.user: origin + each.time for each in seen if each.whole}
         if start + layout.preamble * sps > len(samples):
             raise search.cut_short(origin + start)
-        skews = measure_skews(window, [each for each in seen if each.whole], sps)
+        skews, anchor_delay = measure_skews(window, [each for each in seen if each.whole], sps)
         if mirrored and any(skew.mirrored for skew in skews):  # Only the others were mirrored.
             skews = [skew._replace(mirrored=not skew.mirrored) for skew in skews]
             samples, mirrored = mirror(samples), False
@@ -183,7 +183,12 @@ class UplinkAcquisition(search.Search[UplinkLock]):
             samples = realigner.push(
                 padded(samples, realigner.margin, len(samples) + realigner.margin), True
             )
-            window = Window(samples, 0, len(samples), sps, self._backend)
+            # The sync words of the other antennas belong to this burst too.
+            delays = [skew.delay for skew in skews]
+            latest = origin + max(each.time for each in seen) + max(delays) - min(delays)
+            self._passed = max(self._passed, latest + (LAG + MARGIN) * sps)
+            start -= round(anchor_delay)
+            window = self._window(samples, start)
             seen = self._sightings(window, start, None) or seen
         heard = self._hear_all(window, seen)
         return UplinkLock(
@@ -192,6 +197,11 @@ class UplinkAcquisition(search.Search[UplinkLock]):
             mirrored=mirrored,
             skews=skews,
         )
+
+    def _window(self, samples: Samples, start: int) -> Window:
+        sps = self._layout.sps
+        preamble = slice(max(start + LEAD * sps, 0), max(start + self._layout.preamble * sps, 1))
+        return Window(samples, 0, len(samples), sps, self._backend, preamble)
 
     def _sightings(self, window: Window, start: int, but: int | None) -> list[Sighting]:
         """Seek the users' sync words around their own slots."""

@@ -14,7 +14,9 @@ from cfma.radio.uplink.layout import words
 from cfma.radio.uplink.pulses import delay_table
 from cfma.radio.uplink.ranging import SWEEP, Arrival, Sighting, Window
 
-REACH = SWEEP // 2  # The symbols over which an antenna's own sync word is sought, either way.
+# Where an antenna's own sync word is sought, in sweeps after the one around the first sighting. No
+# antenna is more than a sweep before that, or it would have been seen first.
+_SWEEPS = (0, 1, -1, 2)
 
 # An antenna is out of step beyond so many symbols, and so many deviations of the measurement.
 _LEAST_DELAY = 0.03
@@ -41,11 +43,17 @@ class Skew(NamedTuple):
     mirrored: bool = False
 
 
-def measure_skews(window: Window, seen: Sequence[Sighting], sps: int) -> list[Skew]:
+def measure_skews(window: Window, seen: Sequence[Sighting], sps: int) -> tuple[list[Skew], float]:
     """Compare the antennas on a sync word that both hear.
 
-    The first sighting is the one that was found on all antennas together.
+    The first sighting is the one that was found on all antennas together. Its delay is given too.
     """
+
+    antennas = range(len(window.dc))
+
+    def is_at(antenna: int, sighting: Sighting) -> bool:
+        sync = words(sighting.user).sync
+        return window.antenna(antenna).time(sync, sighting.time, sighting.frequency).is_sure
 
     @functools.cache
     def hear(antenna: int, sighting: Sighting) -> tuple[Arrival, bool] | None:
@@ -53,17 +61,21 @@ def measure_skews(window: Window, seen: Sequence[Sighting], sps: int) -> list[Sk
         arrival = own.time(sync, sighting.time, sighting.frequency)
         if arrival.whole and arrival.is_sure and abs(arrival.time - sighting.time) < sps / 2:
             return arrival, False
-        found = own.find([sighting.user], sighting.time - REACH * sps, True)
-        if found is None or not found.whole:
+        for sweep in _SWEEPS:
+            first = sighting.time + (sweep - 0.5) * SWEEP * sps
+            if (found := own.find([sighting.user], first, True)) and found.whole:
+                break
+        else:
             return None
+        if sweep and any(is_at(other, found) for other in antennas if is_at(other, sighting)):
+            return None  # That is another transmission.
         if found.mirrored:
             own.mirror()
         return own.time(sync, found.time, found.frequency), found.mirrored
 
-    antennas = range(len(window.dc))
     base = next((a for a in antennas if hear(a, seen[0])), None) if len(antennas) > 1 else None
     if base is None:
-        return [Skew()] * len(antennas)
+        return [Skew()] * len(antennas), 0.0
     delays, variances, mirrored = {}, {}, {}
     for antenna in antennas:
         for sighting in seen:
@@ -82,10 +94,12 @@ def measure_skews(window: Window, seen: Sequence[Sighting], sps: int) -> list[Sk
     sure = [a for a in delays if variances[a] <= 100 * min(variances.values())]
     base = max(sure, key=lambda a: sum(agree(a, b) for b in sure))
     late = {a: delays[a] - delays[base] for a in delays if not agree(a, base)}
-    return [
+    skews = [
         Skew(round(late.get(a, 0) * _FRACTIONS) / _FRACTIONS, mirrored.get(a, False))
         for a in antennas
     ]
+    own = hear(base, seen[0])
+    return skews, seen[0].time - own[0].time if own else 0.0
 
 
 class Realigner:
@@ -93,14 +107,16 @@ class Realigner:
 
     def __init__(self, skews: Sequence[Skew], backend: str) -> None:
         self._skews, self._backend = skews, backend
-        self.margin = math.ceil(max(abs(skew.delay) for skew in skews)) + len(delay_table()[0]) // 4
+        reach = len(delay_table()[0]) // 4
+        self.margin = reach - math.floor(min(skew.delay for skew in skews))
+        self._after = reach + math.ceil(max(skew.delay for skew in skews))
         self._held = np.empty((len(skews), 0), np.complex64)
 
     def push(self, samples: Samples, last: bool) -> Samples:
         """Take the next samples, and give as many as they complete, as floats."""
-        ending = np.zeros((len(self._skews), self.margin * last), np.complex64)
+        ending = np.zeros((len(self._skews), self._after * last), np.complex64)
         held = np.ascontiguousarray(np.hstack([self._held, to_complex(samples).T, ending]))
-        count = max(held.shape[1] - 2 * self.margin, 0)
+        count = max(held.shape[1] - self.margin - self._after, 0)
         out = np.empty((count, len(held)), np.complex64)
         for row, column, (delay, mirrored) in zip(held, out.T, self._skews, strict=True):
             start = self.margin + delay

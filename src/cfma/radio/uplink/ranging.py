@@ -99,12 +99,20 @@ def _moderate(values: Samples) -> Samples:
 class Window:
     """The samples from index ``first`` to ``stop``, less their DC. Those outside are zeros.
 
-    Times are indices of ``samples``.
+    Times are indices of ``samples``. The DC is measured on the window's ``typical`` part.
     """
 
-    def __init__(self, samples: Samples, first: int, stop: int, sps: int, backend: str) -> None:
+    def __init__(
+        self,
+        samples: Samples,
+        first: int,
+        stop: int,
+        sps: int,
+        backend: str,
+        typical: slice = slice(None),
+    ) -> None:
         self._first, self._sps, self._backend = max(first, 0), sps, backend
-        self._values, self.dc = centred(samples[self._first : max(stop, 0)])
+        self._values, self.dc = centred(samples[self._first : max(stop, 0)], typical)
 
     def antenna(self, number: int) -> "Window":
         """Give the window of one antenna alone."""

@@ -13,6 +13,7 @@ constexpr double kTinyNoise = 1e-4;
 constexpr double kDrownedBy = 20;
 // A misfit has kDamagedNoise times the noise of another antenna, and an SNR so much lower.
 constexpr double kMisfitBy = 10;
+constexpr double kHollowBy = 30;
 // What the filters leave of a signal as noise.
 constexpr double kNoiseFloor = 1e-6;
 // In noise variances: a carrier is followed only as far as its evidence outweighs this.
@@ -42,6 +43,19 @@ double GainTracker::strength(const Complex* gains, const Matrix& precision) cons
   return sum;
 }
 
+// The edge of a dropout may leave a block no more noise than usual, but then next to no pilots.
+bool GainTracker::is_hollow(std::size_t place, std::size_t antenna) const {
+  const PilotBlock& own = *window_[place];
+  if (own.signal[antenna] > own.noise_at(antenna)) return false;
+  const auto dwarfs = [&](std::size_t i) {
+    return i < kWindow && window_[i] != nullptr && window_[i]->sent == own.sent &&
+           window_[i]->signal[antenna] >
+               kHollowBy *
+                   std::max(own.signal[antenna], window_[i]->noise_at(antenna) / kDamagedNoise);
+  };
+  return dwarfs(place - 1) || dwarfs(place + 1);
+}
+
 // The usual noise is the window's median, or that of a block beside the body if that is less.
 double GainTracker::most_noise(std::size_t antenna) const {
   std::array<double, kWindow> levels{};
@@ -55,7 +69,8 @@ double GainTracker::most_noise(std::size_t antenna) const {
     levels[count++] = level;
     least = std::min(least, level);
     loudest = std::max(loudest, level);
-    if (i == kReach - 1 || i == kReach) beside = std::min(beside, level);
+    const bool has_pilots = window_[i]->signal[antenna] > window_[i]->noise_at(antenna);
+    if ((i == kReach - 1 || i == kReach) && has_pilots) beside = std::min(beside, level);
   }
   if (count == 0 || loudest <= kDamagedNoise * least) return HUGE_VAL;  // Whatever the median is.
   double* const median = levels.data() + (count - 1) / 2;
@@ -93,15 +108,18 @@ std::size_t GainTracker::choose_blocks(std::uint64_t body, std::uint64_t blocks,
   PerAntenna<double> most;
   for (std::size_t a = 0; a < antennas_; ++a) most[a] = most_noise(a);
   choose_antennas(most, out);
-  std::size_t count = 0;
-  for (const PilotBlock*& each : window_) {
-    bool heard = false;
-    for (std::size_t a = 0; a < antennas_ && each != nullptr; ++a) {
-      heard |= out.used[a];
-      if (out.used[a] && !(each->has(a) && each->noise_at(a) <= most[a])) each = nullptr;
+  std::array<bool, kWindow> sound{};
+  for (std::size_t i = 0; i < kWindow; ++i) {
+    for (std::size_t a = 0; a < antennas_ && window_[i] != nullptr; ++a) {
+      if (!out.used[a]) continue;
+      sound[i] = window_[i]->has(a) && window_[i]->noise_at(a) <= most[a] && !is_hollow(i, a);
+      if (!sound[i]) break;
     }
-    if (!heard) each = nullptr;
-    count += each != nullptr ? 1 : 0;
+  }
+  std::size_t count = 0;
+  for (std::size_t i = 0; i < kWindow; ++i) {
+    window_[i] = sound[i] ? window_[i] : nullptr;
+    count += sound[i] ? 1 : 0;
   }
   return count;
 }

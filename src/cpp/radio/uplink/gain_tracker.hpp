@@ -66,6 +66,7 @@ class GainTracker {
     double slope_variance;
   };
 
+  bool is_hollow(std::size_t place, std::size_t antenna) const;
   double most_noise(std::size_t antenna) const;
   void choose_antennas(const PerAntenna<double>& most, BodyChannel& out) const;
   std::size_t choose_blocks(std::uint64_t body, std::uint64_t blocks, BodyChannel& out);
