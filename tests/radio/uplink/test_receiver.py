@@ -199,3 +199,10 @@ def test_the_wrong_number_of_channels_is_named(link, sent, decode, channels):
 def test_counts_of_very_unequal_scales(link, sent, decode):
     y = sent.air(noise=0.5, dc=0.1) * [300, 0.5]
     assert decode(link, [np.rint(y.view(float)).astype("<i2").reshape(-1, 2, 2)])[0] == sent.data
+
+
+def test_a_wideband_link_is_refused_with_the_reason(link, monkeypatch):
+    monkeypatch.setattr(type(link.channel_model), "is_wideband", True)
+    for call in (radio.StreamReceiver, radio.Loop().check, lambda own: radio.channel(own, [], "x")):
+        with pytest.raises(ValueError, match="wideband, and the radio's signal has a single"):
+            call(link)
