@@ -56,7 +56,7 @@ nav:
       - On a cluster: how-to/cluster.md
       - From a recording: how-to/recording.md
       - In an HDL test bench: how-to/hdl.md
-      - Decode in C++: how-to/cpp.md
+      - Run a link in C: how-to/c.md
   - Topics:
       - Links: links.md
       - Complex links and fading: fading.md
