@@ -1,6 +1,7 @@
 // The front end's kernels against plain loops, and the whole front end on a known channel.
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <limits>
 #include <numbers>
 #include <random>
@@ -14,6 +15,7 @@ namespace {
 
 using namespace cfma;
 using namespace cfma::radio;
+using Exact = std::complex<double>;
 using namespace cfma::radio::aligned;
 
 std::mt19937 seeded() { return std::mt19937(7); }  // NOLINT(bugprone-random-generator-seed)
@@ -25,7 +27,7 @@ std::vector<std::int16_t> full_range(std::size_t count) {
   return values;
 }
 
-Complex sample(const std::vector<std::int16_t>& values, std::size_t i) {
+Exact sample(const std::vector<std::int16_t>& values, std::size_t i) {
   return {static_cast<double>(values[2 * i]), static_cast<double>(values[2 * i + 1])};
 }
 
@@ -65,8 +67,8 @@ void corrections_round_and_saturate() {
   std::vector<std::int16_t> plain(2 * kBody);
   portable::correct_body(SampleType::int16, integers.data(), correction, spin, plain.data());
   for (std::size_t i = 0; i < kBody; ++i) {
-    const Complex exact = (sample(integers, i) - Complex(100, -300)) * Complex(0.9, 0.8) *
-                          std::polar(1.0, 0.01 * static_cast<double>(i));
+    const Exact exact = (sample(integers, i) - Exact(100, -300)) * Exact(0.9, 0.8) *
+                        std::polar(1.0, 0.01 * static_cast<double>(i));
     CHECK(std::abs(plain[2 * i] - std::clamp(exact.real(), -32767.0, 32767.0)) < 0.6);
     CHECK(std::abs(plain[2 * i + 1] - std::clamp(exact.imag(), -32767.0, 32767.0)) < 0.6);
   }
@@ -110,8 +112,8 @@ void blocks_are_correlated() {
   const auto values = full_range(2 * (2 * kBlock + kLag));
   std::vector<float> plain(6);
   portable::correlate_blocks(SampleType::int16, values.data(), 2, plain.data());
-  Complex mean;
-  Complex product;
+  Exact mean;
+  Exact product;
   double energy = 0;
   for (std::size_t i = kBlock; i < 2 * kBlock; ++i) mean += sample(values, i) / double{kBlock};
   for (std::size_t i = kBlock; i < 2 * kBlock; ++i) {
@@ -119,7 +121,7 @@ void blocks_are_correlated() {
     product += (sample(values, i) - mean) * std::conj(sample(values, i + kLag));
   }
   CHECK(std::abs(plain[3] - energy) < 1e-5 * energy);
-  CHECK(std::abs(Complex(plain[4], plain[5]) - product) < 1e-5 * energy);
+  CHECK(std::abs(Exact(plain[4], plain[5]) - product) < 1e-5 * energy);
   for (const Backend backend : available_backends()) {
     std::vector<float> out(6);
     CFMA_KERNEL(backend, correlate_blocks)(SampleType::int16, values.data(), 2, out.data());
@@ -134,16 +136,16 @@ void the_front_end_undoes_the_channel_in_any_chunks() {
   const auto sent = full_range(2 * kBody * segments);
   Pilots pilots;
   for (std::size_t i = 0; i < kPilots; ++i) {
-    pilots[i] = std::polar(1.0, std::numbers::pi / 2 * static_cast<double>((i >> 2) * (i & 3)));
+    pilots[i] = phasor(std::numbers::pi / 2 * static_cast<double>((i >> 2) * (i & 3)));
   }
   std::vector<float> air;
   for (std::size_t t = 0; t < segments * kSegment; ++t) {
     const std::size_t s = t / kSegment;
     const std::size_t i = t % kSegment;
-    const Complex x = i < kPilots ? pilots[i] * (s < 25 ? 100.0 : 50.0)
-                                  : sample(sent, s * kBody + i - kPilots) / 200.0;
+    const Exact x = i < kPilots ? Exact(pilots[i].re, pilots[i].im) * (s < 25 ? 100.0 : 50.0)
+                                : sample(sent, s * kBody + i - kPilots) / 200.0;
     const double phase = 1 + 2 * std::numbers::pi * frequency * static_cast<double>(t);
-    const Complex y = x * std::polar(0.3, phase) + Complex(4, -2);
+    const Exact y = x * std::polar(0.3, phase) + Exact(4, -2);
     air.insert(air.end(), {static_cast<float>(y.real()), static_cast<float>(y.imag())});
   }
   const auto run = [&](Backend backend, std::size_t chunk) {

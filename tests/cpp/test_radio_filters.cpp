@@ -1,6 +1,7 @@
 // The kernels of version 2 of the signal against plain sums in doubles. Every buffer has its exact
 // size, so that a sanitizer sees a read beyond it.
 #include <cmath>
+#include <complex>
 #include <random>
 #include <vector>
 
@@ -12,6 +13,7 @@ namespace {
 
 using namespace cfma;
 using namespace cfma::radio;
+using Exact = std::complex<double>;
 using Counts = std::vector<std::int16_t>;
 
 constexpr double kCycles = 0.031;
@@ -26,11 +28,11 @@ std::vector<T> uniform(std::size_t count, double limit) {
 }
 
 template <class T>
-Complex pair(const std::vector<T>& values, std::size_t i) {
+Exact pair(const std::vector<T>& values, std::size_t i) {
   return {static_cast<double>(values[2 * i]), static_cast<double>(values[2 * i + 1])};
 }
 
-Complex carrier(std::size_t row) {
+Exact carrier(std::size_t row) {
   return std::polar(1.0, kCycle * kCycles * static_cast<double>(row));
 }
 
@@ -50,7 +52,8 @@ Turns turns_of(Backend backend) {
 
 void turn_matches_the_library() {
   for (const double cycles : uniform<double>(500, 30.0123)) {
-    CHECK(std::abs(turn(cycles) - std::polar(1.0, kCycle * cycles)) < 1e-12);
+    const auto [re, im] = turn(cycles);
+    CHECK(std::abs(Exact(re, im) - std::polar(1.0, kCycle * cycles)) < 1e-12);
   }
 }
 
@@ -78,7 +81,7 @@ void check_beam(std::size_t sps, std::size_t antennas, std::size_t offset, float
   }
   double worst = 0;
   for (std::size_t m = 0; m < outputs; ++m) {
-    Complex sum;
+    Exact sum;
     for (std::size_t j = 0; j < own.size(); ++j) {
       const std::size_t t = m * sps + offset + j;
       for (std::size_t a = 0; a < antennas; ++a) {
@@ -119,7 +122,7 @@ void beams_are_filtered_jointly() {
     CFMA_KERNEL(backend, filter_jointly)(
         {in.data(), beams, outputs, taps.data(), 1e-5F, &turns, out.data()});
     for (std::size_t m = 0; m < outputs; ++m) {
-      Complex sum;
+      Exact sum;
       for (std::size_t t = 0; t < beams * kJointTaps; ++t) {
         sum += pair(own, t) * pair(in, t / kJointTaps * kMostOutputs + m + t % kJointTaps);
       }

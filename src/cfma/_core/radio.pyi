@@ -39,7 +39,7 @@ class Demodulator:
         clock: tuple[float, float, float],
         senders: Sequence[tuple[int, float, float, float]],
         pilots: NDArray[np.complex128],
-        dc: Sequence[complex],
+        dc: NDArray[np.complex128],
         taps: NDArray[np.float32],
         backend: str,
         /,

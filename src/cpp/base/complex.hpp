@@ -10,6 +10,7 @@
 
 namespace cfma {
 
+// Like a double, it has no value until it is given one.
 struct Complex {
   double re, im;
 };
@@ -20,6 +21,12 @@ inline Complex operator*(Complex a, double b) { return {a.re * b, a.im * b}; }
 inline Complex operator*(Complex a, Complex b) {
   return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
 }
+inline Complex operator*(double a, Complex b) { return b * a; }
+inline Complex operator/(Complex a, double b) { return {a.re / b, a.im / b}; }
+inline Complex& operator+=(Complex& a, Complex b) { return a = a + b; }
+inline Complex& operator-=(Complex& a, Complex b) { return a = a - b; }
+inline Complex& operator*=(Complex& a, double b) { return a = a * b; }
+inline Complex& operator/=(Complex& a, double b) { return a = a / b; }
 inline Complex conj(Complex a) { return {a.re, -a.im}; }
 inline double norm(Complex a) { return a.re * a.re + a.im * a.im; }
 inline bool is_zero(Complex a) { return a.re == 0 && a.im == 0; }

@@ -13,7 +13,8 @@ namespace cfma {
 using ComplexRow = std::array<Complex, kMaxUsers>;
 using ComplexMatrix = std::array<ComplexRow, kMaxUsers>;
 
-// The lower triangular R with R·Rᴴ = matrix, from its lower half. False if there is none.
+// The lower triangular R with R·Rᴴ = matrix, from its lower half. False if there is none. `root`
+// may be the matrix itself.
 template <class Matrix>
 bool cholesky(const Matrix& matrix, std::size_t size, Matrix& root) {
   for (std::size_t j = 0; j < size; ++j) {

@@ -17,6 +17,7 @@ using radio::SampleType;
 using radio::aligned::FrontEnd;
 using radio::uplink::Demodulator;
 using ComplexFloats = Array<std::complex<float>>;
+using ComplexDoubles = Array<std::complex<double>>;
 
 SampleType type_of(const py::array& samples, std::size_t antennas = 1) {
   const bool integers = py::isinstance<Array<std::int16_t>>(samples);
@@ -49,16 +50,20 @@ Array<std::uint32_t> checksums(const Array<std::uint8_t>& rows, std::size_t size
   return out;
 }
 
-FrontEnd make_front_end(const py::array& like, const radio::aligned::Pilots& pilots,
+FrontEnd make_front_end(const py::array& like,
+                        const std::array<std::complex<double>, radio::kPilots>& pilots,
                         double frequency, double noise,
                         const std::vector<std::pair<std::uint64_t, double>>& pairs,
                         std::uint64_t first_body, double step, const std::string& backend) {
   std::vector<radio::aligned::Stretch> stretches;
   stretches.reserve(pairs.size());
   for (const auto& [end, amplitude] : pairs) stretches.push_back({end, amplitude});
-  return {
-      backend_from_name(backend), type_of(like), radio::aligned::Tracker(pilots, frequency, noise),
-      std::move(stretches),       first_body,    step};
+  return {backend_from_name(backend),
+          type_of(like),
+          radio::aligned::Tracker(std::bit_cast<radio::aligned::Pilots>(pilots), frequency, noise),
+          std::move(stretches),
+          first_body,
+          step};
 }
 
 std::size_t push(FrontEnd& front, const py::array& samples, bool last, Array<std::int16_t> out) {
@@ -100,11 +105,16 @@ ComplexFloats symbol_sums(const py::array& samples, std::size_t antennas, std::s
   return out;
 }
 
+std::vector<Complex> values_of(const ComplexDoubles& array) {
+  const auto* const first = reinterpret_cast<const Complex*>(array.data());
+  return {first, first + array.size()};
+}
+
 Demodulator make_demodulator(
     const py::array& like, std::size_t sps, std::size_t frame, double amplitude, double needed_sinr,
     const std::array<double, 3>& clock,
     const std::vector<std::tuple<std::uint64_t, double, double, double>>& users,
-    const Array<radio::Complex>& pilots, std::vector<radio::Complex> dc, const Array<float>& taps,
+    const ComplexDoubles& pilots, const ComplexDoubles& dc, const Array<float>& taps,
     const std::string& backend) {
   std::vector<radio::uplink::Sender> senders;
   senders.reserve(users.size());
@@ -120,13 +130,13 @@ Demodulator make_demodulator(
                       needed_sinr,
                       {clock[0], clock[1], clock[2]},
                       std::move(senders),
-                      std::vector(pilots.data(), pilots.data() + pilots.size()),
-                      std::move(dc),
+                      values_of(pilots),
+                      values_of(dc),
                       std::vector(taps.data(), taps.data() + taps.size())});
 }
 
 Array<double> demodulate(Demodulator& self, const py::array& samples, bool last,
-                         Array<std::int16_t> symbols, Array<radio::Complex> covariances,
+                         Array<std::int16_t> symbols, ComplexDoubles covariances,
                          std::uint64_t first_frame) {
   const radio::uplink::BurstSetup& setup = self.setup();
   if (type_of(samples, setup.dc.size()) != setup.type) {
@@ -135,7 +145,8 @@ Array<double> demodulate(Demodulator& self, const py::array& samples, bool last,
   const std::size_t users = setup.senders.size();
   const std::size_t frames =
       std::min(symbols.size() / (2 * users * setup.frame), covariances.size() / (users * users));
-  const radio::uplink::Estimates out{symbols.mutable_data(), covariances.mutable_data(),
+  const radio::uplink::Estimates out{symbols.mutable_data(),
+                                     reinterpret_cast<Complex*>(covariances.mutable_data()),
                                      first_frame, frames};
   const void* from = samples.data();
   const auto count = static_cast<std::size_t>(samples.shape(0));

@@ -126,7 +126,7 @@ class _UplinkBurst(Burst):
             (lock.measured_at, *lock.drift),
             rows,
             layout.pilots,
-            lock.dc.tolist(),
+            lock.dc,
             demodulator_taps(layout.sps),
             chain.backend,
         )

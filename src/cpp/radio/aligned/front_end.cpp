@@ -13,7 +13,9 @@ Pilots read_pilots(const std::byte* segment) {
   T values[kPilots][2];
   std::memcpy(values, segment, sizeof values);
   Pilots pilots;
-  for (std::size_t i = 0; i < kPilots; ++i) pilots[i] = Complex(values[i][0], values[i][1]);
+  for (std::size_t i = 0; i < kPilots; ++i) {
+    pilots[i] = {static_cast<double>(values[i][0]), static_cast<double>(values[i][1])};
+  }
   return pilots;
 }
 

@@ -24,36 +24,36 @@ Tracker::Tracker(const Pilots& pilots, double frequency, double noise) : expecte
   // Taking the turned pilots' mean off them fits the gain and the DC offset jointly.
   for (std::size_t i = 0; i < kPilots; ++i) {
     const double time = static_cast<double>(i) - kPilotCentre;
-    matched_[i] = pilots[i] * std::polar(1.0, kCycle * frequency * time);
+    matched_[i] = pilots[i] * phasor(kCycle * frequency * time);
     pilot_mean_ += matched_[i] / double{kPilots};
   }
   for (Complex& tap : matched_) {
-    tap = std::conj(tap - pilot_mean_);
-    pilot_energy_ += power(tap);
+    tap = conj(tap - pilot_mean_);
+    pilot_energy_ += norm(tap);
   }
   set_turn(kCycle * frequency * kSegment);
 }
 
 void Tracker::measure(const Pilots& received, double amplitude) {
-  Complex mean;
-  Complex fit;
+  Complex mean{};
+  Complex fit{};
   double energy = 0;
   for (std::size_t i = 0; i < kPilots; ++i) {
     mean += received[i];
-    fit += times(received[i], matched_[i]);
-    energy += power(received[i]);
+    fit += received[i] * matched_[i];
+    energy += norm(received[i]);
   }
   mean /= double{kPilots};
   fit *= 1 / pilot_energy_;
-  const double rest = energy - kPilots * power(mean) - pilot_energy_ * power(fit);
+  const double rest = energy - kPilots * norm(mean) - pilot_energy_ * norm(fit);
   const double residual = std::max(rest, 1e-15 * energy) / (2 * (kPilots - 2));
   const Complex gain = fit * (1 / amplitude);
   const double weight = amplitude * amplitude;
   // This is false for silence and for NaN too.
-  const bool sound = residual < kDamage * expected_noise_ * power(gain);
+  const bool sound = residual < kDamage * expected_noise_ * norm(gain);
   const double spread = 2 * expected_noise_ / (pilot_energy_ * weight);
   put(measured_++,
-      sound ? Block{gain, mean - times(fit, pilot_mean_), residual, weight, spread} : Block{});
+      sound ? Block{gain, mean - fit * pilot_mean_, residual, weight, spread} : Block{});
 }
 
 void Tracker::put(std::uint64_t number, const Block& block) {
@@ -63,31 +63,31 @@ void Tracker::put(std::uint64_t number, const Block& block) {
 
 void Tracker::set_turn(double turn) {
   turn_ = turn;
-  const Complex back = std::polar(1.0, -turn);
-  unturn_[kOwn] = 1;
-  for (std::size_t i = kOwn + 1; i < kWindow; ++i) unturn_[i] = times(unturn_[i - 1], back);
-  for (std::size_t i = 0; i < kOwn; ++i) unturn_[i] = std::conj(unturn_[2 * kOwn - i]);
+  const Complex back = phasor(-turn);
+  unturn_[kOwn] = {1, 0};
+  for (std::size_t i = kOwn + 1; i < kWindow; ++i) unturn_[i] = unturn_[i - 1] * back;
+  for (std::size_t i = 0; i < kOwn; ++i) unturn_[i] = conj(unturn_[2 * kOwn - i]);
 
   // The gain holds at the pilots' centre, half a group and half a sample before the body.
   static_assert(kPilots == kGroup);
-  const Complex half = std::polar(1.0, -turn / (2 * kSegment));
-  Complex powers[kGroup + 1] = {1, times(half, half)};
-  for (std::size_t i = 2; i <= kGroup; ++i) powers[i] = times(powers[i / 2], powers[i - i / 2]);
-  const Complex first = times(half, powers[kGroup / 2]);
+  const Complex half = phasor(-turn / (2 * kSegment));
+  Complex powers[kGroup + 1] = {{1, 0}, half * half};
+  for (std::size_t i = 2; i <= kGroup; ++i) powers[i] = powers[i / 2] * powers[i - i / 2];
+  const Complex first = half * powers[kGroup / 2];
   for (std::size_t i = 0; i < kGroup; ++i) {
-    const Complex factor = times(first, powers[i]);
-    spin_.re[i] = static_cast<float>(factor.real());
-    spin_.im[i] = static_cast<float>(factor.imag());
+    const Complex factor = first * powers[i];
+    spin_.re[i] = static_cast<float>(factor.re);
+    spin_.im[i] = static_cast<float>(factor.im);
   }
-  spin_.step_re = static_cast<float>(powers[kGroup].real());
-  spin_.step_im = static_cast<float>(powers[kGroup].imag());
+  spin_.step_re = static_cast<float>(powers[kGroup].re);
+  spin_.step_im = static_cast<float>(powers[kGroup].im);
 }
 
 // The mean turn between neighbours. A pair that disagrees with the turn so far is a jump in the
 // phase and is left out, unless most pairs do: then the frequency itself has moved.
 void Tracker::update_frequency(const Block* window) {
-  Complex all;
-  Complex agreeing;
+  Complex all{};
+  Complex agreeing{};
   int pairs = 0;
   int agreed = 0;
   for (std::size_t i = 1; i < kWindow; ++i) {
@@ -95,16 +95,16 @@ void Tracker::update_frequency(const Block* window) {
     const Block& late = window[i];
     const double weight = std::min(early.weight, late.weight);
     if (weight == 0) continue;
-    const Complex back = times(late.gain, unturn_[kOwn + 1]);
-    const Complex product = weight * times(back, std::conj(early.gain));
+    const Complex back = late.gain * unturn_[kOwn + 1];
+    const Complex product = weight * (back * conj(early.gain));
     all += product;
     ++pairs;
-    if (power(back - early.gain) < kDisagreement * (early.spread + late.spread) * power(back)) {
+    if (norm(back - early.gain) < kDisagreement * (early.spread + late.spread) * norm(back)) {
       agreeing += product;
       ++agreed;
     }
   }
-  if (pairs >= kFewestPairs) set_turn(turn_ + std::arg(2 * agreed > pairs ? agreeing : all));
+  if (pairs >= kFewestPairs) set_turn(turn_ + arg(2 * agreed > pairs ? agreeing : all));
 }
 
 Correction Tracker::next(double step) {
@@ -117,19 +117,19 @@ Correction Tracker::next(double step) {
   }
   const Block& anchor = window[nearest];
   if (anchor.weight > 0) {
-    const Complex anchor_gain = times(anchor.gain, unturn_[nearest]);
+    const Complex anchor_gain = anchor.gain * unturn_[nearest];
     // At a low SNR an anchor that is small by chance must not narrow its own limits.
-    const double limit = kDisagreement * std::max(power(anchor_gain), power(gain_));
+    const double limit = kDisagreement * std::max(norm(anchor_gain), norm(gain_));
     const double dc_limit = limit * 2 * anchor.spread * anchor.weight;
-    Complex gain_sum;
-    Complex dc_sum;
+    Complex gain_sum{};
+    Complex dc_sum{};
     double weight = 0;
     double count = 0;
     for (std::size_t i = 0; i < kWindow; ++i) {
       const Block& other = window[i];
-      const Complex gain = times(other.gain, unturn_[i]);
-      if (other.weight > 0 && power(gain - anchor_gain) <= limit * (anchor.spread + other.spread) &&
-          power(other.dc - anchor.dc) <= dc_limit) {
+      const Complex gain = other.gain * unturn_[i];
+      if (other.weight > 0 && norm(gain - anchor_gain) <= limit * (anchor.spread + other.spread) &&
+          norm(other.dc - anchor.dc) <= dc_limit) {
         gain_sum += other.weight * gain;
         dc_sum += other.dc;
         weight += other.weight;
@@ -139,22 +139,22 @@ Correction Tracker::next(double step) {
     gain_ = gain_sum * (1 / weight);
     dc_ = dc_sum * (1 / count);
   } else {
-    gain_ = times(gain_, unturn_[kOwn - 1]);
+    gain_ = gain_ * unturn_[kOwn - 1];
   }
 
   if (window[kOwn].weight > 0) {
     ++sound_;
-    noise_sum_ += window[kOwn].residual / power(gain_);
-    gain_sum_ += std::sqrt(power(gain_));
+    noise_sum_ += window[kOwn].residual / norm(gain_);
+    gain_sum_ += std::sqrt(norm(gain_));
     turn_sum_ += turn_;
   }
   put(corrected_ + kReach, {});  // In place of the oldest.
-  const Complex scale = std::conj(gain_) * (1 / (power(gain_) * step));
-  return {narrow(dc_.real()), narrow(dc_.imag()), narrow(scale.real()), narrow(scale.imag())};
+  const Complex scale = conj(gain_) * (1 / (norm(gain_) * step));
+  return {narrow(dc_.re), narrow(dc_.im), narrow(scale.re), narrow(scale.im)};
 }
 
 double Tracker::frequency() const { return turn_sum_ / sound_ / (kCycle * kSegment); }
-double Tracker::latest_gain() const { return std::sqrt(power(gain_)); }
+double Tracker::latest_gain() const { return std::sqrt(norm(gain_)); }
 double Tracker::latest_frequency() const { return turn_ / (kCycle * kSegment); }
 
 }  // namespace cfma::radio::aligned

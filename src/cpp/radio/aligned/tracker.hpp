@@ -51,8 +51,8 @@ class Tracker {
   static constexpr std::size_t kWindow = 2 * kReach;
 
   struct Block {
-    Complex gain;
-    Complex dc;
+    Complex gain{};
+    Complex dc{};
     double residual = 0;  // The noise in a real sample, as received.
     double weight = 0;    // The pilots' power, or 0 if they were damaged.
     double spread = 0;    // The variance of `gain` over its squared modulus.
@@ -63,7 +63,7 @@ class Tracker {
   void set_turn(double turn);
 
   Pilots matched_{};
-  Complex pilot_mean_;
+  Complex pilot_mean_{};
   double pilot_energy_ = 0;
   double expected_noise_;
 
@@ -75,8 +75,8 @@ class Tracker {
   double turn_ = 0;  // Radians a segment.
   std::array<Complex, kWindow> unturn_{};
   Spin spin_{};
-  Complex gain_;
-  Complex dc_;
+  Complex gain_{};
+  Complex dc_{};
 
   double sound_ = 0;
   double noise_sum_ = 0;

@@ -46,7 +46,7 @@ void Combiner::align(const UserSet& users, const PerUser<double>& delays, bool o
   spread_ = 0;
   for (std::size_t i = 0; i < users.size; ++i) {
     for (std::size_t j = 0; j < i; ++j) {
-      overlap_[i][j] = raised_cosine(delays[i] - delays[j]);
+      overlap_[i][j] = {raised_cosine(delays[i] - delays[j]), 0};
       spread_ = std::max(spread_, std::abs(delays[i] - delays[j]));
     }
   }
@@ -64,27 +64,27 @@ void Combiner::solve(const BodyChannel& channel, double position, double noise_f
     for (std::size_t a = 0; a < antennas_; ++a) whitened_[i][a] /= noise_factor;
     for (std::size_t j = 0; j <= i; ++j) {
       errors_[j][i] = gram_[j][i] = inner(gains_[j], whitened_[i], antennas_);
-      errors_[i][j] = gram_[i][j] = std::conj(gram_[j][i]);
+      errors_[i][j] = gram_[i][j] = conj(gram_[j][i]);
     }
-    errors_[i][i] = gram_[i][i].real() + 1;
+    errors_[i][i] = {gram_[i][i].re + 1, 0};
   }
   is_joint_ = false;
   weights_.clear();
   if (!invert(errors_, count)) {
     errors_.clear();
-    for (std::size_t i = 0; i < count; ++i) errors_[i][i] = 1;
+    for (std::size_t i = 0; i < count; ++i) errors_[i][i] = {1, 0};
     return;
   }
   double largest = 0;
   for (std::size_t i = 0; i < count; ++i) {
-    largest = std::max(largest, errors_[i][i].real() * needed_sinr_);
+    largest = std::max(largest, errors_[i][i].re * needed_sinr_);
     for (std::size_t j = 0; j < count; ++j) {
       for (std::size_t a = 0; a < antennas_; ++a) {
         weights_[i][a] += times_conj(whitened_[j][a], errors_[i][j]);
       }
     }
     // Two users' errors lose their correlation as far as their timing differs.
-    for (std::size_t j = 0; j < i; ++j) errors_[i][j] *= overlap_[i][j].real();
+    for (std::size_t j = 0; j < i; ++j) errors_[i][j] *= overlap_[i][j].re;
   }
   if (!one_carrier_ || largest < kLargeError ||
       kSlopeEnergy * spread_ * spread_ * largest < kLargeMisfit || !solve_jointly()) {
@@ -95,8 +95,8 @@ void Combiner::solve(const BodyChannel& channel, double position, double noise_f
 }
 
 double Combiner::level(std::size_t user) const {
-  const double signal = inner(gram_[user], gram_[user], users_.size).real();
-  return std::sqrt(signal + gram_[user][user].real() + 1e-12);
+  const double signal = inner(gram_[user], gram_[user], users_.size).re;
+  return std::sqrt(signal + gram_[user][user].re + 1e-12);
 }
 
 double& Combiner::pulse(std::size_t i, std::size_t j, std::ptrdiff_t lag) {
@@ -144,7 +144,7 @@ bool Combiner::solve_jointly() {
   const double* products = products_.data();
   for (std::size_t i = 0; i < count; ++i) {
     for (std::size_t l = 0; l <= i; ++l) {
-      Complex by_lag[kLags];
+      Complex by_lag[kLags]{};
       for (std::ptrdiff_t lag = 1 - kTaps; lag < kTaps; ++lag) {
         Complex& sum = by_lag[lag + kTaps - 1] = gram_[i][l] * pulse(i, l, lag);
         for (std::size_t j = 0; j < count; ++j) {
@@ -152,7 +152,7 @@ bool Combiner::solve_jointly() {
         }
       }
       // A user that is not heard at all has no output.
-      if (l == i) by_lag[kTaps - 1] = by_lag[kTaps - 1].real() * (1 + kFilterNoise) + 1e-12;
+      if (l == i) by_lag[kTaps - 1] = {by_lag[kTaps - 1].re * (1 + kFilterNoise) + 1e-12, 0};
       for (std::size_t d = 0; d < kJointTaps; ++d) {
         for (std::size_t e = 0; e < kJointTaps; ++e) {
           outputs_[i * kJointTaps + d][l * kJointTaps + e] = by_lag[kJointTaps - 1 + d - e];
@@ -169,7 +169,7 @@ bool Combiner::solve_jointly() {
     }
     solve_lower(outputs_, size, taps_[k]);
     for (std::size_t j = 0; j <= k; ++j) {
-      joint_errors_[k][j] = (j == k ? 1.0 : 0.0) - inner(taps_[k], taps_[j], size);
+      joint_errors_[k][j] = Complex{j == k ? 1.0 : 0.0, 0} - inner(taps_[k], taps_[j], size);
     }
   }
   for (std::size_t k = 0; k < count; ++k) solve_upper(outputs_, size, taps_[k]);

@@ -111,7 +111,7 @@ Demodulator::Demodulator(BurstSetup setup)
   if (latest_.size == 0) throw std::invalid_argument("no sender has a body");
   first_sender_ = latest_.users[0];
   for (const Sender& sender : setup_.senders) total_ = std::max(total_, sender.bodies);
-  for (const Complex dc : setup_.dc) dc_.insert(dc_.end(), {single(dc.real()), single(dc.imag())});
+  for (const Complex dc : setup_.dc) dc_.insert(dc_.end(), {single(dc.re), single(dc.im)});
 }
 
 UserSet Demodulator::senders_until(std::uint64_t bodies) const {
@@ -164,15 +164,15 @@ const Turns& Demodulator::spin_back(std::size_t table, double cycles_a_symbol, s
   if (rows <= carrier.rows && off < kCarrierSlack) return carrier.turns;
   carrier.cycles_a_symbol = cycles_a_symbol;
   carrier.rows = rows;
-  Complex powers[kGroup + 1] = {1, turn(-cycles_a_symbol)};
-  for (std::size_t i = 2; i <= kGroup; ++i) powers[i] = times(powers[i / 2], powers[i - i / 2]);
+  Complex powers[kGroup + 1] = {{1, 0}, turn(-cycles_a_symbol)};
+  for (std::size_t i = 2; i <= kGroup; ++i) powers[i] = powers[i / 2] * powers[i - i / 2];
   Spin spin{};
   for (std::size_t i = 0; i < kGroup; ++i) {
-    spin.re[i] = static_cast<float>(powers[i].real());
-    spin.im[i] = static_cast<float>(powers[i].imag());
+    spin.re[i] = static_cast<float>(powers[i].re);
+    spin.im[i] = static_cast<float>(powers[i].im);
   }
-  spin.step_re = static_cast<float>(powers[kGroup].real());
-  spin.step_im = static_cast<float>(powers[kGroup].imag());
+  spin.step_re = static_cast<float>(powers[kGroup].re);
+  spin.step_im = static_cast<float>(powers[kGroup].im);
   CFMA_KERNEL(setup_.backend, unroll_spin)(spin, rows, carrier.turns);
   return carrier.turns;
 }
@@ -180,7 +180,7 @@ const Turns& Demodulator::spin_back(std::size_t table, double cycles_a_symbol, s
 // The carrier's turn within a symbol goes into the weights: `start`, and `step` for each sample.
 float* Demodulator::set_weights(float* out, const Complex* weights, std::size_t count,
                                 Complex start, Complex step) const {
-  for (std::size_t p = 0; p < setup_.sps; ++p, start = times(start, step)) {
+  for (std::size_t p = 0; p < setup_.sps; ++p, start = start * step) {
     for (std::size_t a = 0; a < count; ++a) out = put(times_conj(start, weights[a]), out);
   }
   return out;
@@ -195,7 +195,7 @@ void Demodulator::fit_pilots(FilterJob job, const PilotFilter& filter, const Pil
   }
   fit_.fit(received_, model, block);
   for (std::size_t a = 0; a < antennas_; ++a) {
-    if (block.has(a)) block.dc[0][a] += Complex(job.dc[2 * a], job.dc[2 * a + 1]);
+    if (block.has(a)) block.dc[0][a] += Complex{job.dc[2 * a], job.dc[2 * a + 1]};
   }
 }
 
@@ -220,7 +220,7 @@ void Demodulator::fit_block() {
   block.time = sps * (symbol + delay);
   const Instant at = instant(block.time - sps * (kChirp - 1) / 2);
   const Complex start = turn(frequency * (block.time - static_cast<double>(at.first)));
-  const Complex one = 1;
+  const Complex one{1, 0};
   const Turns& turns = spin_back(2 * users_, frequency * sps, kPilotOutputs + kHalo);
   set_weights(weights_.data(), &one, 1, start, turn(-frequency));
   const float* const taps = &setup_.taps[at.phase * kSpan * setup_.sps];
@@ -267,8 +267,8 @@ void Demodulator::write_body(const Estimates& out) {
       if (heard && setup_.senders[k].bodies * kBody >= at - at % n + n) continue;
       std::fill_n(out.symbols + 2 * ((frame * users_ + k) * n + at % n), 2 * length,
                   std::int16_t{});
-      covariance[k * users_ + k] += setup_.amplitude * setup_.amplitude *
-                                    static_cast<double>(length) / static_cast<double>(n);
+      covariance[k * users_ + k].re += setup_.amplitude * setup_.amplitude *
+                                       static_cast<double>(length) / static_cast<double>(n);
     }
   }
   if (heard) {
@@ -317,7 +317,7 @@ void Demodulator::record(const UserSet& users, bool heard, double symbol) {
   for (const std::size_t k : users) {
     double gain = 0;
     for (std::size_t a = 0; a < antennas_; ++a) {
-      gain += channel_.faults[a] == Fault::drowned ? 0 : power(channel_.gains[k][a]);
+      gain += channel_.faults[a] == Fault::drowned ? 0 : norm(channel_.gains[k][a]);
     }
     measured[k] = {channel_.snr[k], gain, clock_.delay(k, 0) - clock_.delay(first_sender_, 0),
                    tracker_.frequency(k) * static_cast<double>(setup_.sps)};

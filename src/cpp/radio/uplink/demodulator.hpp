@@ -99,7 +99,7 @@ class Demodulator {
     std::size_t length;
     double centre;                // The sample at which the gains' phases hold.
     PerUser<double> frequencies;  // Cycles a sample.
-    PerUser<Complex> steps;
+    PerUser<Complex> steps{};
 
     double middle() const { return symbol + (static_cast<double>(length) - 1) / 2; }
   };

@@ -35,9 +35,9 @@ double GainTracker::strength(const Complex* gains, const Matrix& precision) cons
   const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
   double sum = 0;
   for (std::size_t a = 0; a < antennas; ++a) {
-    sum += precision[a][a].real() * power(gains[a]);
+    sum += precision[a][a].re * norm(gains[a]);
     for (std::size_t b = 0; b < a; ++b) {
-      sum += 2 * times(precision[a][b], times_conj(gains[b], gains[a])).real();
+      sum += 2 * (precision[a][b] * times_conj(gains[b], gains[a])).re;
     }
   }
   return sum;
@@ -181,12 +181,13 @@ bool GainTracker::estimate_noise(std::size_t count, BodyChannel& out) {
   double seen = 0;
   double chance = 0;
   for (std::size_t a = 0; a < antennas; ++a) {
-    noise[a][a] = noise_[a] = out.used[a] ? noise[a][a].real() + kNoiseFloor * signal_[a] : 1;
+    noise_[a] = out.used[a] ? noise[a][a].re + kNoiseFloor * signal_[a] : 1;
+    noise[a][a] = {noise_[a], 0};
     if (!out.used[a]) continue;
     out.received_power += signal_[a] + noise_[a];
     for (std::size_t b = 0; b < a; ++b) {
       if (!out.used[b]) continue;
-      seen += power(noise[a][b]) / noise_[a] / noise_[b];
+      seen += norm(noise[a][b]) / noise_[a] / noise_[b];
       chance += 1 / freedom;
     }
   }
@@ -208,10 +209,10 @@ void GainTracker::estimate_dc(BodyChannel& out) const {
     nearest = window_[i % 2 == 1 ? kReach + i / 2 : kReach - 1 - i / 2];
   }
   for (std::size_t a = 0; a < antennas_; ++a) {
-    Complex sum;
+    Complex sum{};
     double count = 0;
     for (const PilotBlock* each : window_) {
-      if (each == nullptr || power(each->dc[0][a] - nearest->dc[0][a]) > 2 * noise_[a]) continue;
+      if (each == nullptr || norm(each->dc[0][a] - nearest->dc[0][a]) > 2 * noise_[a]) continue;
       sum += each->dc[0][a];
       ++count;
     }
@@ -225,16 +226,16 @@ void GainTracker::follow_carrier(std::size_t user, double centre, const Matrix& 
   const std::size_t antennas = kAntennas > 0 ? kAntennas : antennas_;
   const auto has = [&](std::size_t i) { return window_[i] != nullptr && window_[i]->sent[user]; };
   // Three loops, since the CPU overlaps short bodies and not one long one.
-  Complex backs[kWindow];
+  Complex backs[kWindow]{};
   for (std::size_t i = 0; i < kWindow; ++i) {
     if (has(i)) backs[i] = turn(frequencies_[user] * (centre - window_[i]->time));
   }
   for (std::size_t i = 0; i < kWindow; ++i) {
     for (std::size_t a = 0; a < antennas && has(i); ++a) {
-      steady_[i][a] = times(window_[i]->gains[user][a], backs[i]);
+      steady_[i][a] = window_[i]->gains[user][a] * backs[i];
     }
   }
-  Complex sum = kCarrierInertia;
+  Complex sum{kCarrierInertia, 0};
   double spacing = 0;
   for (std::size_t i = 1; i < kWindow; ++i) {
     if (!has(i) || !has(i - 1)) continue;
@@ -243,12 +244,12 @@ void GainTracker::follow_carrier(std::size_t user, double centre, const Matrix& 
     spacing = window_[i]->time - window_[i - 1]->time;
   }
   if (spacing <= 0) return;
-  const double cycles = std::arg(sum) / kCycle;
+  const double cycles = arg(sum) / kCycle;
   frequencies_[user] += cycles / spacing;
   const Complex step = turn(-cycles);
   Complex back = turn(cycles * (kReach - 0.5));
-  for (std::size_t i = 0; i < kWindow; ++i, back = times(back, step)) {
-    for (std::size_t a = 0; a < antennas && has(i); ++a) steady_[i][a] = times(steady_[i][a], back);
+  for (std::size_t i = 0; i < kWindow; ++i, back = back * step) {
+    for (std::size_t a = 0; a < antennas && has(i); ++a) steady_[i][a] = steady_[i][a] * back;
   }
 }
 
@@ -318,9 +319,9 @@ bool GainTracker::estimate_for(std::uint64_t body, std::uint64_t blocks, double 
     out.snr[k] = 0;
     for (std::size_t a = 0; a < antennas; ++a) {
       const bool known = best != nullptr && out.used[a];
-      out.gains[k][a] = known ? best->mean[a] : 0;
-      out.slopes[k][a] = known ? best->slope[a] : 0;
-      out.snr[k] += power(out.gains[k][a]) / (noise_[a] * static_cast<double>(antennas));
+      out.gains[k][a] = known ? best->mean[a] : Complex{};
+      out.slopes[k][a] = known ? best->slope[a] : Complex{};
+      out.snr[k] += norm(out.gains[k][a]) / (noise_[a] * static_cast<double>(antennas));
     }
     if (best == nullptr) continue;
     out.uncertainty += (best->mean_variance + best->slope_variance / 12) / kChirp;

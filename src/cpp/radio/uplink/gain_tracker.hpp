@@ -60,8 +60,8 @@ class GainTracker {
   using Gains = std::array<Complex, kMaxAntennas>;
 
   struct Line {
-    Gains mean;
-    Gains slope;
+    Gains mean{};
+    Gains slope{};
     double mean_variance;  // In those of one block's gains.
     double slope_variance;
   };
@@ -94,7 +94,7 @@ class GainTracker {
   PerAntenna<double> noise_{};
   PerAntenna<double> signal_{};
   Matrix steady_;  // One user's gains in the window, without its carrier.
-  Gains spare_;
+  Gains spare_{};
   std::array<Line, 2> lines_{};
 };
 

@@ -140,13 +140,13 @@ void Demodulator::run_joint(const UserSet& users, const Job& job,
     double largest = 0.25;  // So that 32 bits hold the sum for any count.
     for (std::size_t t = 0; t < count; ++t) {
       taps[t] = times_conj(start * levels[t / kJointTaps], combiner_.joint_taps(i)[t]);
-      largest = std::max(largest, power(taps[t]));
+      largest = std::max(largest, norm(taps[t]));
     }
     const double unit = 32767 / std::sqrt(largest);
     std::int16_t rounded[4 * kMaxUsers * kJointTaps];
     for (std::size_t t = 0; t < count; ++t) {
-      rounded[4 * t] = rounded[4 * t + 3] = count_of(unit * taps[t].real());
-      rounded[4 * t + 2] = count_of(unit * taps[t].imag());
+      rounded[4 * t] = rounded[4 * t + 3] = count_of(unit * taps[t].re);
+      rounded[4 * t + 2] = count_of(unit * taps[t].im);
       rounded[4 * t + 1] = static_cast<std::int16_t>(-rounded[4 * t + 2]);
     }
     CFMA_KERNEL(setup_.backend, filter_jointly)
@@ -162,13 +162,13 @@ void Demodulator::add_covariance(const UserSet& users, const Job& job, std::size
   const double before = job.centre - time(job.middle());
   for (std::size_t i = 0; i < users.size; ++i) {
     const std::size_t k = users.users[i];
-    covariance[k * users_ + k] += share * combiner_.errors()[i][i].real();
+    covariance[k * users_ + k].re += share * combiner_.errors()[i][i].re;
     for (std::size_t j = 0; j < i; ++j) {
       const std::size_t l = users.users[j];
       const double above = job.frequencies[i] - job.frequencies[j];
       const double kept = share * sinc(above * static_cast<double>(setup_.sps * job.length));
-      covariance[k * users_ + l] += kept * times(combiner_.errors()[i][j], turn(above * before));
-      covariance[l * users_ + k] = std::conj(covariance[k * users_ + l]);
+      covariance[k * users_ + l] += kept * (combiner_.errors()[i][j] * turn(above * before));
+      covariance[l * users_ + k] = conj(covariance[k * users_ + l]);
     }
   }
 }

@@ -20,8 +20,8 @@ static_assert(kLongestJob + kGroup <= kMostOutputs && kMaxUsers <= kMaxBeams &&
 inline float single(double value) { return static_cast<float>(std::clamp(value, -3e38, 3e38)); }
 
 inline float* put(Complex value, float* out) {
-  out[0] = single(value.real());
-  out[1] = single(value.imag());
+  out[0] = single(value.re);
+  out[1] = single(value.im);
   return out + 2;
 }
 

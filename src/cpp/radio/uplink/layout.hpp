@@ -50,7 +50,7 @@ struct UserSet {
 
 inline double sinc(double t) {
   const double angle = std::numbers::pi * t;
-  return std::abs(angle) < 1e-9 ? 1 : turn(t / 2).imag() / angle;
+  return std::abs(angle) < 1e-9 ? 1 : turn(t / 2).im / angle;
 }
 
 // The pulse after its matched filter. This form of it has no poles.

@@ -53,15 +53,15 @@ void PilotFit::rebuild(const PilotModel& model) {
       slope[i] = (late - early) / (2 * kHalfStep);
     }
     for (std::size_t m = 0; m < kChirp; ++m) {
-      Complex value;
-      Complex derivative;
+      Complex value{};
+      Complex derivative{};
       for (std::size_t j = 0; j < kPilots; ++j) {
         value += pilots_[k][j] * pulse[kPilots + kGuard + m - j];
         derivative += pilots_[k][j] * slope[kPilots + kGuard + m - j];
       }
       const Complex carrier = turn(model.frequencies[k] * (static_cast<double>(m) - kMiddle));
-      basis_[terms_][m] = times(value, carrier);
-      basis_[terms_ + 1][m] = times(derivative, carrier);
+      basis_[terms_][m] = value * carrier;
+      basis_[terms_ + 1][m] = derivative * carrier;
     }
     terms_ += 2;
   }
@@ -97,15 +97,15 @@ void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& 
     for (std::size_t b = 0; b <= a; ++b) {
       const Complex rest = block.noise[a][b] - inner(projections_[b], coefficients_[a], terms_);
       block.noise[a][b] = rest / freedom;
-      block.noise[b][a] = std::conj(rest) / freedom;
+      block.noise[b][a] = conj(rest) / freedom;
     }
-    block.noise[a][a] = std::max(block.noise[a][a].real(), 0.0);
+    block.noise[a][a] = {std::max(block.noise[a][a].re, 0.0), 0};
     block.dc[0][a] = coefficients_[a][terms_ - 1];
     for (std::size_t i = 0; i < model.users.size; ++i) {
       const std::size_t k = model.users.users[i];
       block.sent[k] = true;
       block.gains[k][a] = coefficients_[a][2 * i];
-      block.signal[a] += power(block.gains[k][a]);
+      block.signal[a] += norm(block.gains[k][a]);
     }
   }
   for (std::size_t a = 0; a < antennas_; ++a) judge(a, block);
@@ -116,15 +116,16 @@ void PilotFit::fit(const Matrix& received, const PilotModel& model, PilotBlock& 
 void PilotFit::judge(std::size_t antenna, PilotBlock& block) const {
   const double heard = block.signal[antenna] + block.noise_at(antenna);
   // A gap that was filled with zeros leaves only the DC that was subtracted, and rounding.
-  const bool varies = solvable_ && heard > 1e-4 * power(block.dc[0][antenna]);
+  const bool varies = solvable_ && heard > 1e-4 * norm(block.dc[0][antenna]);
   block.faults[antenna] = !(heard < 1e70) ? Fault::not_finite
                           : varies        ? Fault::none
                                           : Fault::constant;
   if (block.has(antenna)) return;
   block.signal[antenna] = 0;
-  block.dc[0][antenna] = 0;
-  for (const std::size_t k : model_.users) block.gains[k][antenna] = 0;
-  for (std::size_t b = 0; b < antennas_; ++b) block.noise[antenna][b] = block.noise[b][antenna] = 0;
+  block.dc[0][antenna] = {};
+  for (const std::size_t k : model_.users) block.gains[k][antenna] = {};
+  for (std::size_t b = 0; b < antennas_; ++b)
+    block.noise[antenna][b] = block.noise[b][antenna] = {};
 }
 
 // Pilots that come d late are the model's, less d times their derivative.
@@ -136,8 +137,8 @@ void PilotFit::find_delays(PilotBlock& block) const {
     for (std::size_t a = 0; a < antennas_; ++a) {
       if (!block.has(a)) continue;
       const double weight = 1 / (block.noise_at(a) + 1e-9 * block.signal[a]);
-      snr += weight * power(block.gains[k][a]);
-      pull -= weight * times_conj(coefficients_[a][2 * i + 1], block.gains[k][a]).real();
+      snr += weight * norm(block.gains[k][a]);
+      pull -= weight * times_conj(coefficients_[a][2 * i + 1], block.gains[k][a]).re;
     }
     // Noise alone gives each antenna about 1.
     const double evidence = kChirp * snr - 2 * static_cast<double>(antennas_) - 4;
@@ -156,7 +157,7 @@ void PilotFit::find_slip(PilotBlock& block) {
   for (std::size_t a = 0; a < antennas_; ++a) {
     if (!is_heard(a)) continue;
     for (std::size_t i = 0; i < model_.users.size; ++i) {
-      delays[a] -= times_conj(coefficients_[a][2 * i + 1], coefficients_[a][2 * i]).real();
+      delays[a] -= times_conj(coefficients_[a][2 * i + 1], coefficients_[a][2 * i]).re;
     }
     delays[a] /= block.signal[a];
     variances[a] = block.noise_at(a) / (2 * kSlopeEnergy * kChirp * block.signal[a]);

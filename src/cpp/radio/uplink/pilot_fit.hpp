@@ -27,7 +27,7 @@ struct PilotBlock {
 
   // Whether the antenna gave a measurement. If not, all that follows is zero for it.
   bool has(std::size_t antenna) const { return faults[antenna] == Fault::none; }
-  double noise_at(std::size_t antenna) const { return noise[antenna][antenna].real(); }
+  double noise_at(std::size_t antenna) const { return noise[antenna][antenna].re; }
 
   PerAntenna<Fault> faults{};
   std::optional<std::size_t> slipped;  // An antenna whose timing differs from the others'.
