@@ -1,6 +1,7 @@
 // The errors that blame a caller's input. Any other exception is a fault of ours.
 #pragma once
 
+#include <cmath>
 #include <cstdio>
 #include <stdexcept>
 #include <string>
@@ -17,7 +18,7 @@ std::string text(const Parts&... parts) {
     if constexpr (std::is_floating_point_v<Part>) {
       char digits[32];
       std::snprintf(digits, sizeof digits, "%g", static_cast<double>(part));
-      joined += part != part ? "NaN" : digits;
+      joined += std::isnan(part) ? "NaN" : digits;
     } else if constexpr (std::is_integral_v<Part>) {
       joined += std::to_string(part);
     } else {

@@ -79,7 +79,7 @@ class BoundTransmitter {
       return py::reinterpret_borrow<py::object>(out);
     };
     const py::array samples = core_.codewords() == 2 ? result(std::complex<float>{}) : result(0.0F);
-    const py::array points =
+    py::array points =
         wants_points
             ? OutputArrays::make<std::int16_t>(frames + Shape{core_.codewords(), core_.n()})
             : samples;

@@ -139,7 +139,7 @@ class BoundRealReceiver {
       py::list all;
       trace = call.trace_array<std::int16_t>(all, {trace_planes(core_.users(), core_.stages())},
                                              {core_.n()});
-      result = all;
+      result = std::move(all);
     }
     const Released released;
     core_.decode(call.batch, samples, call.decoded, trace);
