@@ -97,8 +97,8 @@ if(CFMA_PYTHON)
   file(GLOB bindings CONFIGURE_DEPENDS src/cpp/bindings/*.cpp)
   # NO_EXTRAS turns off link-time optimisation, which would mix the instruction sets.
   pybind11_add_module(_core NO_EXTRAS ${bindings})
-  target_compile_options(_core PRIVATE -O2)
   target_link_libraries(_core PRIVATE cfma_core)
+  target_compile_options(_core PRIVATE -O2 -ftree-vectorize)
   install(TARGETS _core DESTINATION cfma COMPONENT python)
 endif()
 

@@ -96,7 +96,7 @@ def test_any_damaged_field_is_refused(kind, value):
 @pytest.mark.parametrize(
     ("path", "value", "words"),
     [
-        (("version",), 3, "version 3.*newer"),
+        (("version",), 4, "version 4.*newer"),
         (("seed",), ..., "seed is missing"),
         (("seed",), 5, "checksum"),
         (("code", "users", 1, "fine"), "012", r"code.users\[1\].fine"),

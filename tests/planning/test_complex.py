@@ -68,7 +68,7 @@ def test_a_request_out_of_reach_offers_rates_that_work():
         ({"lattice": "E8"}, "needs polar"),
         ({"coefficients": np.eye(2)}, "chooses the matrix"),
         ({"interference": [1, 1]}, "real links only"),
-        ({"n": 100}, "n is 100"),
+        ({"n": 63}, "n is 63"),
         ({"scheme": "ml"}, "'cfma', 'sic' or 'mmse'"),
     ],
 )

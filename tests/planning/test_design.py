@@ -6,6 +6,7 @@ import pytest
 from links import KINDS, ROOT2, default_link, small_link
 
 import cfma
+from cfma.codes import Lists
 from cfma.planning.ideal import IdealDesign, Nesting
 from cfma.planning.polar.family import PolarFamily
 
@@ -125,7 +126,7 @@ def test_bad_requests(change, error, words):
 
 
 def test_a_matrix_that_int16_cannot_invert_is_refused_with_the_reason():
-    family, bits = PolarFamily(64), np.array([6 * 64, 6 * 64])
+    family, bits = PolarFamily(64, Lists()), np.array([6 * 64, 6 * 64])
     ideal = IdealDesign((((1, 0), (0, 128)),), Nesting.OWN, np.ones(2), np.zeros(2))
     books, _ = family.codebooks(ideal, bits, 1e-3)
     with pytest.raises(cfma.InfeasibleError, match=r"cannot be inverted.*even determinant"):

@@ -26,3 +26,8 @@ def forecast(
     /,
 ) -> _Forecast:
     """For ``(frames, antennas, users)`` gains in unit noise, with an axis of runs if wideband."""
+
+def binned_means(
+    values: NDArray[np.float64], table: NDArray[np.float64], shift: int, first: int, /
+) -> NDArray[np.float64]:
+    """The mean along the last axis of table[(a value's bits as a float >> shift) − first]."""

@@ -21,5 +21,8 @@ class Transmitter:
         /,
     ) -> NDArray[Any]: ...
 
+def interleaved_order(n: int, /) -> list[int]:
+    """The sample that each position of a wideband link's lattice is sent as."""
+
 def unmixing_shifts(coefficients: Sequence[Sequence[int]], /) -> list[int]:
     """For each user, the bits that dividing by an even determinant costs."""

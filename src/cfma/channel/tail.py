@@ -30,6 +30,7 @@ _FEWEST = 256
 
 
 class _Level(NamedTuple):
+    depth: int
     probability: float
     states: AnyArray  # The white noise behind each draw, or its place among sampled gains.
     scores: FloatArray
@@ -56,16 +57,38 @@ class Tail:
         """The mean of a probability that tends to rise with the score."""
         return self._mean(lambda level: self._apply(function, level.states))
 
+    def means(self, function: Function) -> FloatArray:
+        """The same for each column of a function. One far under the others is less exact."""
+        values = functools.cache(lambda depth: self._apply(function, self._made[depth].states))
+
+        def column(index: int, floor: float) -> float:
+            return self._mean(lambda level: values(level.depth)[:, index], floor)
+
+        largest = self._mean(lambda level: values(level.depth).max(axis=1))
+        return np.array([column(i, largest / _SPLIT**3) for i in range(values(0).shape[1])])
+
+    def strata(self, function: Function, share: float) -> tuple[FloatArray, FloatArray]:
+        """The function of draws that resolve this share of the gains, and their probabilities."""
+        values, weights = [], []
+        for level in self._levels():
+            is_last = level.probability * _ENOUGH <= share
+            kept = level.states if is_last else level.states[~level.worst]
+            values.append(self._apply(function, kept))
+            weights.append(np.full(len(kept), level.probability / len(level.states)))
+            if is_last:
+                break
+        return np.concatenate(values), np.concatenate(weights)
+
     def share_above(self, score: float) -> float:
         """The share of the gains whose score exceeds this."""
         return self._mean(lambda level: (level.scores > score).astype(np.float64))
 
-    def _mean(self, function: Callable[[_Level], FloatArray]) -> float:
+    def _mean(self, function: Callable[[_Level], FloatArray], floor: float = 0) -> float:
         total = 0.0
         for level in self._levels():
             values = function(level)
             whole = total + level.probability * float(values.mean())
-            if whole >= _ENOUGH * level.probability:
+            if max(whole, floor) >= _ENOUGH * level.probability:
                 break
             total += level.probability * float(values @ ~level.worst) / len(values)
         return min(whole, 1.0)
@@ -132,7 +155,7 @@ class Tail:
         worst = np.zeros(self._count, np.bool_)
         if probability > _DEEPEST * _SPLIT:
             worst[np.argsort(scores, kind="stable")[-self._count // _SPLIT :]] = True
-        return _Level(probability, white, scores, worst, step)
+        return _Level(depth, probability, white, scores, worst, step)
 
     @functools.cached_property
     def _ranked(self) -> tuple[FloatArray, NDArray[np.intp]]:
@@ -148,4 +171,4 @@ class Tail:
         count = min(size, self._count)
         ranks = (2 * np.arange(count) + 1) * size // (2 * count)
         worst = ranks < (size // _SPLIT if size > count else 0)
-        return _Level(size / len(scores), order[ranks], scores[order[ranks]], worst, 0.0)
+        return _Level(depth, size / len(scores), order[ranks], scores[order[ranks]], worst, 0.0)

@@ -1,5 +1,7 @@
 """Codebooks on polar lattices."""
 
+import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +13,16 @@ from numpy.typing import NDArray
 from cfma._util import BadValueError, Bits
 from cfma.codes.check import Check
 from cfma.codes.code import Code, Row
-from cfma.lattices.polar import MAX_SHORT_LIST, PolarLattice, Profile
+from cfma.lattices.polar import (
+    LIST_SHAPING_ERROR,
+    MAX_SHORT_LIST,
+    SHAPING_ERROR,
+    Chain,
+    PolarLattice,
+    Profile,
+    chain,
+    polar_lattice,
+)
 
 MAX_FRAC_BITS = 8
 
@@ -73,6 +84,27 @@ class Codebook:
     second_moment: float
     check: Check | None = None
 
+    @classmethod
+    def over(
+        cls, fine: Profile, check: Check | None, bits: int, lists: "Lists", frac_bits: int
+    ) -> Self:
+        """The codebook of so many bits over a fine lattice. The checked digits come first."""
+        start, steps = fine, bits
+        if check is not None:
+            start = fine + check.covered
+            steps += len(check.parity) - int(check.covered.sum())
+        if steps < 0:  # The message is too short to fill them, and leaves some at zero.
+            return cls.over(fine, check, bits - steps, lists, frac_bits).thinned(bits)
+        shaping = lists.shaping_chain(fine.size).profile(steps, start, 16 - frac_bits)
+        moment = polar_lattice(shaping, lists.shaping).second_moment
+        return cls(fine, shaping, fine, shaping, moment, check)
+
+    def thinned(self, bits: int) -> Self:
+        """The same lattices and check with a shorter message. Its highest digits stay at zero."""
+        _, position = np.nonzero(self.digits.mask().T)
+        dropped = np.bincount(position[bits:], minlength=self.fine.size).astype(np.uint8)
+        return dataclasses.replace(self, high=self.high - dropped)
+
     @property
     def digits(self) -> MessageDigits:
         """A message that is stacked on another lies above the checked digits."""
@@ -119,6 +151,10 @@ class Lists:
     def shaping(self) -> int:
         return self.shaping_size or min(self.size, MAX_SHORT_LIST)
 
+    def shaping_chain(self, n: int) -> Chain:
+        """The chain that the shaping lattices lie on."""
+        return chain(n, LIST_SHAPING_ERROR if self.shaping > 1 else SHAPING_ERROR)
+
     def up_to(self, cap: int) -> tuple[int, ...]:
         """The lists of a receiver with a cap: those under it, and then the cap."""
         return (*(size for size in self.cascade if size < cap), cap) if cap > 1 else ()
@@ -164,10 +200,27 @@ class PolarCode(Code):
         return 2 if fields & {"cascade", "hopeless_noise"} else super().file_version
 
     def fine_lattice(self, user: int) -> PolarLattice:
-        return PolarLattice(self.books[user].fine)
+        return polar_lattice(self.books[user].fine)
 
     def shaping_lattice(self, user: int) -> PolarLattice:
-        return PolarLattice(self.books[user].shaping, self.shaping_list_size)
+        return polar_lattice(self.books[user].shaping, self.shaping_list_size)
+
+    @property
+    def least_bits(self) -> int:
+        """The shortest message that fills the digits which the first user's check covers."""
+        check = self.books[0].check
+        return 1 if check is None else max(int(check.covered.sum()) - len(check.parity), 1)
+
+    def with_bits(self, sizes: Sequence[int]) -> Self:
+        """For users who share a fine lattice and check: the same with other lengths of messages."""
+
+        @functools.cache
+        def book(bits: int) -> Codebook:
+            return Codebook.over(first.fine, first.check, bits, self.lists, self.frac_bits)
+
+        first, pairs = self.books[0], zip(self.books, sizes, strict=True)
+        books = [own if own.digits.bits == bits else book(bits) for own, bits in pairs]
+        return type(self)(books, self.frac_bits, self.lists)
 
     def sum_digits(self, row: Row) -> MessageDigits:
         """The digits between the finest fine lattice and the finest shaping lattice of a sum."""

@@ -17,8 +17,9 @@ from cfma.link.receiver_design import FULL_SCALE as FULL_SCALE
 from cfma.link.receiver_design import error_rate as error_rate
 from cfma.link.receiver_design import matched_design as matched_design
 from cfma.link.receiver_design import mmse_filters as mmse_filters
-from cfma.link.results import ComplexTrace, Decoded, FramePlans, Trace
+from cfma.link.results import ComplexTrace, Decoded, FramePlans, Trace, WidebandTrace
 from cfma.link.transmitter import Transmitter
+from cfma.link.wideband import WidebandLink as WidebandLink
 
 if TYPE_CHECKING:
     from cfma.planning import design
@@ -31,6 +32,7 @@ __all__ = [
     "Receiver",
     "Trace",
     "Transmitter",
+    "WidebandTrace",
     "design",
 ]
 

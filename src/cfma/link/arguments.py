@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfma._util import (
     MAX_USERS,
@@ -49,6 +50,25 @@ def per_user(name: str, value: object, users: int, low: float, high: float) -> F
     if array.min() < low or array.max() > high:
         raise refuse(name, value, f"each must be from {low:g} to {high:g}")
     return array
+
+
+def rates(value: object, users: int, most: float) -> FloatArray:
+    """A rate for each user. One number stands for all."""
+    array = real_array("rates", value)
+    return per_user("rates", value if array.ndim else [float(array)] * users, users, 0, most)
+
+
+def complex_rates(value: object, users: int) -> FloatArray:
+    """The same on a complex link."""
+    wanted = rates(value, users, 2 * MAX_RATE)
+    if not wanted.all():
+        raise refuse("rates", wanted, "each must be above 0")
+    return wanted
+
+
+def codeword_bits(rates: FloatArray, n: int) -> NDArray[np.int64]:
+    """The bits in one codeword of a complex link, I or Q, that these rates need."""
+    return np.asarray(np.ceil(rates * n / 2 - 1e-6).clip(1), np.int64)
 
 
 def gains_of(value: object, users: int) -> tuple[float, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfma._core import receivers
-from cfma._util import AnyArray, BadValueError, WrongKindError, integer, real
+from cfma._util import AnyArray, BadValueError, WrongKindError, integer, real, refuse
 from cfma.channel import FixedGains, MatrixChannel, Seed, faded_output
 from cfma.codes import ComplexSignalling, PolarCode
 from cfma.link import arguments
@@ -24,7 +24,7 @@ _HOPELESS = 0.999
 
 @dataclass(frozen=True, eq=False)
 class ComplexLink(LinkKind):
-    """Each frame has one matrix of gains.
+    """Each frame has one matrix of gains, unless it is a `WidebandLink`.
 
     Attributes:
         known_fer: The prediction, where it has been made already.
@@ -131,7 +131,7 @@ class ComplexLink(LinkKind):
 
     def plans(self, forecast: fading.Forecast, cap: int | None = None) -> FramePlans:
         """What a receiver whose lists may have a cap makes of a forecast."""
-        errors = fading.flat_errors(self.sent.code, forecast, cap)
+        errors = fading.frame_errors(self.sent.code, forecast, cap)
         return FramePlans(forecast.coefficients + 0, 2 * forecast.noise, *errors)
 
     def at(self, snr_db: object) -> Self:
@@ -139,6 +139,25 @@ class ComplexLink(LinkKind):
         if level == self.sent.snr_db:
             return self
         return type(self)(dataclasses.replace(self.sent, snr_db=level), self.channel)
+
+    @property
+    def min_rate(self) -> float:
+        return 2 * self.sent.code.least_bits / self.sent.code.n
+
+    def at_rates(self, rates: object) -> Self:
+        sent, code = self.sent, self.sent.code
+        sizes = arguments.codeword_bits(arguments.complex_rates(rates, sent.users), code.n)
+        if tuple(sizes.tolist()) == code.message_bits:
+            return self
+        if ((sizes < code.least_bits) & (sizes != code.message_bits)).any():
+            rule = (
+                f"this link's check covers so many digits that each must be at least "
+                f"{math.ceil(self.min_rate * 1e4) / 1e4:g}, which is link.min_rate"
+            )
+            raise refuse("rates", rates, rule)
+        code = code.with_bits(sizes.tolist())
+        scales = tuple(math.sqrt(moment) for moment in code.second_moments)
+        return type(self)(dataclasses.replace(sent, code=code, scales=scales), self.channel)
 
     def heard_by(self, index: int, gains: ArrayLike | None, silent: tuple[int, ...]) -> Self:
         integer("index", index, 0, 0)
@@ -170,24 +189,10 @@ class ComplexLink(LinkKind):
         return receivers.ComplexReceiver
 
     def trace(self, arrays: list[AnyArray]) -> ComplexTrace:
-        samples, steps, taps, shifts, estimates, planes, tables, matrices = arrays
-        users = self.sent.users
-        feedback = np.zeros((*tables.shape[:-3], users, users, *tables.shape[-2:]), np.int16)
-        later, earlier = np.tril_indices(users, -1)
-        feedback[..., later, earlier, :, :] = tables[..., : later.size, :, :]
+        fields = traced_runs(arrays)[0]
+        fields |= {name: fields[name][..., 0] for name in ("input_steps", "shifts")}
         return ComplexTrace(
-            samples,
-            planes[:users],
-            filtered=planes[users::3],
-            residual=planes[users + 1 :: 3],
-            sums=planes[users + 2 :: 3],
-            estimates=estimates,
-            input_steps=steps[..., 0],
-            taps=taps[..., 0, :],
-            shifts=shifts[..., 0],
-            dither_weights=matrices[..., 0, :, :, :],
-            feedback=feedback[..., 0, :],
-            inverse=matrices[..., 1, :, :, :],
+            **fields | {name: fields[name][..., 0, :] for name in ("taps", "feedback")}
         )
 
     def wrong_sums(
@@ -201,3 +206,27 @@ class ComplexLink(LinkKind):
             errors[..., 0] -= re * i - im * q
             errors[..., 1] -= im * i + re * q
         return [np.asarray(stage.any(axis=(-1, -2))) for stage in errors]
+
+
+def traced_runs(arrays: list[AnyArray]) -> tuple[dict[str, AnyArray], AnyArray]:
+    """The fields of a `ComplexTrace` with their axis of runs, and any noise classes."""
+    samples, steps, taps, shifts, estimates, planes, tables, matrices = arrays
+    users = len(estimates)
+    feedback = np.zeros((*tables.shape[:-3], users, users, *tables.shape[-2:]), np.int16)
+    later, earlier = np.tril_indices(users, -1)
+    feedback[..., later, earlier, :, :] = tables[..., : later.size, :, :]
+    fields = {
+        "samples": samples,
+        "dither": planes[:users],
+        "filtered": planes[users::3],
+        "residual": planes[users + 1 :: 3],
+        "sums": planes[users + 2 :: 3],
+        "estimates": estimates,
+        "input_steps": steps,
+        "taps": taps,
+        "shifts": shifts,
+        "dither_weights": matrices[..., 0, :, :, :],
+        "feedback": feedback,
+        "inverse": matrices[..., 1, :, :, :],
+    }
+    return fields, tables[..., later.size :, :, :]

@@ -12,9 +12,10 @@ from cfma.codes import ClassicalCode, PolarCode
 from cfma.link.complex import ComplexLink
 from cfma.link.kind import LinkKind
 from cfma.link.real import RealLink
+from cfma.link.wideband import WidebandLink
 
 FORMAT = "cfma-link"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 8 << 20  # Eight users with lists take 4.2 MB at the longest frame.
 _MAX_SAMPLED_BYTES = 192 << 20  # Of a file that holds sampled gains, and says so near its start.
 _SAMPLED = re.compile(r'"model"\s*:\s*"sampled"')
@@ -85,7 +86,8 @@ def _parse(document: dict[str, Any]) -> LinkKind:
     kind: LinkKind
     if document["version"] > 1 and "channel" in document:
         channel, fer = channel_from_fields(fields.child("channel")), fields.real("fer", 0, 1)
-        kind = ComplexLink.from_fields(PolarCode.from_dict(code), channel, document, fer)
+        complex_kind = WidebandLink if channel.is_wideband else ComplexLink
+        kind = complex_kind.from_fields(PolarCode.from_dict(code), channel, document, fer)
     else:
         family = PolarCode if code["lattice"] == "polar" else ClassicalCode
         kind = RealLink.from_fields(family.from_dict(code), document)

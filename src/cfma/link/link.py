@@ -21,12 +21,14 @@ from cfma._util import (
 )
 from cfma.channel import MatrixChannel, RealChannel, Seed
 from cfma.lattices import Lattice
+from cfma.lattices.polar import MAX_SHORT_LIST
 from cfma.link import files, relay
 from cfma.link.complex import ComplexLink
 from cfma.link.kind import LinkKind, only, shown
 from cfma.link.real import RealLink
 from cfma.link.receiver import Receiver, ReceiverSettings
 from cfma.link.transmitter import Transmitter
+from cfma.link.wideband import WidebandLink
 
 
 def _frozen(values: ArrayLike) -> NDArray[Any]:
@@ -76,6 +78,11 @@ class Link:
         return isinstance(self._kind, ComplexLink)
 
     @property
+    def is_wideband(self) -> bool:
+        """Whether the link is complex, and each run of a frame's samples has its own gains."""
+        return isinstance(self._kind, WidebandLink)
+
+    @property
     def channel_model(self) -> MatrixChannel | None:
         """The channel that a complex link is designed for; None on a real link."""
         return self._kind.channel_model
@@ -107,8 +114,13 @@ class Link:
 
     @property
     def list_size(self) -> int:
-        """The paths of the longest list decoder; 1 for none. List shaping has at most 32."""
+        """The paths of the receiver's longest list; 1 for none."""
         return self._kind.sent.code.list_size
+
+    @property
+    def shaping_list_size(self) -> int:
+        """The paths of the transmitters' list; 1 for none."""
+        return self._kind.sent.code.shaping_list_size
 
     @property
     def seed(self) -> int:
@@ -150,6 +162,11 @@ class Link:
     def rates(self) -> tuple[float, ...]:
         """Each user's bits per sample, real or complex."""
         return self._kind.sent.rates
+
+    @property
+    def min_rate(self) -> float:
+        """On a complex link, the least rate that `at` takes. A list's check sets it."""
+        return only(ComplexLink, self._kind, "min_rate").min_rate
 
     @property
     def fer(self) -> float:
@@ -238,9 +255,20 @@ class Link:
         """Λ_k^s, mod which a user's signal is reduced."""
         return self._kind.sent.code.shaping_lattice(integer("user", user, 0, self.users - 1))
 
-    def at(self, snr_db: float) -> "Link":
-        """The same code at another power, with the filters and the prediction for that power."""
-        moved = self._kind.at(snr_db)
+    def at(self, snr_db: float | None = None, *, rates: ArrayLike | None = None) -> "Link":
+        """The same link at another power or other rates, with the prediction for those.
+
+        Args:
+            snr_db: The code stays as it is, and a real link gets the filters for this power.
+            rates: On a complex link, a rate for each user or one for all, from `min_rate` to 12.
+                The fine lattice and the check stay, so nothing is designed, and each user's
+                signal depends on its own rate alone.
+        """
+        if snr_db is None and rates is None:
+            raise BadTypeError("at needs snr_db, rates or both")
+        moved = self._kind if snr_db is None else self._kind.at(snr_db)
+        if rates is not None:
+            moved = only(ComplexLink, moved, "at(rates=...)").at_rates(rates)
         return self if moved is self._kind else Link(moved)
 
     def transmitter(self, user: int, threads: int = 1, backend: str | None = None) -> Transmitter:
@@ -297,8 +325,9 @@ class Link:
             interference: For each user of a dirty link, the s_k that its transmitter was given.
             index: Which receiver's gains, where the link has several.
             h: On a complex link, the gains ``(..., antennas, users)``, which broadcast over the
-                frames. Fixed gains may be left out.
-            noise_var: On a complex link, the variance ``(...)`` of z, in place of 1.
+                frames. Fixed gains may be left out. A wideband link has a further axis of runs.
+            noise_var: On a complex link, the variance ``(...)`` of z, in place of 1. On a wideband
+                link it broadcasts to ``(..., antennas, runs)``.
 
         Returns:
             ``(..., n)`` real samples, or ``(..., antennas, n)`` complex64.
@@ -367,6 +396,8 @@ class Link:
         code = f"{self.users} user{'s' * (self.users > 1)}, {self.lattice} lattices, n = {self.n}"
         if self.list_size > 1:
             code += f", list of {self.list_size}"
+        if self.shaping_list_size != min(self.list_size, MAX_SHORT_LIST):
+            code += f", shaping list of {self.shaping_list_size}"
         scheme = {"cfma": "CFMA", "sic": "Successive cancellation", "mmse": "MMSE"}[self.scheme]
         title = f"{'Relay' if self.is_relay else scheme} link: {', '.join(notes).format(code=code)}"
         lines = [

@@ -135,8 +135,11 @@ class Receiver:
             packed: Return bytes, laid out as by `numpy.packbits`.
             h: On a complex link, the gains ``(..., antennas, users)``, which broadcast over the
                 frames. Fixed gains may be left out. A column of zeros is an absent user.
+                On a wideband link they are ``(..., antennas, users, runs)``, with any number of
+                runs that divides n.
             noise_var: On a complex link, the variance ``(...)`` of a complex sample's noise, on
-                the scale of ``y``. It broadcasts too.
+                the scale of ``y``. It broadcasts too, on a wideband link to
+                ``(..., antennas, runs)``.
             out: An earlier result for as many frames, packed or not alike, to overwrite and return.
                 After an error it may be overwritten in part.
             frame_numbers: ``(..., users)``, the number that each user gave each frame, in place of
@@ -177,6 +180,7 @@ class Receiver:
                 may be int16 counts, ``(..., users, n, 2)``.
             covariance: ``(..., users, users)``, E[(x̂ − x)·(x̂ − x)ᴴ] as a mean over the frame. It
                 broadcasts over the frames. The gain over a linear receiver lies off its diagonal.
+                On a wideband link it is ``(..., users, users, runs)``.
             first_frame: The number of the first frame, as given to the transmitters.
             packed: Return bytes, laid out as by `numpy.packbits`.
             out: As for `decode`.

@@ -82,6 +82,23 @@ class ComplexTrace(Trace):
 
 
 @dataclass(frozen=True, eq=False)
+class WidebandTrace(ComplexTrace):
+    """The `ComplexTrace` of a wideband link, which has taps for each run.
+
+    ``input_steps`` and ``shifts`` end with an axis of runs, and ``taps`` and ``feedback`` have one
+    before that of I and Q. ``feedback`` has 8 fraction bits. ``samples`` and ``estimates`` are in
+    the order of the samples, and the other planes in that of the lattice.
+
+    Attributes:
+        noise_classes: ``(..., stages, runs)``, which select the weights of the LLRs.
+        order: ``(n,)``, the sample that each position of the lattice is sent as.
+    """
+
+    noise_classes: Bits
+    order: NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
 class FramePlans:
     """What a complex link's receiver would do with some frames' gains.
 
@@ -89,7 +106,7 @@ class FramePlans:
         coefficients: ``(..., users, users)``, the Gaussian-integer matrix A: one row for each sum,
             in the order of decoding.
         stage_noise: ``(..., users)``, the variance N_l of each stage's complex error, with all
-            rounding, on the scale of `Link.beta`.
+            rounding, on the scale of `Link.beta`. A wideband link has a further axis of runs.
         fer: ``(...)``, the predicted probability that the frame has a wrong bit.
         user_fer: ``(..., users)``, the same for each user. It is 0 for one that is absent.
     """

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from cfma._util import BadTypeError, BadValueError, as_array, refuse
+from cfma._util import BadTypeError, BadValueError, as_array, integer, refuse
 from cfma.channel import FixedGains, MatrixChannel
+from cfma.codes import Lists
 from cfma.lattices.classical import NAMES
+from cfma.lattices.polar import MAX_SHORT_LIST, polar_length
 from cfma.link import Link
 from cfma.planning.request import checked_request
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def design(
-    gains: ArrayLike | MatrixChannel,
+    gains: ArrayLike | MatrixChannel | None = None,
     rates: ArrayLike | None = None,
     *,
     snr_db: float | None = None,
@@ -28,6 +30,9 @@ def design(
     coefficients: ArrayLike | None = None,
     interference: ArrayLike | None = None,
     list_size: int = 1,
+    shaping_list_size: int | None = None,
+    user_fer: float | None = None,
+    channel: ArrayLike | MatrixChannel | None = None,
 ) -> Link:
     """Design a link from two of ``snr_db``, ``rates`` and ``fer``.
 
@@ -36,23 +41,29 @@ def design(
     Args:
         gains: h, nonzero and of either sign, for 1 to 8 users. One row for each of several
             receivers makes each of them decode all messages. For a complex link, a channel:
-            `cfma.Rayleigh`, `cfma.Rician`, `cfma.SampledGains` or `cfma.FixedGains`. Complex
-            gains stand for the last of those, with one row for each antenna.
-        rates: Bits per sample for each user: at most 6, or 12 for a complex sample. They are
-            rounded up to whole bits a codeword.
+            `cfma.Rayleigh`, `cfma.Rician`, `cfma.SampledGains`, `cfma.FixedGains` or `cfma.TDL`.
+            A complex array is taken as `cfma.FixedGains`, with one row for each antenna.
+        rates: Bits per sample for each user, or one number for all: at most 6, or 12 for a complex
+            sample. They are rounded up to whole bits a codeword.
         snr_db: 10·log10 P, where the noise has variance 1. On a real link, the whole received
             signal must stay within 65 dB of the noise.
         fer: The frame error rate, from 1e-12 to 0.9. In fading it is the mean over the gains.
         lattice: ``"polar"``, or a name that `cfma.lattice` takes.
-        n: The samples in a frame: for polar lattices a power of two from 64 to 65536, and for
-            the others a multiple of the dimension. The default is 1024, and 1008 for Leech.
+        n: The samples in a frame. A complex link takes any number from 64 to 65536, and a channel
+            with a grid sets it. A real link needs a power of two in that range on polar lattices,
+            and a multiple of the dimension on the others. The default is 1024, or the nearest
+            length under it that fits.
         seed: Of the dither.
         scheme: ``"cfma"``, or ``"sic"`` for successive cancellation alone. Complex links also
             take ``"mmse"``, which decodes each user alone.
         coefficients: The integer matrix A, in place of the planner's choice. With fewer rows
             than users the receiver is a relay, which returns those sums.
         interference: The powers Q_k, as received, of the interference that each user knows.
-        list_size: From 1 to 256: the paths of the longest list. Shaping uses at most 32.
+        list_size: From 1 to 256: the paths of the receiver's longest list.
+        shaping_list_size: From 1 to 32: the paths of the transmitters' list. The default is
+            ``list_size``, up to 32. A shorter list encodes faster, and needs a little more power.
+        user_fer: On a complex link, in place of ``fer``: the error rate of the worst user.
+        channel: Another name for ``gains``.
 
     Raises:
         InfeasibleError: No design meets the request. The message says what is reachable.
@@ -66,30 +77,46 @@ def design(
         0.01
     """
     name = _lattice_name(lattice)
-    if n is None:
-        n = 1008 if name == "Leech" else 1024
+    if (gains is None) == (channel is None):
+        raise BadTypeError("give the channel once: as the first argument, as gains= or as channel=")
+    gains = channel if gains is None else gains
+    assert gains is not None
     if isinstance(gains, type):
         raise BadTypeError(
             f"gains is the class {gains.__name__}; it must be numbers, or a channel such as "
             "cfma.Rayleigh(users=2, antennas=2)"
         )
     if isinstance(gains, MatrixChannel) or (gains := as_array("gains", gains)).dtype.kind == "c":
-        channel = gains if isinstance(gains, MatrixChannel) else _fixed_gains(gains)
+        model = gains if isinstance(gains, MatrixChannel) else _fixed_gains(gains)
         _refuse_real_options(name, coefficients, interference)
-        from cfma.planning.complex import ComplexPlanner, checked_complex_request
+        from cfma.planning.complex import ComplexPlanner, WidebandPlanner, checked_complex_request
 
-        asked = checked_complex_request(channel, rates, snr_db, fer, n, seed, scheme, list_size)
-        return ComplexPlanner(asked, _family(asked.n, asked.list_size)).plan()
+        asked = checked_complex_request(
+            model, rates, snr_db, fer, user_fer, n, seed, scheme, list_size
+        )
+        planner = WidebandPlanner if model.is_wideband else ComplexPlanner
+        return planner(asked, _family(asked.n, asked.list_size, shaping_list_size)).plan()
+    if user_fer is not None:
+        raise refuse("user_fer", user_fer, "it is for complex links; a real one takes fer")
+    if n is None:
+        n = 1008 if name == "Leech" else 1024
     request = checked_request(
         gains, rates, snr_db, fer, n, seed, scheme, coefficients, interference, list_size
     )
     if name != "polar":
+        if (
+            shaping_list_size is not None
+            and integer("shaping_list_size", shaping_list_size, 1, MAX_SHORT_LIST) > 1
+        ):
+            rule = f"lists are for polar lattices, and the search of {name} is exact without one"
+            raise refuse("shaping_list_size", shaping_list_size, rule)
         from cfma.planning.classical import ClassicalPlanner
 
         return ClassicalPlanner(request, name).plan()
-    from cfma.planning.polar import PolarPlanner
+    from cfma.planning.polar import MIN_LENGTH, PolarPlanner
 
-    return PolarPlanner(request, _family(request.n, request.list_size)).plan()
+    length = polar_length(request.n, MIN_LENGTH)
+    return PolarPlanner(request, _family(length, request.list_size, shaping_list_size)).plan()
 
 
 def _fixed_gains(gains: ArrayLike) -> FixedGains:
@@ -99,11 +126,13 @@ def _fixed_gains(gains: ArrayLike) -> FixedGains:
         raise BadValueError(f"gains{str(error).removeprefix('h')}") from None
 
 
-def _family(n: int, list_size: int) -> "PolarFamily":
+def _family(n: int, list_size: int, shaping: int | None) -> "PolarFamily":
     # A program that only loads links needs no planner.
     from cfma.planning.polar import ListFamily, PolarFamily
 
-    return ListFamily(n, list_size) if list_size > 1 else PolarFamily(n)
+    if shaping is not None:
+        shaping = integer("shaping_list_size", shaping, 1, MAX_SHORT_LIST)
+    return (ListFamily if list_size > 1 else PolarFamily)(n, Lists(list_size, shaping_size=shaping))
 
 
 def _refuse_real_options(lattice: str, coefficients: object, interference: object) -> None:

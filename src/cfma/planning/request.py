@@ -84,12 +84,12 @@ def offered_rates(link: Link) -> str:
     return listed((bits * scale // link.n / scale for bits in link.message_bits), 7)
 
 
-def check_two_given(snr_db: object, rates: object, fer: object) -> None:
+def check_two_given(snr_db: object, rates: object, fer: object, name: str = "fer") -> None:
     """Refuse a request that does not leave exactly one of the three open."""
-    given = [k for k, v in {"snr_db": snr_db, "rates": rates, "fer": fer}.items() if v is not None]
+    given = [k for k, v in {"snr_db": snr_db, "rates": rates, name: fer}.items() if v is not None]
     if len(given) != 2:
         raise BadValueError(
-            "give exactly two of snr_db, rates and fer, and the third is found; "
+            f"give exactly two of snr_db, rates and {name}, and the third is found; "
             f"got {', '.join(given) or 'none'}"
         )
 
@@ -134,7 +134,7 @@ def checked_request(
 
 
 def _rates(value: object, users: int, dirty: bool) -> FloatArray:
-    rates = arguments.per_user("rates", value, users, 0, arguments.MAX_RATE)
+    rates = arguments.rates(value, users, arguments.MAX_RATE)
     if not rates.any() or not (dirty or rates.all()):
         rule = "one at least must be above 0" if dirty else "each must be above 0"
         raise BadValueError(f"rates is {rates.tolist()}; {rule}")

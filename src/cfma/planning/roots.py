@@ -1,5 +1,6 @@
 """A root finder. SciPy's would do, but importing it takes longer than a whole design."""
 
+import functools
 from collections.abc import Callable
 
 
@@ -23,3 +24,20 @@ def rising_root(
         else:
             low, below, above, last = x, value, above / 2 if last < 0 else above, -1
     return high
+
+
+def root_near(
+    function: Callable[[float], float],
+    start: tuple[float, float],
+    limits: tuple[float, float],
+    tolerance: float,
+) -> float:
+    """`rising_root` within ``limits``, from a guess and a first step that doubles."""
+    function, (x, step), (low, high) = functools.cache(function), start, limits
+    x = min(max(x, low), high)
+    step *= -1 if function(x) >= 0 else 1
+    while True:
+        end = min(max(x + step, low), high)
+        if end == x or (function(end) >= 0) != (function(x) >= 0):
+            return rising_root(function, min(x, end), max(x, end), tolerance)
+        x, step = end, 2 * step

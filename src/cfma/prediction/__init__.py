@@ -3,7 +3,7 @@
 Nothing here decodes. Internal.
 """
 
-from cfma.prediction import cascades, fading, lists
+from cfma.prediction import cascades, fading, lists, wideband
 from cfma.prediction.cells import cell_error, harmful
 from cfma.prediction.codes import any_fails, error_model, polar_model
 from cfma.prediction.plain import ErrorCurve
@@ -18,4 +18,5 @@ __all__ = [
     "harmful",
     "lists",
     "polar_model",
+    "wideband",
 ]

@@ -11,8 +11,9 @@ from cfma._core import equalise
 from cfma._util import ComplexArray, FloatArray, backend
 from cfma.channel import Gains, MatrixChannel, Tail
 from cfma.codes import ComplexSignalling, PolarCode
+from cfma.prediction import wideband
 from cfma.prediction.codes import polar_model
-from cfma.theory import mimo_min_power
+from cfma.theory import mimo_min_power, wideband_min_power
 
 # Where a codeword's errors are tabulated: its noise in dB over the lattice's Poltyrev limit, and
 # the purity Σ share² of the users' own signals in that noise.
@@ -71,8 +72,10 @@ def _table(code: PolarCode, cap: int | None) -> tuple[float, FloatArray]:
     return limit, np.log(-np.log1p(-np.clip(rates, 1e-300, 1 - 1e-15)))
 
 
-def flat_errors(code: PolarCode, forecast: Forecast, cap: int | None = None) -> FrameErrors:
-    """The errors of flat frames, for a receiver whose lists may have a cap."""
+def frame_errors(code: PolarCode, forecast: Forecast, cap: int | None = None) -> FrameErrors:
+    """The errors of some frames, for a receiver whose lists may have a cap."""
+    if forecast.noise.ndim > forecast.needs.ndim:
+        return FrameErrors.of(wideband.stage_errors(code, forecast.noise, cap), forecast.needs)
     limit, table = _table(code, cap)
 
     def place(values: FloatArray, grid: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
@@ -87,21 +90,35 @@ def flat_errors(code: PolarCode, forecast: Forecast, cap: int | None = None) -> 
 
 
 def errors_of(sent: ComplexSignalling, gains: Gains) -> FrameErrors:
-    """The errors at each of these ``(frames, antennas, users)`` gains."""
-    return flat_errors(sent.code, Forecast.of(sent, gains))
+    """The errors at each of these frames' gains."""
+    return frame_errors(sent.code, Forecast.of(sent, gains))
 
 
 def draws(channel: MatrixChannel) -> int:
     """As many gains as can be planned in about 0.05 s. They give an error rate to about 5%."""
     users, antennas = channel.users, channel.antennas
-    return min(max(3_000_000 // (users**3 + users * antennas * (users + 3)), 3072), 65536)
+    work = users**3 + users * antennas * (users + 3)
+    if channel.is_wideband:
+        return min(max(500_000 // work, 1024), 4096)
+    return min(max(3_000_000 // work, 3072), 65536)
+
+
+def noisiest_gains(sent: ComplexSignalling, channel: MatrixChannel, count: int) -> Tail:
+    """A wideband channel's gains, by the mean deviation of their worst stage's noise."""
+    return Tail(channel, lambda gains: _mean_deviation(Forecast.of(sent, gains).noise), count)
+
+
+def _mean_deviation(noise: FloatArray) -> FloatArray:
+    return np.asarray(np.sqrt(noise).mean(axis=-1).max(axis=-1))
 
 
 def ranked_gains(sent: ComplexSignalling, channel: MatrixChannel, count: int) -> Tail:
     """The channel's gains, by the noise of their worst stage at about this power."""
     scales = tuple(round(scale / max(sent.scales), 4) for scale in sent.scales)
     snr_db = _SCORE_STEP_DB * round(sent.snr_db / _SCORE_STEP_DB)
-    return _ranked_gains(channel, count, snr_db, scales, sent.phases, sent.scheme)
+    return _ranked_gains(
+        channel, count, snr_db, scales, sent.phases, sent.scheme, sent.code.n * channel.is_wideband
+    )
 
 
 @functools.lru_cache(maxsize=6)
@@ -112,8 +129,12 @@ def _ranked_gains(
     scales: tuple[float, ...],
     phases: tuple[complex, ...],
     scheme: str,
+    n: int,
 ) -> Tail:
     def worst_noise(gains: Gains) -> FloatArray:
+        if channel.is_wideband:
+            numbers = np.multiply(scales, 64).tolist(), phases, 10 ** (snr_db / 20), 8, scheme, n
+            return _mean_deviation(equalise.forecast(gains, *numbers, backend())[1])
         received = gains * (np.array(phases) * 10 ** (snr_db / 20))
         return np.asarray(equalise.successive_noise(received, scales, scheme)[0].max(axis=-1))
 
@@ -132,20 +153,15 @@ def mean_user_rates(
     sent: ComplexSignalling, channel: MatrixChannel, count: int | None = None
 ) -> tuple[float, ...]:
     """Each user's error rate, likewise."""
-    tail, found = ranked_gains(sent, channel, count or draws(channel)), dict[int, FloatArray]()
-
-    def of_user(user: int, gains: Gains) -> FloatArray:
-        if id(gains) not in found:  # The tail keeps the gains of each of its levels.
-            found[id(gains)] = errors_of(sent, gains).user_fer
-        return found[id(gains)][:, user]
-
-    return tuple(tail.mean(functools.partial(of_user, user)) for user in range(sent.users))
+    tail = ranked_gains(sent, channel, count or draws(channel))
+    return tuple(tail.means(lambda gains: errors_of(sent, gains).user_fer).tolist())
 
 
 @functools.lru_cache(maxsize=4)
 def outage_powers(channel: MatrixChannel, rates: tuple[float, ...]) -> Tail:
     """The channel's gains, by the least power that puts the rates inside the capacity region."""
-    return Tail(channel, lambda gains: mimo_min_power(gains, rates), draws(channel))
+    least = wideband_min_power if channel.is_wideband else mimo_min_power
+    return Tail(channel, lambda gains: least(gains, rates), draws(channel))
 
 
 def outage_power(channel: MatrixChannel, rates: tuple[float, ...], outage: float) -> float:

@@ -64,8 +64,31 @@ py::tuple forecast_gains(const py::array& gains, const std::vector<double>& scal
   });
 }
 
+// For each row of values, the mean of their rows of a table, whose index is a float's upper bits.
+Array<double> binned_means(const Array<double>& values, const Array<double>& table, int shift,
+                           int first) {
+  const Shape rows(values.shape(), values.ndim() - 1);
+  const auto count = static_cast<std::size_t>(values.shape(values.ndim() - 1));
+  const auto bins = static_cast<int>(table.shape(0));
+  const auto columns = static_cast<std::size_t>(table.shape(1));
+  const py::array means = OutputArrays::make<double>(rows + Shape{columns});
+  const double* value = values.data();
+  for (std::size_t row = 0; row < rows.product(); ++row) {
+    double* const mean =
+        std::fill_n(data_of<double>(means) + row * columns, columns, 0.0) - columns;
+    for (std::size_t i = 0; i < count; ++i) {
+      const int bin = (std::bit_cast<std::int32_t>(static_cast<float>(*value++)) >> shift) - first;
+      const double* const entries = data_of<double>(table) + std::clamp(bin, 0, bins - 1) * columns;
+      for (std::size_t j = 0; j < columns; ++j) mean[j] += entries[j];
+    }
+    for (std::size_t j = 0; j < columns; ++j) mean[j] /= static_cast<double>(count);
+  }
+  return means;
+}
+
 const Submodule kEqualise("equalise", [](py::module_& module) {
   module.def("successive_noise", ideal_plans);
+  module.def("binned_means", binned_means);
   module.def("forecast", forecast_gains);
 });
 

@@ -105,6 +105,7 @@ const Submodule kLink("link", [](py::module_& module) {
   py::class_<BoundTransmitter>(module, "Transmitter")
       .def(py::init<const link::Link&, std::size_t, const std::string&, std::size_t>())
       .def("encode", &BoundTransmitter::encode);
+  module.def("interleaved_order", interleaved_order);
   module.def("unmixing_shifts", [](const link::Matrix& matrix) {
     std::vector<int> shifts;
     for (const link::Unmixing& user : link::unmixing(matrix)) shifts.push_back(user.shift);

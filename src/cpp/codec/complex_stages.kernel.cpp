@@ -4,18 +4,18 @@
 // pair of lanes has the taps of its own frame. Only the small residuals meet a fractional tap, so
 // everything else may wrap.
 //
+// On a wideband link each position has the taps of its own run instead, from RunTables.
+//
 // Each stage owns one block of rows, which holds its input and then, in place, its sum.
 #include "codec/complex_stages.hpp"
 #include "codec/block_messages.hpp"
 #include "codec/dither.hpp"
+#include "codec/run_tables.hpp"
 #include "runtime/clock.hpp"
+#include "simd/pairs.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
-
-CFMA_INLINE I16 swap_parts(I16 v) {
-  return shuffle(v, v, [](std::size_t i) { return i ^ 1; });
-}
 
 // -1 in the lanes of I, and 1 in those of Q.
 CFMA_INLINE I16 part_signs() { return as<I16>(splat<U32>(0x0001FFFF)); }
@@ -62,10 +62,12 @@ class GaussianSums final : public ComplexStages {
         dither_(spec.format, scratch_, 0, users_),
         messages_(spec.outputs, spec.format, scratch_),
         tile_(kTile),
-        quantizer_(make_any_quantizer(spec.lattice, {spec.format.frac_bits, spec.llr_bits, true},
-                                      scratch_)),
+        quantizer_(make_any_quantizer(
+            spec.lattice, {spec.format.frac_bits, spec.llr_bits, true, spec.equaliser.wideband},
+            scratch_)),
         window_(quantizer_->window()) {
     for (std::size_t l = 0; l < users_; ++l) r_[l] = Buffer<Row16>(layout_.rows);
+    if (spec.equaliser.wideband) runs_ = std::make_unique<RunTables>(spec, scratch_);
   }
 
   void decode(const ComplexBlock& block) override {
@@ -74,12 +76,14 @@ class GaussianSums final : public ComplexStages {
     const std::size_t rows = layout_.rows;
     take_plans(block);
     scratch_.ahead().start(block.upcoming);
+    if (runs_) runs_->take(block, r_);
     dither_.start(block.codewords);
     for (std::size_t first = 0; first < rows; first += kTile) remove_dither(block, first);
     watch.lap();
     I8 failed{};
     for (std::size_t l = 0; l < users_; ++l) {
-      solved_ = quantizer_->solve({r_[l].data(), 2 * block.size.count, hopeless(block, l)});
+      solved_ = quantizer_->solve({r_[l].data(), 2 * block.size.count, hopeless(block, l),
+                                   runs_ ? runs_->noise(l) : nullptr});
       failed |= (solved_.failed != 0) & splat<I8>(1 << l);
       if (l + 1 < users_) {
         for (std::size_t first = 0; first < rows; first += kTile) feed_forward(block, l, first);
@@ -118,7 +122,7 @@ class GaussianSums final : public ComplexStages {
              dither_weights_);
         take([&](std::size_t f) { return block.sums[f].inverse[i][j]; }, i, j, part_signs(),
              inverse_);
-        if (j >= i) continue;
+        if (j >= i || runs_) continue;
         const Complex16* const taps = block.tables + pair_index(i, j) * block.size.frames;
         take([=](std::size_t f) { return taps[f]; }, i, j, splat<I16>(1), feedback_);
       }
@@ -150,14 +154,16 @@ class GaussianSums final : public ComplexStages {
     }
     const std::size_t stride = estimate_stride(n_);
     const std::int16_t* const estimates = block.estimates + 2 * layout_.position(first);
-    Row16* const estimate = tile_.data();
     for (std::size_t l = 0; l < users_; ++l) {
       scratch_.ahead().step();
-      load_complex_tile(layout_, estimates + l * block.size.frames * stride, stride, estimate);
+      Row16* const estimate = runs_ ? &r_[l][first] : tile_.data();
+      if (!runs_)
+        load_complex_tile(layout_, estimates + l * block.size.frames * stride, stride, estimate);
       combine_tiles(dither_weights_[l], dithers, users_, layout_.tile,
                     [=, r = &r_[l][first]](std::size_t j, std::size_t h, I16 dither) {
                       r[j].half[h] = wrap_sub(estimate[j].half[h], dither);
                     });
+      clear_known(spec_.format, layout_, r_[l].data(), first);
     }
     window_.fill(r_[0].data(), first, layout_.tile);
   }
@@ -180,6 +186,10 @@ class GaussianSums final : public ComplexStages {
     const Row16* const residual = tile_.data();
     for (std::size_t later = l + 1; later < users_; ++later) {
       Row16* const to = &r_[later][first];
+      if (runs_) {
+        runs_->feed(pair_index(later, l), first, residual, to);
+        continue;
+      }
       const LaneFactor taps[2] = {feedback_[later][0][l], feedback_[later][1][l]};
       each_row(layout_.tile, [=](std::size_t j) {
         unrolled<2>([&](std::size_t h) {
@@ -221,6 +231,7 @@ class GaussianSums final : public ComplexStages {
   Buffer<Row16> r_[kMaxUsers];
   std::unique_ptr<BlockQuantizer> quantizer_;
   Window window_;
+  std::unique_ptr<RunTables> runs_;  // On a wideband link.
 };
 
 }  // namespace

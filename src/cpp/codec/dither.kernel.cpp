@@ -5,14 +5,6 @@ namespace {
 
 constexpr std::size_t kWordStride = kMaxUsers * kLanes;
 
-// One output of SplitMix64 from the state z.
-constexpr std::uint64_t split_mix(std::uint64_t z) {
-  z += 0x9E3779B97F4A7C15;
-  z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9;
-  z = (z ^ (z >> 27)) * 0x94D049BB133111EB;
-  return z ^ (z >> 31);
-}
-
 // kStreams generators in one vector. Where they are few, a step's latency is all that counts. With
 // AVX-512 each word is then held twice, so that one 32-bit rotation does the work of two shifts.
 template <std::size_t kStreams>

@@ -1,5 +1,6 @@
 // The encoder of one block: β·x = (t + d - γ·s) mod the shaping lattice.
 #include "codec/dither.hpp"
+#include "codec/interleaver.hpp"
 #include "codec/kernels.hpp"
 #include "codec/stretch.hpp"
 #include "labeling/block_labels.hpp"
@@ -25,7 +26,12 @@ class Encoder final : public BlockEncoder {
               return make_writer(labeling, spec.format.frac_bits, scratch_);
             },
             spec.labeling)),
-        shaper_(make_any_quantizer(spec.shaping, {spec.format.frac_bits}, scratch_)) {}
+        shaper_(make_any_quantizer(spec.shaping, {spec.format.frac_bits}, scratch_)),
+        positions_(spec.format.order.empty() ? 0 : spec.format.n),
+        to_samples_(positions_.size()) {
+    for (std::uint32_t j = 0; j < spec.format.order.size(); ++j)
+      positions_[spec.format.order[j]] = j;
+  }
 
   void encode(const EncoderBlock& block) override {
     scratch_.use_frames(block.size.frames);
@@ -37,9 +43,11 @@ class Encoder final : public BlockEncoder {
       each_row(layout_.tile, [to = r + first, shift = next_shift(block, first)](std::size_t j) {
         to[j] = wrap_add(to[j], shift[j]);
       });
+      clear_known(spec_.format, layout_, r, first);
       shaper_->window().fill(r, first, layout_.tile);
     }
     const Residuals residuals = shaper_->solve({r, block.size.count});
+    const bool interleaves = positions_.size() != 0;
     if (block.points != nullptr) dither_.start(block.numbers);
     for (std::size_t first = 0; first < layout_.rows; first += kTile) {
       const std::size_t position = layout_.position(first);
@@ -51,15 +59,27 @@ class Encoder final : public BlockEncoder {
         store_tile(layout_, offset_.data(), block.points + position, stride_);
       }
       if (is_stretched(spec_.shaping)) stretch_odd_rows(tile);
-      if (spec_.is_complex) {
+      if (interleaves) {
+        each_row(layout_.tile, [&](std::size_t j) { r[first + j] = tile[j]; });
+      } else if (spec_.is_complex) {
         store_complex_tile(layout_, tile, block.samples + 2 * position, 2 * stride_);
       } else {
         store_tile(layout_, tile, block.samples + position, stride_);
       }
     }
+    if (interleaves) interleave_samples(block);
   }
 
  private:
+  void interleave_samples(const EncoderBlock& block) {
+    to_samples_.prepare(layout_, 0, false, [&](std::size_t sample) { return positions_[sample]; });
+    for (std::size_t first = 0; first < layout_.rows; first += kTile) {
+      Row16 tile[kTile];
+      to_samples_.gather(layout_, r_.data(), first, layout_.tile, tile);
+      store_complex_tile(layout_, tile, block.samples + 2 * layout_.position(first), 2 * stride_);
+    }
+  }
+
   // The next tile of d - γ·s.
   const Row16* next_shift(const EncoderBlock& block, std::size_t first) {
     dither_.next();
@@ -83,6 +103,8 @@ class Encoder final : public BlockEncoder {
   Buffer<Row16> offset_;
   std::unique_ptr<BlockWriter> writer_;
   std::unique_ptr<BlockQuantizer> shaper_;
+  Buffer<std::uint32_t> positions_;  // On a wideband link, that of each sample.
+  Gathering to_samples_;
 };
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include "codec/spec.hpp"
 
+#include <numeric>
 #include <stdexcept>
 
 namespace cfma {
@@ -17,6 +18,14 @@ void validate_format(const Format& format) {
 }
 
 }  // namespace
+
+// Fisher and Yates's shuffle.
+std::vector<std::uint32_t> interleaved_order(std::size_t n) {
+  std::vector<std::uint32_t> order(n);
+  std::iota(order.begin(), order.end(), 0);
+  for (std::size_t i = 1; i < n; ++i) std::swap(order[i], order[split_mix(i) % (i + 1)]);
+  return order;
+}
 
 void validate(const EncoderSpec& spec) {
   validate_format(spec.format);

@@ -21,7 +21,20 @@ struct Format {
   // For each user, the side in counts of the cube that its dither fills; 0 stands for 2^16.
   std::vector<std::uint16_t> dither_periods;
   std::size_t known = 0;  // The last positions of a shortened lattice, which are 0 and not sent.
+  // On a wideband link, the sample that each of the other positions is sent as.
+  std::vector<std::uint32_t> order{};
 };
+
+// The order of every wideband link of n samples. Saved links depend on it.
+std::vector<std::uint32_t> interleaved_order(std::size_t n);
+
+// One output of SplitMix64 from the state z.
+[[gnu::always_inline]] constexpr std::uint64_t split_mix(std::uint64_t z) {
+  z += 0x9E3779B97F4A7C15;
+  z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9;
+  z = (z ^ (z >> 27)) * 0x94D049BB133111EB;
+  return z ^ (z >> 31);
+}
 
 struct EncoderSpec {
   Format format;

@@ -5,10 +5,6 @@
 namespace cfma {
 namespace {
 
-// An LMMSE covariance is often computed as I - G·H in single precision. Its errors are then some
-// roundings of the signal's own power, and a share of its entries that grows with the SNR.
-constexpr double kSignalRounding = 1e-5;
-constexpr double kEntryRounding = 0.25;
 // Below this share of its entries, the lower half stands for the whole.
 constexpr double kHarmless = 1e-3;
 
@@ -18,7 +14,16 @@ constexpr const char* kMeaning = "; it must be E[(x̂ − x)·(x̂ − x)ᴴ]";
 
 void refuse_matrices(const FrameArray& matrices, std::size_t frame) {
   matrices.check_finite(frame);
-  throw BadValue(matrices.name(), " holds a value over ", kMaxGain, "; scale it and the samples down, and any noise_var by the square of that");
+  throw BadValue(matrices.name(), " holds a value over ", kMaxGain,
+                 "; scale it and the samples down, and any noise_var by the square of that");
+}
+
+void refuse_asymmetry() {
+  throw BadValue("covariance is not Hermitian, by more than its rounding", kMeaning);
+}
+
+void refuse_indefiniteness() {
+  throw BadValue("covariance is not positive semidefinite", kMeaning);
 }
 
 void check_noise(double variance) {
@@ -35,7 +40,7 @@ void take_hermitian_part(ComplexMatrix& errors, std::size_t users) {
       const double apart = norm(errors[i][j] - conj(errors[j][i]));
       const double size = std::abs(errors[i][i].re * errors[j][j].re);
       if (apart > kEntryRounding * kEntryRounding * size + kSignalRounding * kSignalRounding) {
-        throw BadValue("covariance is not Hermitian, by more than its rounding", kMeaning);
+        refuse_asymmetry();
       }
       harmless = harmless && apart <= kHarmless * kHarmless * size;
     }
@@ -48,7 +53,7 @@ void take_hermitian_part(ComplexMatrix& errors, std::size_t users) {
 void loaded_cholesky(ComplexMatrix& errors, std::size_t users, ComplexMatrix& root) {
   for (double loading = 1e-7; !cholesky(errors, users, root); loading *= 8) {
     if (loading > kEntryRounding) {
-      throw BadValue("covariance is not positive semidefinite", kMeaning);
+      refuse_indefiniteness();
     }
     const double added = loading > 1e-4 ? kSignalRounding * loading * 5 : 0;
     for (std::size_t i = 0; i < users; ++i)

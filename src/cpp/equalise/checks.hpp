@@ -11,8 +11,15 @@ inline constexpr double kMaxGain = 1e150;
 inline constexpr double kMinNoise = 1e-300;
 inline constexpr double kMaxNoise = 1e300;
 
+// An LMMSE covariance is often computed as I - G·H in single precision. Its errors are then some
+// roundings of the signal's own power, and a share of its entries that grows with the SNR.
+inline constexpr double kSignalRounding = 1e-5;
+inline constexpr double kEntryRounding = 0.25;
+
 // For a frame of gains or covariances with a value that is not within ±kMaxGain.
 [[noreturn]] void refuse_matrices(const FrameArray& matrices, std::size_t frame);
+[[noreturn]] void refuse_asymmetry();
+[[noreturn]] void refuse_indefiniteness();
 void check_noise(double variance);
 
 // Makes sure that `errors`, the covariance of estimates of unit signals, is Hermitian as far as

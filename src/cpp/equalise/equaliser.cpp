@@ -4,6 +4,7 @@
 #include <stdexcept>
 
 #include "equalise/flat.hpp"
+#include "equalise/wideband.hpp"
 
 namespace cfma {
 
@@ -41,6 +42,7 @@ void Sums::find_needs(const unsigned* fed, std::size_t users) {
 
 std::unique_ptr<Equaliser> make_equaliser(const EqualiserSpec& spec, std::size_t n,
                                           Backend backend) {
+  if (spec.wideband) return std::make_unique<WidebandEqualiser>(spec, n, backend);
   return std::make_unique<FlatEqualiser>(spec, n, backend);
 }
 

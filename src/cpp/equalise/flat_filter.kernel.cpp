@@ -3,15 +3,10 @@
 // It runs along one frame, where the samples lie as they came and a tap is the same in every lane.
 // A sample's I and Q are neighbours, so one madd is a whole real or imaginary part of a product.
 #include "equalise/flat.hpp"
-#include "simd/vec.hpp"
+#include "simd/pairs.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
-
-// The upper 16 bits of each lane of `in_phase` and of `quadrature`, side by side.
-CFMA_INLINE U32 upper_halves(U32 in_phase, U32 quadrature) {
-  return in_phase >> 16 | (quadrature & 0xFFFF0000);
-}
 
 constexpr std::uint32_t tap_pair(int of_i, int of_q) {
   return static_cast<std::uint16_t>(of_i) | static_cast<std::uint32_t>(of_q) << 16;

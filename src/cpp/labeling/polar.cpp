@@ -1,6 +1,7 @@
 #include "labeling/polar.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <stdexcept>
 
 #include "lattice/polar/polar.hpp"
@@ -11,12 +12,13 @@ PolarLabeling::PolarLabeling(const std::vector<std::uint8_t>& low,
                              const std::vector<std::uint8_t>& high,
                              const std::vector<std::uint16_t>& check,
                              const std::vector<std::size_t>& parity)
-    : n_(low.size()) {
-  check_polar_length(n_);
-  if (high.size() != n_) throw std::invalid_argument("the digit ranges differ in length");
+    : n_(std::bit_ceil(low.size())) {
+  const std::size_t sent = low.size();
+  check_polar_length(sent);
+  if (high.size() != sent) throw std::invalid_argument("the digit ranges differ in length");
   top_ = *std::max_element(high.begin(), high.end());
   if (top_ > 16) throw std::invalid_argument("a message digit lies beyond 16 bits");
-  if (parity.size() > 16 || (!parity.empty() && check.size() != n_)) {
+  if (parity.size() > 16 || (!parity.empty() && check.size() != sent)) {
     throw std::invalid_argument("a check has up to 16 parity digits, and n columns");
   }
   const auto place = [&](std::size_t i, unsigned digit) {
@@ -25,18 +27,18 @@ PolarLabeling::PolarLabeling(const std::vector<std::uint8_t>& low,
   std::vector<std::uint8_t> first = low;
   for (std::size_t b = 0; b < parity.size(); ++b) {
     const std::size_t at = parity[b];
-    if (at >= n_ || check[at] != 1U << b || low[at] >= high[at]) {
+    if (at >= sent || check[at] != 1U << b || low[at] >= high[at]) {
       throw std::invalid_argument("a parity digit must be a digit whose column is its own bit");
     }
     ++first[at];
     parities_.push_back({place(at, low[at]), {}});
-    for (std::size_t i = 0; i < n_; ++i) {
+    for (std::size_t i = 0; i < sent; ++i) {
       if (i != at && (check[i] >> b & 1) != 0 && low[i] < high[i]) {
         parities_.back().terms.push_back(place(i, low[i]));
       }
     }
   }
-  for (std::size_t i = 0; i < n_; ++i) {
+  for (std::size_t i = 0; i < sent; ++i) {
     if (low[i] > high[i]) throw std::invalid_argument("the lattices of a message are not nested");
     for (unsigned digit = first[i]; digit < high[i]; ++digit) digits_.push_back(place(i, digit));
   }

@@ -60,7 +60,7 @@ struct Request {
   std::size_t lanes;  // Only so many codewords are in use, so slow work may skip the others.
   // Not 0 in the first lane of each codeword that keeps the plain decision if it fails the check.
   I8 skip_lists{};
-  // For a weighted lattice: each sample's noise class (lattice/polar/weights.hpp), as a block.
+  // For a weighted lattice: each sample's noise class (lattice/polar/polar.hpp), as a block.
   const I8* noise = nullptr;
 };
 
@@ -142,6 +142,7 @@ struct QuantizerSettings {
   int frac_bits;
   int llr_bits = kLlrBits;
   bool near_points = false;  // A hint that r is a lattice point plus little noise.
+  bool weighted = false;     // Each request has noise classes.
 };
 
 // The lattice and the scratch must outlive the quantizer.
@@ -151,6 +152,11 @@ std::unique_ptr<BlockQuantizer> make_quantizer(const SclLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch);
 std::unique_ptr<BlockQuantizer> make_quantizer(const ClassicalLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch);
+
+// What the first of those gives for weights, or for a shortened lattice.
+std::unique_ptr<BlockQuantizer> make_weighted_quantizer(const PolarLattice& lattice,
+                                                        QuantizerSettings settings,
+                                                        const Scratch& scratch);
 
 inline std::unique_ptr<BlockQuantizer> make_any_quantizer(const Lattice& lattice,
                                                           QuantizerSettings settings,

@@ -8,10 +8,11 @@ namespace cfma::CFMA_ISA {
 
 void reduce_frames(const Lattice& lattice, std::size_t n, int frac_bits, const std::int16_t* in,
                    std::size_t frames, std::int16_t* out) {
-  const BlockCutter cutter(Backend::CFMA_ISA, n, has_narrow_layouts(lattice), 1,
+  const std::size_t length = has_narrow_layouts(lattice) ? std::bit_ceil(n) : n;
+  const BlockCutter cutter(Backend::CFMA_ISA, length, has_narrow_layouts(lattice), 1,
                            wants_wide_blocks(lattice));
-  const std::size_t stride = padded_length(n);
-  Scratch scratch(n, cutter.first_block(frames).frames);
+  const std::size_t stride = padded_length(length);
+  Scratch scratch(length, cutter.first_block(frames).frames);
   const BlockLayout& layout = scratch.layout();
   const auto quantizer = make_any_quantizer(lattice, {frac_bits}, scratch);
   const Buffer<std::int16_t> block(layout.frames * stride);

@@ -88,6 +88,8 @@ Link::Link(const Field& document) {
 }
 
 void Link::read_real(const Field& document) {
+  if (format.known != 0)
+    throw document["code"]["n"].refuse("on a real link it must be a power of two");
   if (const Field powers = document["interference"]; !powers.is_null()) {
     interference = powers.reals(users(), 0, 1e15);
   }
@@ -104,7 +106,8 @@ void Link::read_real(const Field& document) {
 
 void Link::read_complex(const Field& document) {
   const Field channel = document["channel"];
-  channel["model"].choice({"rayleigh", "rician", "sampled", "fixed"});
+  channel["model"].choice({"rayleigh", "rician", "sampled", "fixed", "tdl"});
+  is_wideband = channel["model"].text() == "tdl" || channel.has("runs");
   if (const std::size_t heard = channel["users"].natural(1, kMaxUsers); heard != users()) {
     throw BadValue("its channel has ", heard, " users, and its code ", users());
   }
@@ -131,6 +134,13 @@ void Link::read_complex(const Field& document) {
   freedom = static_cast<Freedom>(document["scheme"].choice({"cfma", "sic", "mmse"}));
   snr_db = document["snr_db"].real(-300, 300);
   precoding.resize(users());
+  if (!is_wideband) return;
+  document["version"].integer(3, kFileVersion);
+  if (!fixed_gains.empty() ||
+      std::ranges::any_of(phases, [](Complex phase) { return phase.re != 1; })) {
+    throw BadValue("a wideband link has neither fixed gains nor phases");
+  }
+  format.order = interleaved_order(n());
 }
 
 double Link::power() const { return std::pow(10.0, snr_db / 10); }

@@ -8,7 +8,7 @@
 
 namespace cfma::link {
 
-inline constexpr int kFileVersion = 2;
+inline constexpr int kFileVersion = 3;
 
 // What one receiver of a real link does.
 struct ReceiverDesign {

@@ -1,5 +1,6 @@
 // Codes on polar lattices, with or without checks and lists. Decoded bits depend on these rules.
 #include <algorithm>
+#include <bit>
 #include <numeric>
 
 #include "link/code.hpp"
@@ -57,12 +58,15 @@ struct Codebook {
 class PolarLattices final : public Code {
  public:
   explicit PolarLattices(const Field& code) : n_(code["n"].natural(kMinPolarLength, kMaxLength)) {
-    check_polar_length(n_);
     for (const Field& user : code["users"].items(1, kMaxUsers)) read_book(user);
-    format = {n_, code["frac_bits"].integer(0, 8), 0, std::vector<std::uint16_t>(users())};
+    format = {std::bit_ceil(n_), code["frac_bits"].integer(0, 8), 0,
+              std::vector<std::uint16_t>(users()), std::bit_ceil(n_) - n_};
     if (n_ > kVersion1Length) version = 2;
     if (code.has("list_size")) read_lists(code);
     shaping_list_ = std::min(list_size, kMaxShortList);
+    if (code.has("shaping_list_size"))
+      shaping_list_ = code["shaping_list_size"].natural(1, kMaxShortList);
+    if (code.has("shaping_list_size") || format.known != 0) version = 3;
     if (code.has("checks") || list_size > 1) read_checks(code["checks"]);
     is_shared = std::ranges::all_of(books_, [&](const Codebook& book) {
       return book.fine == books_[0].fine && book.check == books_[0].check;
@@ -86,7 +90,7 @@ class PolarLattices final : public Code {
     std::ranges::copy_if(cascade_, std::back_inserter(sizes),
                          [=](auto size) { return size < cap; });
     if (cap > 1) sizes.push_back(cap);
-    const int mean = static_cast<int>(log2_volume(plain.profile()) / n_);
+    const int mean = static_cast<int>(log2_volume(finest(sum, &Codebook::fine)) / n_);
     const int top = cascade_.empty() ? 0 : std::min(mean + 3, 16 - format.frac_bits);
     const bool halves = n_ >= kHalvedLength && sizes.size() > 1;
     return SclLattice(std::move(plain), ListSizes(sizes, halves ? std::min(cap, kHalvedList) : 0),

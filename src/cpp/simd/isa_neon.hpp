@@ -48,6 +48,18 @@ CFMA_INLINE I8 raise_negative(I8 a) {
   return as<I8>(vsraq_n_u8(as<uint8x16_t>(a), as<uint8x16_t>(a), 7));
 }
 
+CFMA_INLINE I8 scale_bytes(I8 a, U8 weight) {
+  const uint8x16_t w = as<uint8x16_t>(weight);
+  const int16x8_t low =
+      vmulq_s16(vmovl_s8(vget_low_s8(raw(a))), as<int16x8_t>(vmovl_u8(vget_low_u8(w))));
+  const int16x8_t high = vmulq_s16(vmovl_high_s8(raw(a)), as<int16x8_t>(vmovl_high_u8(w)));
+  return pack_high(as<I16>(low), as<I16>(high));
+}
+
+CFMA_INLINE U32 pick_lanes(const std::uint32_t* table, U32 index) {
+  return as<U32>(lookup(load<I8>(table), as<I8>(index * 0x04040404 + 0x03020100)));
+}
+
 CFMA_INLINE I8 halve_negative(I8 a) { return a >> 1; }
 CFMA_INLINE bool any(I8 a) { return vmaxvq_u32(as<uint32x4_t>(a)) != 0; }
 

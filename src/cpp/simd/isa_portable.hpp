@@ -87,6 +87,19 @@ CFMA_INLINE I8 raise_negative(I8 a) { return a - (a < 0); }
 // a >> 1, where every lane is negative.
 CFMA_INLINE I8 halve_negative(I8 a) { return as<I8>(as<U16>(a) >> 1) | splat<I8>(INT8_MIN); }
 
+// (a·weight) >> 8.
+CFMA_INLINE I8 scale_bytes(I8 a, U8 weight) {
+  const I16 low = as<I16>(as<U16>(a) << 8) >> 8;
+  const U16 even = as<U16>(low * as<I16>(as<U16>(weight) & 0xFF));
+  const U16 odd = as<U16>((as<I16>(a) >> 8) * as<I16>(as<U16>(weight) >> 8));
+  return as<I8>(even >> 8 | (odd & 0xFF00));
+}
+
+// Lane i is table[index[i]]. Each index is less than the lanes, and a whole vector may be read.
+CFMA_INLINE U32 pick_lanes(const std::uint32_t* table, U32 index) {
+  return U32{table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
+}
+
 // Whether any bit is set.
 CFMA_INLINE bool any(I8 a) { return (as<U64>(a)[0] | as<U64>(a)[1]) != 0; }
 

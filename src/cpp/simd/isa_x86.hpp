@@ -43,6 +43,20 @@ CFMA_INLINE I8 lookup(I8 table, I8 index) {
   return as<I8>(CFMA_MM(shuffle_epi8)(raw(table), raw(index)));
 }
 
+CFMA_INLINE I8 scale_bytes(I8 a, U8 weight) {
+  const U16 even = as<U16>(CFMA_MM(maddubs_epi16)(raw(as<U16>(weight) & 0x00FF), raw(a)));
+  const U16 odd = as<U16>(CFMA_MM(maddubs_epi16)(raw(as<U16>(weight) & 0xFF00), raw(a)));
+  return as<I8>(even >> 8 | (odd & 0xFF00));
+}
+
+CFMA_INLINE U32 pick_lanes(const std::uint32_t* table, U32 index) {
+#if defined(CFMA_ISA_AVX512)
+  return as<U32>(_mm512_permutexvar_epi32(raw(index), load<Raw>(table)));
+#else
+  return as<U32>(_mm256_permutevar8x32_epi32(load<Raw>(table), raw(index)));
+#endif
+}
+
 CFMA_INLINE __m128i load_chunk(const void* from) {
   return _mm_loadu_si128(static_cast<const __m128i*>(from));
 }

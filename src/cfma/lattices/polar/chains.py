@@ -36,13 +36,16 @@ class Chain:
         # Distinct integers in the order of τ, to which each doubling adds n.
         self._keys = (whole - whole.min()).astype(np.int64) * n + rank
 
-    def profile(self, steps: int, start: Profile | None = None) -> Profile:
-        """The lattice ``steps`` steps above ``start``, which is Zⁿ by default."""
+    def profile(self, steps: int, start: Profile | None = None, top: int = 255) -> Profile:
+        """The lattice ``steps`` steps above ``start``, which is Zⁿ by default.
+
+        No position passes the level ``top``, so there must be room for the steps under it.
+        """
         base = np.zeros(self.n, np.uint8) if start is None else start
         keys = self._keys + base.astype(np.int64) * self.n
 
         def doublings(bound: int) -> NDArray[np.int64]:
-            return np.asarray(np.maximum(-((keys - bound) // self.n), 0))
+            return np.asarray(np.clip(-((keys - bound) // self.n), 0, top - base))
 
         low, high = 0, int(keys.max()) + steps + self.n
         while low < high:

@@ -69,7 +69,7 @@ class PolarLattice(Lattice):
                 f"profile has dtype {levels.dtype} and shape {levels.shape}; "
                 "it must be one row of integers"
             )
-        polar_length(levels.size)
+        self._check_length(levels.size)
         for extreme in (levels.min(), levels.max()):
             integer("a level of the profile", int(extreme), 0, MAX_LEVEL)
         self._profile = levels.astype(np.uint8)
@@ -78,8 +78,10 @@ class PolarLattice(Lattice):
         self._list_size = integer("list_size", list_size, 1, MAX_LIST_SIZE)
         self._core = polar.Lattice(self._profile, [self._list_size] * (self._list_size > 1))
 
+    _check_length = staticmethod(polar_length)
+
     def __reduce__(self) -> tuple[type, tuple[Profile, int]]:
-        return PolarLattice, (self._profile, self._list_size)
+        return type(self), (self._profile, self._list_size)
 
     @property
     def profile(self) -> Profile:
@@ -108,7 +110,8 @@ class PolarLattice(Lattice):
         """σ²(Λ) under this quantizer, per dimension, from a seeded run."""
         frac_bits = 16 - self._top
         counts = uniform_counts()[: _MOMENT_SAMPLES // min(self._list_size, 4)]  # A list is slow.
-        errors = self._reduce(counts.reshape(-1, self.dim), frac_bits)
+        frames = counts[: counts.size // self.dim * self.dim].reshape(-1, self.dim)
+        errors = self._reduce(frames, frac_bits)
         return float(np.square(errors, dtype=np.float32).mean(dtype=np.float64)) / 4.0**frac_bits
 
     @property
@@ -130,3 +133,16 @@ class PolarLattice(Lattice):
         if fraction == 0.5 and exponent > 1:
             return self._reduce(q, exponent - 1)
         return super()._mod_fixed(q, unit)
+
+
+class ShortenedLattice(PolarLattice):
+    """The same for any length. G is then a corner of that of the next power of two."""
+
+    @staticmethod
+    def _check_length(n: object, least: int = MIN_LENGTH) -> int:
+        return integer("n", n, least, MAX_LENGTH)
+
+
+def polar_lattice(profile: Profile, list_size: int = 1) -> PolarLattice:
+    """The lattice of a profile of any length."""
+    return (ShortenedLattice if profile.size.bit_count() > 1 else PolarLattice)(profile, list_size)

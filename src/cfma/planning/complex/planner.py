@@ -3,21 +3,20 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cfma._util import InfeasibleError, listed
 from cfma.channel import FixedGains
-from cfma.codes import ComplexSignalling
+from cfma.codes import Codebook, ComplexSignalling, PolarCode
 from cfma.link import ComplexLink, Link, arguments
 from cfma.planning.complex.phases import with_best_phases
 from cfma.planning.complex.request import ComplexRequest
 from cfma.planning.polar import PolarFamily
 from cfma.planning.request import MIN_FER, offered_rates
-from cfma.planning.roots import rising_root
-from cfma.prediction import fading
+from cfma.planning.roots import rising_root, root_near
+from cfma.prediction import fading, lists
 
 Sizes = NDArray[np.int64]  # Each user's bits in one codeword, I or Q.
 
@@ -26,12 +25,15 @@ _FADING_RANK = 0.05
 _USUAL_FER = 1e-2
 _HOPELESS = 0.999
 _MAX_RECEIVED_DB = 80  # Over the noise, in the mean: 16-bit samples add as much noise again.
+_WORTH_ZEROS_DB = 0.12
 _ROUGH = 8  # A first search uses this share of the draws.
 _SCHEMES = {"cfma": "CFMA", "sic": "successive cancellation", "mmse": "the MMSE receiver"}
 
 
 class ComplexPlanner:
     """Designs the link for one request."""
+
+    kind = ComplexLink
 
     def __init__(self, request: ComplexRequest, family: PolarFamily) -> None:
         self._request, self._family = request, family
@@ -42,7 +44,7 @@ class ComplexPlanner:
         top = _MAX_RECEIVED_DB - (strength if channel.antennas == 1 else weakest)
         self._top_db = min(top, arguments.MAX_COMPLEX_DB)
         self._bottom_db = max(-strength - 70, -arguments.MAX_COMPLEX_DB)
-        self._rough = max(fading.draws(channel) // _ROUGH, 512)
+        self._rough = max(fading.draws(channel) // _ROUGH, 256 if channel.is_wideband else 512)
 
     def plan(self) -> Link:
         request = self._request
@@ -51,15 +53,30 @@ class ComplexPlanner:
             link = self._highest_rates(np.ones(self._channel.users), request.snr_db, request.fer)
             sizes = np.ones(self._channel.users, np.int64)
         else:
-            sizes = np.ceil(request.rates * request.n / 2 - 1e-6).clip(1).astype(np.int64)
+            sizes = arguments.codeword_bits(request.rates, request.n)
             if request.snr_db is None:
                 assert request.fer is not None
-                link = self._least_power(sizes, request.fer)
+                link = self._thinned_if_better(sizes, request.fer)
             else:
                 link = self._lowest_error_rate(sizes, request.snr_db)
         if link is None:
             raise self._unreachable(sizes)
         return link
+
+    def _thinned_if_better(self, sizes: Sizes, fer: float) -> Link | None:
+        """A very short message shortens everyone's check. A longer one, with zeros, does not."""
+        link = self._least_power(sizes, fer)
+        filled = np.maximum(sizes, lists.cover(self._request.n))
+        if self._family.lists.size == 1 or (filled == sizes).all():
+            return link
+        other = self._least_power(filled, fer)
+        if other is None or (link is not None and link.snr_db < other.snr_db + _WORTH_ZEROS_DB):
+            return link
+        sent = other._kind.sent
+        assert isinstance(sent, ComplexSignalling)
+        books = list(map(Codebook.thinned, sent.code.books, sizes.tolist()))
+        code = PolarCode(books, sent.code.frac_bits, sent.code.lists)
+        return Link(self.kind(dataclasses.replace(sent, code=code), self._channel, other.fer))
 
     def _code(self, sizes: Sizes, rank: float, snr_db: float) -> ComplexSignalling:
         """The code whose chain is ranked for the codeword error rate ``rank``."""
@@ -73,7 +90,7 @@ class ComplexPlanner:
         return with_best_phases(sent, channel) if isinstance(channel, FixedGains) else sent
 
     def _link(self, sent: ComplexSignalling) -> Link:
-        return Link(ComplexLink(sent, self._channel, fading.mean_error_rate(sent, self._channel)))
+        return Link(self.kind(sent, self._channel, fading.mean_error_rate(sent, self._channel)))
 
     def _rank(self, sent: ComplexSignalling) -> float:
         """The error rate of a codeword in the frames that fail, which mild fading makes small."""
@@ -96,28 +113,40 @@ class ComplexPlanner:
         # A fading link at a low power is of use: its users may vary the noise instead.
         return None if isinstance(self._channel, FixedGains) and link.fer > _HOPELESS else link
 
+    def _reached(self, link: Link) -> float:
+        """The error rate that the request speaks of."""
+        return max(link.user_fer) if self._request.per_user else link.fer
+
     def _spare(self, sent: ComplexSignalling, fer: float, count: int | None) -> float:
         """Not negative if the error rate is met. On this scale the curves are close to straight."""
-        reached = min(max(fading.mean_error_rate(sent, self._channel, count), 1e-30), 1 - 1e-12)
-        return math.log(math.log1p(-fer) / math.log1p(-reached)) - 1e-3
+        if self._request.per_user:
+            reached = max(fading.mean_user_rates(sent, self._channel, count))
+        else:
+            reached = fading.mean_error_rate(sent, self._channel, count)
+        return math.log(math.log1p(-fer) / math.log1p(-min(max(reached, 1e-30), 1 - 1e-12))) - 1e-3
+
+    def _alone_db(self, sizes: Sizes) -> float:
+        """No user beats its own capacity."""
+        alone = (np.exp2(2 * sizes / self._request.n) - 1) / self._channel.mean_gains.sum(axis=0)
+        return 10 * math.log10(alone.max())
+
+    def _power_for(
+        self, sent: ComplexSignalling, fer: float, start: tuple[float, float], count: int | None
+    ) -> float:
+        """The least at which this code meets the error rate, from a guess and a first step."""
+        return root_near(
+            lambda snr_db: self._spare(self._at(sent, snr_db), fer, count),
+            start,
+            (self._bottom_db, self._top_db),
+            0.02 if count is None else 0.1,
+        )
 
     def _least_power(self, sizes: Sizes, fer: float) -> Link | None:
-        def search(sent: ComplexSignalling, start: float, step: float, count: int | None) -> float:
-            return _root_near(
-                lambda snr_db: self._spare(self._at(sent, snr_db), fer, count),
-                (start, step),
-                (self._bottom_db, self._top_db),
-                0.02 if count is None else 0.1,
-            )
-
-        # No user beats its own capacity.
-        alone = (np.exp2(2 * sizes / self._request.n) - 1) / self._channel.mean_gains.sum(axis=0)
-        snr_db = 10 * math.log10(alone.max())
-        sent = self._code(sizes, self._first_rank(fer), snr_db)
-        snr_db = search(sent, snr_db, 6, self._rough)
+        sent = self._code(sizes, self._first_rank(fer), self._alone_db(sizes))
+        snr_db = self._power_for(sent, fer, (sent.snr_db, 6), self._rough)
         if (rank := self._rank(self._at(sent, snr_db))) < self._first_rank(fer) / 2:
             sent = self._code(sizes, rank, snr_db)
-        sent = self._at(sent, search(sent, snr_db, 0.3, None))
+        sent = self._at(sent, self._power_for(sent, fer, (snr_db, 0.3), None))
         if isinstance(self._channel, FixedGains):  # With these phases, to the last digits.
             snr_db = rising_root(
                 lambda db: self._spare(dataclasses.replace(sent, snr_db=db), fer, None),
@@ -127,7 +156,7 @@ class ComplexPlanner:
             )
             sent = dataclasses.replace(sent, snr_db=snr_db)
         link = self._link(sent)
-        return link if link.fer <= fer else None
+        return link if self._reached(link) <= fer else None
 
     def _highest_rates(self, shape: NDArray[np.float64], snr_db: float, fer: float) -> Link | None:
         """The link with the highest rates in the proportions of ``shape``, if there is any."""
@@ -145,7 +174,7 @@ class ComplexPlanner:
             return self._at(dataclasses.replace(sent, scales=tuple(scales.tolist())), snr_db)
 
         def guess(bits: int, rank: float, step: float, count: int | None) -> int:
-            fewer = _root_near(
+            fewer = root_near(
                 lambda less: self._spare(stretched(code(bits, rank), -less), fer, count),
                 (0, step),
                 (bits - most, bits - 1),
@@ -157,7 +186,7 @@ class ComplexPlanner:
         if (fitted := self._rank(code(bits, rank))) < rank / 2:
             rank = fitted
         bits, step = guess(bits, rank, n / 50, None), max(n // 1000, 1)
-        while (link := self._link(code(bits, rank))).fer > fer:
+        while self._reached(link := self._link(code(bits, rank))) > fer:
             if bits == 1:
                 return None
             bits, step = max(bits - step, 1), 2 * step
@@ -173,27 +202,11 @@ class ComplexPlanner:
         if request.rates is not None:
             asked = f"rates ({listed(request.rates)})"
             link = self._highest_rates(sizes.astype(np.float64), snr_db, fer)
-        offer = f"no positive rates are reachable there at fer {fer:g}"
+        goal = f"{'user_fer' if request.per_user else 'fer'} {fer:g}"
+        offer = f"no positive rates are reachable there at {goal}"
         if link is not None:
             reached = offered_rates(link)
-            offer = f"rates ({reached}) are reachable at snr_db {snr_db:g} and fer {fer:g}"
+            offer = f"rates ({reached}) are reachable at snr_db {snr_db:g} and {goal}"
         return InfeasibleError(
             f"{_SCHEMES[request.scheme]} cannot reach {asked} {where} ({self._channel}); {offer}"
         )
-
-
-def _root_near(
-    function: Callable[[float], float],
-    start: tuple[float, float],
-    limits: tuple[float, float],
-    tolerance: float,
-) -> float:
-    """`rising_root` within ``limits``, from a guess and a first step that doubles."""
-    function, (x, step), (low, high) = functools.cache(function), start, limits
-    x = min(max(x, low), high)
-    step *= -1 if function(x) >= 0 else 1
-    while True:
-        end = min(max(x + step, low), high)
-        if end == x or (function(end) >= 0) != (function(x) >= 0):
-            return rising_root(function, min(x, end), max(x, end), tolerance)
-        x, step = end, 2 * step

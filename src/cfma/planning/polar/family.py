@@ -1,21 +1,18 @@
 """Places an ideal design on the chain of polar lattices."""
 
-import dataclasses
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cfma._core.link import unmixing_shifts
-from cfma._util import FloatArray, InfeasibleError
+from cfma._util import MAX_LENGTH, FloatArray, InfeasibleError, integer
 from cfma.codes import MAX_FRAC_BITS, Codebook, Lists, PolarCode
 from cfma.lattices.polar import (
     MAX_LEVEL,
-    SHAPING_ERROR,
-    PolarLattice,
     Profile,
     chain,
-    polar_length,
+    polar_lattice,
 )
 from cfma.planning.ideal import IdealDesign, Nesting
 
@@ -31,9 +28,8 @@ _TRIM = 0.002  # How far a scale may leave its lattice's, towards the ideal's: 0
 class PolarFamily:
     """Builds codes of one length."""
 
-    def __init__(self, n: int) -> None:
-        self.n = polar_length(n, MIN_LENGTH)
-        self.lists = Lists()
+    def __init__(self, n: int, lists: Lists) -> None:
+        self.n, self.lists = integer("n", n, MIN_LENGTH, MAX_LENGTH), lists
         self._moments: dict[bytes, float] = {}
 
     def loss(self, fer: float) -> float:
@@ -44,13 +40,17 @@ class PolarFamily:
         """The error probability at which the coding chain ranks positions."""
         return 10 ** round(math.log10(min(50 * fer / self.n, 0.01)), 1)
 
+    def check_bits(self, fer: float) -> int:
+        """The length of the check."""
+        return 0
+
     def second_moment(self, shaping: Profile) -> float:
         """The mean square of a signal that is reduced mod this lattice."""
         if shaping.max() > MAX_LEVEL:
             raise InfeasibleError("the users' lattices lie too far apart for int16 samples")
         key = shaping.tobytes()
         if key not in self._moments:
-            self._moments[key] = PolarLattice(shaping, self.lists.shaping).second_moment
+            self._moments[key] = polar_lattice(shaping, self.lists.shaping).second_moment
         return self._moments[key]
 
     def codebooks(
@@ -101,7 +101,7 @@ class PolarFamily:
     def _books(
         self, nesting: Nesting, finest: int, places: IntArray, bits: IntArray, fer: float
     ) -> list[Codebook]:
-        coding, shaping = chain(self.n, self.position_error(fer)), chain(self.n, SHAPING_ERROR)
+        coding, shaping = chain(self.n, self.position_error(fer)), self.lists.shaping_chain(self.n)
         books = []
         for k, (place, size) in enumerate(zip(places.tolist(), bits.tolist(), strict=True)):
             if nesting is Nesting.OWN:
@@ -137,15 +137,6 @@ class PolarFamily:
                 "rates, smaller coefficients or an odd determinant are reachable"
             )
         return PolarCode(books, min(room, MAX_FRAC_BITS), self.lists)
-
-
-def thinned(book: Codebook, bits: int) -> Codebook:
-    """The same lattices and check with a shorter message. Its highest digits stay at zero."""
-    if bits == book.digits.bits:
-        return book
-    _, position = np.nonzero(book.digits.mask().T)
-    dropped = np.bincount(position[bits:], minlength=book.fine.size).astype(np.uint8)
-    return dataclasses.replace(book, high=book.digits.high - dropped)
 
 
 def _groups(ideal: IdealDesign) -> list[NDArray[np.intp]]:

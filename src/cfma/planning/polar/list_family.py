@@ -20,7 +20,7 @@ from cfma.codes import (
     Lists,
     PolarCode,
 )
-from cfma.lattices.polar import LIST_SHAPING_ERROR, Chain, Profile, chain
+from cfma.lattices.polar import Chain, Profile, chain
 from cfma.planning.ideal import Nesting
 from cfma.planning.polar.family import IntArray, PolarFamily
 from cfma.planning.roots import rising_root
@@ -45,13 +45,11 @@ class _SharedCheck(NamedTuple):
 class ListFamily(PolarFamily):
     """Builds codes of one length and list size."""
 
-    def __init__(self, n: int, list_size: int) -> None:
-        super().__init__(n)
-        self.list_size = list_size
+    def __init__(self, n: int, lists: Lists) -> None:
+        is_single = lists.size <= _SINGLE_LIST and n <= VERSION_1_LENGTH
+        self.list_size, self._cascade = lists.size, () if is_single else cascades.rungs(lists.size)
+        super().__init__(n, dataclasses.replace(lists, cascade=self._cascade))
         self._cover = list_errors.cover(self.n)
-        is_single = list_size <= _SINGLE_LIST and self.n <= VERSION_1_LENGTH
-        self._cascade = () if is_single else cascades.rungs(list_size)
-        self.lists = Lists(list_size, self._cascade)
 
     def loss(self, fer: float) -> float:
         if self._cascade:
@@ -81,7 +79,7 @@ class ListFamily(PolarFamily):
     def _books(
         self, nesting: Nesting, finest: int, places: IntArray, bits: IntArray, fer: float
     ) -> list[Codebook]:
-        coding, shaping = chain(self.n, self.position_error(fer)), chain(self.n, LIST_SHAPING_ERROR)
+        coding, shaping = chain(self.n, self.position_error(fer)), self.lists.shaping_chain(self.n)
         steps = finest + (places if nesting is Nesting.OWN else 0 * places)
         below, height, room = 0 * bits, bits, bits
         if nesting is not Nesting.OWN:

@@ -10,10 +10,11 @@ import math
 import numpy as np
 
 from cfma._util import FloatArray, InfeasibleError, listed
+from cfma.codes import Codebook
 from cfma.link import Link, RealLink, arguments, error_rate
 from cfma.planning.assemble import assemble, largest_sum
 from cfma.planning.ideal import IdealDesign, OperatingPoint
-from cfma.planning.polar.family import IntArray, PolarFamily, thinned
+from cfma.planning.polar.family import IntArray, PolarFamily
 from cfma.planning.polar.harder import climb
 from cfma.planning.polar.search import MarginSearch
 from cfma.planning.request import MIN_FER, Request, offered_rates
@@ -140,7 +141,7 @@ class PolarPlanner:
         bits = np.rint(rates * self._request.n).astype(np.int64)
         books, scales = self._family.codebooks(ideal, bits, fer)
         if self._bits is not None:
-            books = list(map(thinned, books, self._bits.tolist()))
+            books = list(map(Codebook.thinned, books, self._bits.tolist()))
         code = self._family.code(books, ideal, largest_sum(point, ideal, scales))
         return assemble(point, ideal, code, scales, snr_db)
 

@@ -4,6 +4,7 @@
 // it out of the block and puts their residuals back. A stage is put right before the next begins.
 #include "lattice/block_quantizer.hpp"
 #include "lattice/polar/check.hpp"
+#include "lattice/polar/weights.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
@@ -50,9 +51,13 @@ class AdaptiveDecoder final : public BlockQuantizer {
       : lattice_(lattice.view()),
         has_lists_(lattice.sizes().count > 0),
         layout_(scratch.layout()),
-        window_{scratch.plane(2), lattice.windowed().headroom(settings.frac_bits)},
-        plain_(make_quantizer(lattice.plain(), settings, scratch)),
-        lists_(new_list_quantizer(lattice.view(), lattice.sizes())) {}
+        planes_(settings.weighted ? 3 * scratch.plane_rows() : 0),
+        window_{settings.weighted ? planes_.data() : scratch.plane(2),
+                lattice.windowed().headroom(settings.frac_bits)},
+        plain_(make_quantizer(lattice.plain(), settings, scratch)) {
+    lattice_.weights_at = planes_.size() / 3 * kLanes;
+    lists_.reset(new_list_quantizer(lattice_, lattice.sizes()));
+  }
 
   Window window() const override { return plain_->window(); }
 
@@ -70,6 +75,7 @@ class AdaptiveDecoder final : public BlockQuantizer {
         residual.half[h] ^= (residual.half[h] ^ own.half[h]) & mask.half[h];
       return residual;
     });
+    if (request.noise != nullptr) fill_weights(request);
     return {.failed = plain.failed | search_lanes(*lists_, layout_, window_.rows, retried),
             .window = window_};
   }
@@ -86,6 +92,15 @@ class AdaptiveDecoder final : public BlockQuantizer {
     }
   }
 
+  void fill_weights(const Request& request) const {
+    const std::size_t plane = planes_.size() / 3;
+    each_row(layout_.rows, [=, window = window_](std::size_t j) {
+      I8 unused;
+      split_window(request.r[j], window.headroom, unused, window.rows[plane + j]);
+      window.rows[2 * plane + j] = request.noise[j];
+    });
+  }
+
   // Returns 0 in the lanes where the plain decoder's point passes the check.
   I8 test(const Residuals& plain, const Row16* r) const {
     fill_window(plain, r, [](Row16 own, Row16 residual) { return wrap_sub(own, residual); });
@@ -95,7 +110,8 @@ class AdaptiveDecoder final : public BlockQuantizer {
   WindowProfile lattice_;
   bool has_lists_;
   const BlockLayout& layout_;
-  Window window_;  // The lists' own, which also holds the checked digits.
+  Buffer<I8> planes_;  // With weights: the window, the bits below it, and the noise classes.
+  Window window_;      // The lists' own, which also holds the checked digits.
   std::unique_ptr<BlockQuantizer> plain_;
   std::unique_ptr<ListQuantizer> lists_;
 };

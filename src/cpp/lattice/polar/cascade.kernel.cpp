@@ -18,16 +18,19 @@ class HalvedList final : public ListQuantizer {
   HalvedList(const WindowProfile& profile, std::size_t size)
       : n_(profile.n), halves_(kFrames * n_) {
     const Buffer<std::uint8_t> digit(n_);
-    for (std::size_t i = 0; i < n_; ++i) digit[i] = static_cast<std::uint8_t>(profile.digit[i] - 1);
-    list_.reset(new_short_list({n_, digit.data(), profile.check}, size, OnFailure::keep_window));
+    for (std::size_t i = 0; i < n_; ++i)
+      digit[i] = static_cast<std::uint8_t>(profile.digit[i] - (i < n_ - profile.known ? 1 : 0));
+    list_.reset(new_short_list({n_, digit.data(), profile.check, profile.known}, size,
+                               OnFailure::keep_window));
   }
 
-  // Halving needs a step of at least 4 counts at the lowest level.
+  // Halving needs a step of at least 4 counts at the lowest level. Weighted LLRs have one
+  // scale at any step, and so gain nothing.
   static bool suits(const WindowProfile& profile) {
     for (std::size_t i = 0; i < profile.n; ++i) {
       if (profile.digit[i] < 2) return false;
     }
-    return true;
+    return profile.weights_at == 0;
   }
 
   void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,

@@ -37,9 +37,9 @@ PolarCode level_code(const std::vector<std::uint8_t>& profile, int level) {
 }  // namespace
 
 void check_polar_length(std::size_t n) {
-  if (n < kMinPolarLength || n > kMaxLength || !std::has_single_bit(n)) {
+  if (n < kMinPolarLength || n > kMaxLength) {
     throw std::invalid_argument("n is " + std::to_string(n) +
-                                "; a polar lattice needs a power of two from 32 to 65536");
+                                "; a polar lattice needs a length from 32 to 65536");
   }
 }
 
@@ -52,6 +52,8 @@ PolarLattice::PolarLattice(std::vector<std::uint8_t> profile) : profile_(std::mo
     throw std::invalid_argument("the profile spans " + std::to_string(top_ - bottom_) +
                                 " levels; at most 7 are allowed");
   }
+  known_ = std::bit_ceil(profile_.size()) - profile_.size();
+  profile_.resize(n() + known_, static_cast<std::uint8_t>(top_));
   for (int level = bottom_; level < top_; ++level) codes_.push_back(level_code(profile_, level));
 }
 

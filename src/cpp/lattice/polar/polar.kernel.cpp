@@ -181,16 +181,9 @@ class PolarQuantizer final : public BlockQuantizer {
 
   template <class Sums>
   void decode_child(const PolarCode& code, std::size_t node, const Sums& sums, bool begun) const {
-    const std::size_t frames = layout_.frames;
     const std::size_t half = layout_.rows / 2;
     const I8 watched = settings_.near_points ? used_ : I8{};
-    if (frames == kLanes) {
-      LevelDecoder<Sums, false>(code, sums, frames, watched, ahead_)
-          .decode(node, half, child_, child_ + half, begun);
-    } else {
-      LevelDecoder<Sums, true>(code, sums, frames, watched, ahead_)
-          .decode(node, half, child_, child_ + half, begun);
-    }
+    decode_node(code, node, sums, layout_, watched, ahead_, half, child_, child_ + half, begun);
   }
 
   I8 used_{};  // The sign bits of the lanes in use.
@@ -207,6 +200,8 @@ class PolarQuantizer final : public BlockQuantizer {
 
 std::unique_ptr<BlockQuantizer> make_quantizer(const PolarLattice& lattice,
                                                QuantizerSettings settings, const Scratch& scratch) {
+  if (settings.weighted || lattice.known() != 0)
+    return make_weighted_quantizer(lattice, settings, scratch);
   return std::make_unique<PolarQuantizer>(lattice, settings, scratch);
 }
 

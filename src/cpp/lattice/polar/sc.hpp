@@ -236,4 +236,18 @@ class LevelDecoder {
   PolarCode::Kind parity_;
 };
 
+// LevelDecoder::decode, in the layout of a block.
+template <class Sums>
+CFMA_INLINE void decode_node(const PolarCode& code, std::size_t node, Sums sums,
+                             const BlockLayout& layout, I8 watched, ReadAhead& ahead,
+                             std::size_t size, I8* llr, I8* spare, bool begun) {
+  if (layout.frames == kLanes) {
+    LevelDecoder<Sums, false>(code, sums, kLanes, watched, ahead)
+        .decode(node, size, llr, spare, begun);
+  } else {
+    LevelDecoder<Sums, true>(code, sums, layout.frames, watched, ahead)
+        .decode(node, size, llr, spare, begun);
+  }
+}
+
 }  // namespace cfma::CFMA_ISA

@@ -36,6 +36,11 @@ struct WindowProfile {
   // A point passes if the XOR of check[i], over the i whose multiple is odd, is 0. Null for no
   // check. check[i] must be 0 where digit[i] is 8, because the window does not hold that digit.
   const std::uint16_t* check = nullptr;
+  std::size_t known = 0;  // The last samples, which are 0.
+  // Unless it is 0, LLRs are weighted (lattice/polar/weights.hpp). The bits below a window then lie
+  // so many bytes after it, and its noise classes as many after those.
+  std::size_t weights_at = 0;
+  int grid_bit = 0;  // The bit of the window that is one unit of the grid, for those weights.
 };
 
 // Holds working memory, so each thread needs its own.
@@ -46,7 +51,7 @@ class ListQuantizer {
   ListQuantizer& operator=(const ListQuantizer&) = delete;
   virtual ~ListQuantizer();
 
-  // Replaces each of `count` windows by its residual: the least among the paths that pass the
+  // Replaces each of `count` windows by its residual: the nearest among the paths that pass the
   // check, or among all if none does. Sample j of window f is windows[f][j * stride].
   // `passed` may be null.
   virtual void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,

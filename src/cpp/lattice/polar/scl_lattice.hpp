@@ -20,7 +20,12 @@ class SclLattice {
   const PolarLattice& windowed() const { return windowed_; }
   const ListSizes& sizes() const { return sizes_; }
   WindowProfile view() const {
-    return {digit_.size(), digit_.data(), check_.empty() ? nullptr : check_.data()};
+    return {digit_.size(),
+            digit_.data(),
+            check_.empty() ? nullptr : check_.data(),
+            plain_.known(),
+            0,
+            8 - windowed_.top()};
   }
 
   void check(std::size_t n, int frac_bits) const { windowed_.check(n, frac_bits); }

@@ -33,7 +33,7 @@ class LongList final : public ListQuantizer {
         tree_(profile),
         n_(profile.n),
         on_failure_(on_failure),
-        window_(n_ + kBytes),
+        window_(3 * n_ + kBytes),
         frames_(2 * slots_.width() * frame_stride()),
         llr_(n_ * slots_.width() + kBytes),
         first_halves_(n_ * slots_.width() + kBytes),
@@ -48,7 +48,10 @@ class LongList final : public ListQuantizer {
   void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,
                 bool* passed) override {
     for (std::size_t f = 0; f < count; ++f) {
-      for (std::size_t j = 0; j < n_; ++j) window_[j] = windows[f][j * stride];
+      for (std::size_t plane = 0; plane < (tree_.weights_at != 0 ? 3 : 1); ++plane) {
+        const std::int8_t* const from = windows[f] + plane * tree_.weights_at;
+        for (std::size_t j = 0; j < n_; ++j) window_[plane * n_ + j] = from[j * stride];
+      }
       std::memcpy(residual_[0], window_.data(), n_);
       slots_.restart();
       distance_[0] = 0;
@@ -97,14 +100,34 @@ class LongList final : public ListQuantizer {
     const Plane old = residual_;
     const Plane root = root_;
     Origins origins;
-    fill(root, n_, [=](std::size_t slot, std::size_t j) { return level.llr(old.at(slot, j)); });
+    if (tree_.weights_at != 0) {
+      fill(root, n_,
+           [old, weighted = tree_.weighted(level_), below = Plane{&window_[n_], n_}](
+               std::size_t slot, std::size_t j) {
+             return weighted.llr(old.at(slot, j), below.at(0, j), below.at(1, j));
+           });
+    } else {
+      fill(root, n_, [=](std::size_t slot, std::size_t j) { return level.llr(old.at(slot, j)); });
+    }
+    for (std::size_t slot = 0; slot < slots_.used(); ++slot) {
+      std::memset(root[slot] + tree_.sent, kKnownLlr, n_ - tree_.sent);
+    }
     decode(1, n_, root, root, origins);
     fill(root, n_, [=, &origins](std::size_t slot, std::size_t j) {
       return level.subtract(old.at(origins.slot[slot], j), root.at(slot, j));
     });
     residual_ = root;
     root_ = old;
-    measure_paths(level);
+    tree_.weights_at != 0 ? keep_metrics() : measure_paths(level);
+  }
+
+  // An unweighted distance would undo the weights, so a path is as far as its penalties say.
+  void keep_metrics() {
+    for (std::size_t slot = 0; slot < slots_.used(); ++slot) {
+      const auto metric = static_cast<std::int16_t>(slots_.metric(slot));
+      distance_[slot] = metric == kDropped ? kNoPath : metric;
+      slots_.set_metric(slot, metric);
+    }
   }
 
   // Restarts the metrics from each path's exact squared distance. Positions beyond n hold 0.
@@ -303,8 +326,8 @@ class LongList final : public ListQuantizer {
   DigitTree tree_;
   std::size_t n_;
   OnFailure on_failure_;
-  int level_ = 0;  // The bit of the window that is being decoded.
-  Buffer<std::int8_t> window_;
+  int level_ = 0;                     // The bit of the window that is being decoded.
+  Buffer<std::int8_t> window_;        // With weights, then the bits below it and its noise classes.
   Buffer<std::int8_t> frames_;        // Two planes of n positions.
   Buffer<std::int8_t> llr_;           // A plane for each size of node.
   Buffer<std::int8_t> first_halves_;  // Likewise: the bits that wait for their second half.

@@ -31,13 +31,18 @@ class ShortList final : public ListQuantizer {
         on_failure_(on_failure),
         residual_(n_),
         llr_(2 * n_),
-        bits_(n_) {}
+        bits_(n_),
+        weights_(profile.weights_at != 0 ? 2 * n_ : 0) {}
 
   void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,
                 bool* passed) override {
     for (std::size_t first = 0; first < count; first += Row::kFrames) {
       const std::size_t frames = min(count - first, Row::kFrames);
-      gather(windows + first, frames, stride, residual_.data());
+      gather(windows + first, frames, 0, stride, residual_.data());
+      for (std::size_t plane = 0; plane * n_ < weights_.size(); ++plane) {
+        gather(windows + first, frames, (plane + 1) * tree_.weights_at, stride,
+               &weights_[plane * n_]);
+      }
       paths_.restart();
       for (level_ = tree_.first_level(); level_ < 8; ++level_) decode_level();
       const Row failed = test_paths(windows + first, frames, stride);
@@ -63,21 +68,22 @@ class ShortList final : public ListQuantizer {
 
   // Copies each window to every path of its frame. Spare frames repeat the last window, so that
   // they cause no forks of their own.
-  [[gnu::noinline]] void gather(std::int8_t* const* windows, std::size_t frames, std::size_t stride,
-                                Row* rows) {
+  [[gnu::noinline]] void gather(std::int8_t* const* windows, std::size_t frames, std::size_t offset,
+                                std::size_t stride, Row* rows) {
     constexpr std::size_t kRun = kWidth / Row::kParts;
-    const I8 first_lane = lanes_in_chunk<I8>() & splat<I8>(~(kRun - 1));
     const std::size_t count = min(n_, kCopyRows);
-    for (std::size_t start = 0; start < n_; start += count) {
-      auto* const to = reinterpret_cast<std::int8_t*>(rows + start);
-      for (std::size_t f = 0; f < Row::kFrames; ++f) {
-        copy_bytes(windows[min(f, frames - 1)] + start * stride, stride, to + f * kRun, sizeof(Row),
-                   count);
+    for (Row* to = rows; to < rows + n_; to += count, offset += count * stride) {
+      const std::int8_t* from = windows[frames - 1] + offset;
+      each_row(count, [=](std::size_t j) { to[j].part[0] = splat<I8>(from[j * stride]); });
+      for (std::size_t f = 0; f + 1 < frames; ++f) {
+        const I8 own = first_lanes((f + 1) * kRun) & ~first_lanes(f * kRun);
+        from = windows[f] + offset;
+        each_row(count, [=](std::size_t j) {
+          to[j].part[0] ^= (to[j].part[0] ^ splat<I8>(from[j * stride])) & own;
+        });
       }
-      for (std::size_t j = start; j < start + count; ++j) {
-        const I8 spread = permute(rows[j].part[0], first_lane);
-        for (I8& part : rows[j].part) part = spread;
-      }
+      for (std::size_t j = 0; j < count && Row::kParts > 1; ++j)
+        to[j].part[Row::kParts - 1] = to[j].part[0];
     }
   }
 
@@ -87,15 +93,34 @@ class ShortList final : public ListQuantizer {
     Row* const llr = llr_.data() + n;
     Row* const bits = bits_.data();
     const WindowLevel level(level_);
-    for (std::size_t j = 0; j < n; ++j) {
-      llr[j] = each([&](I8 w) { return level.llr(w); }, residual[j]);
+    const std::size_t sent = tree_.sent;
+    if (const Row* const below = weights_.data(); weights_.size() != 0) {
+      const auto weigh = [weighted = tree_.weighted(level_)](auto... own) {
+        return weighted.llr(own...);
+      };
+      for (std::size_t j = 0; j < sent; ++j)
+        llr[j] = each(weigh, residual[j], below[j], below[n + j]);
+    } else {
+      for (std::size_t j = 0; j < sent; ++j)
+        llr[j] = each([&](I8 w) { return level.llr(w); }, residual[j]);
     }
+    std::memset(llr + sent, kKnownLlr, (n - sent) * sizeof(Row));
     const Row origin = decode(1, n, bits);
     for (std::size_t j = 0; j < n; ++j) {
       residual[j] = each([&](I8 w, I8 x) { return level.subtract(w, x); },
                          follow(residual[j], origin), bits[j]);
     }
-    measure_paths(level);
+    weights_.size() != 0 ? keep_metrics() : measure_paths(level);
+  }
+
+  // An unweighted distance would undo the weights, so a path is as far as its penalties say.
+  void keep_metrics() {
+    for (std::size_t f = 0; f < Row::kFrames; ++f) {
+      for (std::size_t path = 0; path < kWidth; ++path) {
+        const int metric = paths_.metric(f, path);
+        distance_[List::word_offset(f, path)] = metric == kDropped ? kNoPath : metric;
+      }
+    }
   }
 
   // Measures each path's squared distance from its coset exactly, and restarts the metrics from
@@ -152,7 +177,7 @@ class ShortList final : public ListQuantizer {
   Row test_paths(std::int8_t* const* windows, std::size_t frames, std::size_t stride) {
     Row failed{};
     if (!tree_.has_check()) return failed;
-    gather(windows, frames, stride, bits_.data());
+    gather(windows, frames, 0, stride, bits_.data());
     I8* const points = reinterpret_cast<I8*>(llr_.data());
     for (std::size_t p = 0; p < Row::kParts; ++p) {
       for (std::size_t j = 0; j < n_; ++j)
@@ -230,6 +255,7 @@ class ShortList final : public ListQuantizer {
   Buffer<Row> residual_;
   Buffer<Row> llr_;
   Buffer<Row> bits_;
+  Buffer<Row> weights_;  // The bits below the windows, and then their noise classes.
   std::uint32_t distance_[sizeof(Row)] = {};  // in the order of Words
 };
 

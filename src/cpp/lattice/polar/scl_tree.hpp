@@ -3,12 +3,15 @@
 //
 // A stored value v stands for v + 1/2, so that ~v negates it and no LLR is 0. LLRs are distances in
 // counts of the window. At a level whose step is s counts, going against an LLR v adds
-// s·|2v + 1| to the squared distance, so a metric is a squared distance in units of s.
+// s·|2v + 1| to the squared distance, so a metric is a squared distance in units of s. Weighted
+// LLRs are in quarter nats instead, and a metric is then the sum of a path's penalties over all
+// levels.
 #pragma once
 
 #include "lattice/polar/check.hpp"
 #include "lattice/polar/sc.hpp"
 #include "lattice/polar/scl.hpp"
+#include "lattice/polar/weights.hpp"
 #include "runtime/buffer.hpp"
 
 namespace cfma::CFMA_ISA {
@@ -78,7 +81,10 @@ class WindowLevel {
 class DigitTree {
  public:
   explicit DigitTree(const WindowProfile& profile)
-      : n_(profile.n),
+      : sent(profile.n - profile.known),
+        weights_at(profile.weights_at),
+        n_(profile.n),
+        grid_bit_(profile.grid_bit),
         lowest_(2 * n_),
         highest_(2 * n_),
         check_(profile.check != nullptr ? n_ : 0) {
@@ -96,9 +102,14 @@ class DigitTree {
   bool has_check() const { return check_.size() != 0; }
   // As failed_checks().
   I8 test(I8* points) const { return failed_checks(points, n_, &lowest_[n_], check_.data()); }
+  WeightedLevel weighted(int level) const { return {level, level - grid_bit_}; }
+
+  const std::size_t sent;        // The samples before the known ones.
+  const std::size_t weights_at;  // As in WindowProfile.
 
  private:
   std::size_t n_;
+  int grid_bit_;
   Buffer<std::uint8_t> lowest_;
   Buffer<std::uint8_t> highest_;
   Buffer<std::uint16_t> check_;
