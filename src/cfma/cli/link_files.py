@@ -45,7 +45,17 @@ def load_link(path: Path) -> Link:
 
 def link_summary(link: Link) -> dict[str, Any]:
     """Describe a link for ``--json``, with all that `load_link` needs unless that is too much."""
-    names = ["scheme", "lattice", "n", "list_size", "seed", "is_complex", "users", "snr_db"]
+    names = [
+        "scheme",
+        "lattice",
+        "n",
+        "list_size",
+        "shaping_list_size",
+        "seed",
+        "is_complex",
+        "users",
+        "snr_db",
+    ]
     names += ["min_snr_db", "gap_db", "rates", "message_bits", "fer", "beta", "fingerprint"]
     summary, model = _values(link, *names), link.channel_model
     if model is None:
@@ -75,6 +85,7 @@ def _complex_figures(link: Link, model: MatrixChannel) -> dict[str, Any]:
         "channel": str(model),
         "is_wideband": model.is_wideband,
     }
+    figures |= _values(link, "user_fer", "min_rate")
     if model.is_wideband:
         figures |= {"runs": model.runs, "grid": model.grid and dataclasses.asdict(model.grid)}
     if isinstance(model, FixedGains):
