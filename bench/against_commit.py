@@ -1,12 +1,15 @@
-"""The plain receiver beside that of any commit, in one run.
+"""Receivers and transmitters beside those of any commit, in one run.
 
-    python bench/against_commit.py dd8839b            installs that commit under build/, once
+    python bench/against_commit.py 8a12cd7            installs that commit under build/, once
     python bench/against_commit.py --python PYTHON    takes the cfma of an existing interpreter
+    python bench/against_commit.py --path FOLDER      takes the built cfma that lies in a folder
 
 Each side runs in a process of its own, on the same link file and samples, and must return the same
 bits. They take turns on one core, and each ratio is the median over neighbouring turns, since each
-core of a shared machine changes its speed by the second. The yardstick is the other side on 4096
-frames of the default link.
+core of a shared machine changes its speed by the second.
+
+The real link is the default one. A complex link has 3 bits a user and new Rayleigh gains in each
+frame, at its power for a frame error rate of 1e-2, and its planning counts.
 """
 
 import argparse
@@ -33,7 +36,8 @@ WORK = ROOT / "build" / "against"
 class Case:
     """``counts`` is int16 in and packed bits out, and ``floats`` is float32 in and bits out.
 
-    ``set-up`` is a new receiver and its first call, and ``encode`` is the first user's transmitter.
+    ``packed`` is float32 or complex64 in and packed bits out. ``set-up`` is a new receiver and its
+    first call, and ``encode`` is the first user's transmitter. ``link`` is "real", or as in "4x4".
     """
 
     n: int = 1024
@@ -41,16 +45,34 @@ class Case:
     kind: str = "counts"
     threads: int = 1
     backend: str = ""
+    link: str = "real"
+    list_size: int = 1
 
 
 GROUPS = {
-    "targets": [Case(), Case(frames=1), Case(n=16384, frames=256), Case(kind="floats")],
+    "targets": [
+        Case(frames=2048, kind="packed", link="2x2"),
+        Case(frames=1024, kind="packed", link="4x4"),
+        Case(),
+        Case(kind="floats"),
+        Case(frames=128, kind="encode", link="4x4", list_size=8),
+    ],
+    "receivers": [
+        Case(frames=frames, kind=kind, link=link, list_size=size)
+        for link, kind in (("real", "counts"), ("4x4", "packed"))
+        for size, frames in ((1, 1), (8, 1), (8, 512))
+    ],
+    "transmitters": [
+        Case(frames=frames, kind="encode", link=link, list_size=size)
+        for link in ("real", "4x4")
+        for size, frames in ((1, 1), (1, 2048), (8, 1), (8, 256))
+    ],
     "batches": [Case(frames=frames) for frames in (2, 4, 8, 16, 33, 64, 65, 256, 1024)],
-    "lengths": [Case(n, frames) for n in (64, 256, 4096) for frames in (1, 2**22 // n)],
-    "transmitter": [Case(frames=frames, kind="encode") for frames in (1, 4096)],
+    "lengths": [Case(n, frames) for n in (64, 256, 4096, 16384) for frames in (1, 2**22 // n)],
     "set-up": [Case(frames=frames, kind="set-up") for frames in (1, 64)],
     "threads": [Case(frames=1024, threads=threads) for threads in (1, 2)],
 }
+USUAL_GROUPS = ["targets", "receivers", "transmitters"]
 
 
 def install(commit):
@@ -91,31 +113,65 @@ def on_cores(count):
         os.sched_setaffinity(0, allowed)
 
 
-@functools.lru_cache(maxsize=2)
-def prepared(case, links):
-    """The call to time, and a checksum of its result. The first side to ask designs the link."""
-    import numpy as np
-
+def link_of(case, links):
+    """The first side to ask designs the link."""
     import cfma
 
-    path = Path(links, f"{case.n}.json")
+    path = Path(links, f"{case.link}-{case.n}-{case.list_size}.json")
     if not path.exists():
-        cfma.design([1, 2**0.5], [1.5, 1.5], fer=1e-3, n=case.n).save(path)
-    link, rng = cfma.Link.load(path), np.random.default_rng(0)
+        options = {"n": case.n} | ({"list_size": case.list_size} if case.list_size > 1 else {})
+        if case.link == "real":
+            cfma.design([1, 2**0.5], [1.5, 1.5], fer=1e-3, **options).save(path)
+        else:
+            users, antennas = map(int, case.link.split("x"))
+            channel = cfma.Rayleigh(users, antennas)
+            cfma.design(channel, rates=[3] * users, fer=1e-2, **options).save(path)
+    return cfma.Link.load(path)
+
+
+def received(case, link, x, rng):
+    """The samples, and what else ``decode`` needs. NumPy draws them, alike for every commit."""
+    import numpy as np
+
+    if case.link == "real":
+        y = rng.standard_normal(x[0].shape, np.float32) + x[0] + np.float32(2**0.5) * x[1]
+        if case.kind in ("counts", "set-up"):
+            y = np.rint(y / link.input_step).clip(-32768, 32767).astype(np.int16)
+        return y, {}
+
+    def normal(columns):
+        shape = (case.frames, link.channel_model.antennas, 2 * columns)
+        return (rng.standard_normal(shape, np.float32) * np.float32(0.5**0.5)).view(np.complex64)
+
+    h, y = normal(link.users), normal(case.n)
+    for k, own in enumerate(x):
+        y += h[:, :, k, None] * own[:, None]
+    return y, {"h": h}
+
+
+@functools.lru_cache(maxsize=1)
+def prepared(case, links):
+    """The call to time, and a checksum of its result."""
+    import numpy as np
+
+    link, rng = link_of(case, links), np.random.default_rng(0)
     bits = [rng.integers(0, 2, (case.frames, size), np.uint8) for size in link.message_bits]
-    senders = [link.transmitter(k, case.threads, case.backend) for k in range(2)]
-    x = [sender.encode(own) for sender, own in zip(senders, bits, strict=True)]
     if case.kind == "encode":
-        return functools.partial(senders[0].encode, bits[0]), zlib.crc32(x[0])
-    y = rng.standard_normal(x[0].shape, np.float32) + x[0] + np.float32(2**0.5) * x[1]
-    if packed := case.kind != "floats":
-        y = np.rint(y / link.input_step).clip(-32768, 32767).astype(np.int16)
-    make = functools.partial(link.receiver, case.threads, link.input_step, backend=case.backend)
+        call = functools.partial(link.transmitter(0, case.threads, case.backend).encode, bits[0])
+        return call, zlib.crc32(call())
+    x = [link.transmitter(k).encode(own) for k, own in enumerate(bits)]
+    y, options = received(case, link, x, rng)
+    step = link.input_step if y.dtype == np.int16 else None
+    make = functools.partial(link.receiver, case.threads, step, backend=case.backend)
+    wrong = np.hstack(make().decode(y, **options).bits) != np.hstack(bits)
+    if wrong.any(axis=1).mean() > 0.05:
+        sys.exit(f"Too many frames are wrong on {case}")
 
     def set_up():
         return make().decode(y, packed=True)
 
-    call = set_up if case.kind == "set-up" else functools.partial(make().decode, y, packed=packed)
+    decode = functools.partial(make().decode, y, packed=case.kind != "floats", **options)
+    call = set_up if case.kind == "set-up" else decode
     return call, zlib.crc32(np.concatenate(call().bits, axis=-1))
 
 
@@ -171,15 +227,13 @@ def side(python, links, environment, busy):
 
 
 def compare(case, theirs, ours, turns, seconds):
-    """The medians of both times, of their ratio, and of both speeds over the yardstick's."""
-    yardstick, rows = Case(backend=case.backend), []
+    """The medians of both times, and of their ratio."""
+    rows = []
     for _ in range(turns):
-        unit = theirs(yardstick, seconds)[0] / (yardstick.n * yardstick.frames)
         (old, old_bits), (new, new_bits) = theirs(case, seconds), ours(case, seconds)
         if old_bits != new_bits:
             sys.exit(f"The two sides give different results on {case}")
-        even = unit * case.n * case.frames
-        rows.append([old, new, old / new, even / old, even / new])
+        rows.append([old, new, old / new])
     return [statistics.median(column) for column in zip(*rows, strict=True)]
 
 
@@ -190,32 +244,35 @@ def main():
     other = parser.add_mutually_exclusive_group(required=True)
     other.add_argument("commit", nargs="?", help="any name that git knows")
     other.add_argument("--python", help="an interpreter that has another cfma")
+    other.add_argument("--path", help="a folder that holds another cfma, built for this Python")
     other.add_argument("--serve", help=argparse.SUPPRESS)
-    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
+    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=USUAL_GROUPS)
     add_timing_options(parser)
     options = parser.parse_args()
     if options.serve:
         return serve(options.serve)
-    python = options.python or install(options.commit)
-    links = WORK / f"links-{zlib.crc32(os.fsencode(python)):08x}"
+    python = sys.executable if options.path else options.python or install(options.commit)
+    environment = alone() | ({"PYTHONPATH": options.path} if options.path else {})
+    links = WORK / f"links-{zlib.crc32(os.fsencode(options.path or python)):08x}"
     links.mkdir(parents=True, exist_ok=True)
     print(
-        "| Back end | Kind | n | Frames | Threads | Other, µs | This, µs | M samples/s | Gain "
-        "| Other / yardstick | This / yardstick |\n" + "|---" * 11 + "|"
+        "| Back end | Link | List | Kind | n | Frames | Threads | Other, µs | This, µs "
+        "| M samples/s | Gain |\n" + "|---" * 11 + "|"
     )
+    cases = [case for group in options.groups for case in GROUPS[group]]
     with (
-        side(python, links, alone(), options.busy) as theirs,
+        side(python, links, environment, options.busy) as theirs,
         side(sys.executable, links, None, options.busy) as ours,
     ):
         for backend in options.backends:
-            for case in (case for group in options.groups for case in GROUPS[group]):
-                old, new, gain, before, after = compare(
+            for case in cases:
+                old, new, gain = compare(
                     replace(case, backend=backend), theirs, ours, options.turns, options.seconds
                 )
                 print(
-                    f"| {backend} | {case.kind} | {case.n} | {case.frames} | {case.threads} "
-                    f"| {old * 1e6:.1f} | {new * 1e6:.1f} | {case.n * case.frames / new / 1e6:.0f} "
-                    f"| {gain:.2f} | {before:.3f} | {after:.3f} |",
+                    f"| {backend} | {case.link} | {case.list_size} | {case.kind} | {case.n} "
+                    f"| {case.frames} | {case.threads} | {old * 1e6:.1f} | {new * 1e6:.1f} "
+                    f"| {case.n * case.frames / new / 1e6:.0f} | {gain:.2f} |",
                     flush=True,
                 )
     return None
