@@ -11,7 +11,7 @@
 namespace cfma::CFMA_ISA {
 namespace {
 
-constexpr std::size_t kRunLanes = kLanesOf<F64>;
+constexpr std::size_t kDoubles = kLanesOf<F64>;
 constexpr std::size_t kMostUsers = kMaxCapacityUsers;
 constexpr double kStrongest = 1e36;  // Of P·‖h‖², so that a determinant fits in a double.
 constexpr double kNoPower = __builtin_huge_val();
@@ -36,7 +36,7 @@ class LongProduct {
   [[nodiscard]] double log2() const {
     double mantissa = 1;
     std::uint64_t exponent = 0;
-    for (std::size_t i = 0; i < kRunLanes; ++i) {
+    for (std::size_t i = 0; i < kDoubles; ++i) {
       mantissa *= mantissa_[i];
       exponent += exponent_[i];
     }
@@ -50,13 +50,13 @@ class LongProduct {
 
 CFMA_INLINE RunEntry load_runs(const float* from, std::size_t count) {
   F32 pairs{};
-  if (count >= kRunLanes) {
+  if (count >= kDoubles) {
     pairs = load<F32>(from);
   } else {
     std::memcpy(&pairs, from, 2 * count * sizeof(float));
   }
   const F32 parted =
-      shuffle(pairs, pairs, [](std::size_t i) { return i % kRunLanes * 2 + i / kRunLanes; });
+      shuffle(pairs, pairs, [](std::size_t i) { return i % kDoubles * 2 + i / kDoubles; });
   Vector<float, kBytes / 2> halves[2];
   std::memcpy(halves, &parted, sizeof parted);
   return {__builtin_convertvector(halves[0], F64), __builtin_convertvector(halves[1], F64)};
@@ -86,7 +86,7 @@ class CapacityRegion {
  public:
   CapacityRegion(const WidebandGains& gains, const double* rates)
       : shape_(gains),
-        blocks_((gains.runs + kRunLanes - 1) / kRunLanes),
+        blocks_((gains.runs + kDoubles - 1) / kDoubles),
         entries_(gains.users * (gains.users + 1) / 2),
         everyone_((1U << gains.users) - 1),
         grams_(blocks_ * entries_) {
@@ -120,7 +120,7 @@ class CapacityRegion {
     F64 sums[kMostUsers] = {};
     for (std::size_t block = 0; block < blocks_; ++block) {
       RunEntry* const gram = grams_.data() + block * entries_;
-      const std::size_t first = block * kRunLanes;
+      const std::size_t first = block * kDoubles;
       for (std::size_t e = 0; e < entries_; ++e) gram[e] = RunEntry{};
       for (std::size_t antenna = 0; antenna < shape_.antennas; ++antenna) {
         RunEntry row[kMostUsers];
@@ -137,7 +137,7 @@ class CapacityRegion {
     }
     for (std::size_t k = 0; k < shape_.users; ++k) {
       means_[k] = 0;
-      for (std::size_t i = 0; i < kRunLanes; ++i) means_[k] += sums[k][i];
+      for (std::size_t i = 0; i < kDoubles; ++i) means_[k] += sums[k][i];
       means_[k] /= static_cast<double>(shape_.runs);
     }
   }
