@@ -4,16 +4,13 @@ The counts are saved after every step, and a second run goes on from them.
 """
 
 import argparse
-import dataclasses
+import functools
 import importlib
-import json
-import time
 from pathlib import Path
 from typing import NamedTuple
 
-from strata import Counts, hardest_first
-
-RESULTS = Path(__file__).parents[2] / "docs" / "results"
+from rayleigh import MATRICES, gains, hardest_first
+from strata import RESULTS, Counts, save
 
 
 class Curve(NamedTuple):
@@ -58,18 +55,10 @@ MODULES = {"sionna": "ldpc", "cfma": "lattice"}
 STEPS = {"sionna": 2, "cfma": 100}  # Frames for each stratum between two saves.
 
 
-def load(directory, side):
-    """The stored counts of one side, by point."""
-    path = Path(directory, f"fading-{side}.json")
-    stored = [Counts(**fields) for fields in json.loads(path.read_text())] if path.exists() else []
-    return {counts.key: counts for counts in stored}
-
-
-def save(directory, side, points):
-    path = Path(directory, f"fading-{side}.json")
-    lines = [json.dumps(dataclasses.asdict(points[key])) for key in sorted(points)]
-    path.with_suffix(".new").write_text("[\n" + ",\n".join(lines) + "\n]\n")
-    path.with_suffix(".new").replace(path)
+def matrices_fail(side, counts, indices, rng):
+    h = gains(counts.users, counts.antennas)[indices]
+    module = importlib.import_module(MODULES[side])
+    return module.frames_fail(counts.receiver, h, counts.snr_db, rng)
 
 
 def main():
@@ -81,27 +70,22 @@ def main():
     parser.add_argument("--only", nargs="+", metavar="CURVE", help="such as 4x4 or 2x2:ML-SIC")
     parser.add_argument("--directory", type=Path, default=RESULTS, help="of the counts")
     args = parser.parse_args()
-    frames_fail = importlib.import_module(MODULES[args.side]).frames_fail
-    points = load(args.directory, args.side)
+    path = args.directory / f"fading-{args.side}.json"
+    points = Counts.load(path)
     for users, antennas, receiver, middle, step_db, schemes in CURVES[args.side]:
         size = f"{users}x{antennas}"
         if args.only and not {size, f"{size}:{receiver}"} & set(args.only):
             continue
         for steps in (-2, -1, 0, 1):
             key = users, antennas, receiver, float(middle + steps * step_db)
-            counts = points.get(key) or Counts.around(10 ** (-2 - steps / 2), *key)
+            counts = points.get(key) or Counts.around(10 ** (-2 - steps / 2), MATRICES, *key)
             while counts.frames_each < args.frames * (1 if steps else 2):
                 order = hardest_first(users, antennas, schemes, middle)
-                start = time.process_time()
-                counts.add(STEPS[args.side], order, frames_fail)
-                counts.seconds = round(counts.seconds + time.process_time() - start, 2)
+                fails = functools.partial(matrices_fail, args.side, counts)
+                counts.add(STEPS[args.side], order, fails)
                 points[key] = counts
-                save(args.directory, args.side, points)
-            print(
-                f"{size} {receiver} at {counts.snr_db} dB: {counts.fer:.2e}, from {counts.errors} "
-                f"wrong of {counts.frames_each} each, in {counts.seconds:.0f} s",
-                flush=True,
-            )
+                save(path, points)
+            print(size, counts, flush=True)
 
 
 if __name__ == "__main__":

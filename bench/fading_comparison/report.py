@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from measure import RESULTS, load
-from strata import RATE, gains
+from rayleigh import RATE, gains
+from strata import RESULTS, TARGET, Counts, cell, print_table
 
 from cfma import theory
 
-TARGET = 1e-2
 LOOKS = {  # Name, colour, marker and line.
     "list": ("cfma, list of 8", "#b2182b", "o", "-"),
     "plain": ("cfma, plain", "#e58368", "s", "-"),
@@ -32,17 +31,6 @@ IDEALS = {
 
 def kind(counts):
     return counts.receiver.replace("EP", "ML")
-
-
-def crossing(points):
-    """The SNR of `TARGET` and its standard error, from a line through the last three points."""
-    snr_db, fer, error = np.transpose([(p.snr_db, p.fer, p.standard_error) for p in points[-3:]])
-    spread = np.hypot(error / fer, 0.03)  # The list of gains is itself a sample.
-    (slope, level), covariance = np.polyfit(
-        snr_db, np.log(fer / TARGET), 1, w=1 / spread, cov="unscaled"
-    )
-    at = np.array([-level / slope, 1])
-    return at[0], np.sqrt(at @ covariance @ at) / -slope
 
 
 def draw(ax, users, antennas, curves):
@@ -77,18 +65,7 @@ def save_figure(sizes, path):
     figure.savefig(path, dpi=110)
 
 
-def print_table(head, rows):
-    for cells in [head, ["---"] * len(head), *rows]:
-        print("|", " | ".join(cells), "|")
-    print()
-
-
 def print_tables(sizes):
-    def cell(points):
-        snr_db, error = crossing(points)
-        errors, frames = sum(sum(p.errors) for p in points), sum(p.frames for p in points)
-        return f"{snr_db:.1f} ± {max(error, 0.1):.1f} ({errors} of {frames})"
-
     def ideal(size, scheme):
         snr_db = theory.outage_snr_db(gains(*size), [RATE] * size[0], TARGET, scheme)
         return f"{snr_db:.1f}" if snr_db < np.inf else "never"
@@ -108,7 +85,9 @@ def main():
     parser.add_argument("--directory", type=Path, default=RESULTS, help="of the counts")
     parser.add_argument("--output", default=RESULTS.parent / "img" / "fading-comparison.png")
     args = parser.parse_args()
-    stored = load(args.directory, "sionna") | load(args.directory, "cfma")
+    stored = {}
+    for side in "sionna", "cfma":
+        stored |= Counts.load(args.directory / f"fading-{side}.json")
     sizes = {}
     for (users, antennas, _), keys in itertools.groupby(sorted(stored), lambda key: key[:3]):
         points = [stored[key] for key in keys]
