@@ -81,6 +81,7 @@ nav:
       - cfma.theory: reference/theory.md
       - cfma.radio: reference/radio.md
       - cfma.plot: reference/plot.md
+      - cfma.sionna: reference/sionna.md
       - The arithmetic: arithmetic.md
       - Hardware vectors: hardware.md
   - Project:

@@ -22,6 +22,8 @@ PACKAGES = sorted({name.split(".")[1] for name in MODULES})
 @pytest.mark.slow
 @pytest.mark.parametrize("package", PACKAGES)
 def test_the_examples_in_docstrings_run(package, tmp_path, monkeypatch):
+    if package == "sionna":
+        pytest.importorskip("sionna")
     monkeypatch.chdir(tmp_path)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     modules = [importlib.import_module(name) for name in MODULES if name.split(".")[1] == package]

@@ -16,7 +16,7 @@ from cfma.channel.noise import (
 )
 from cfma.channel.output import faded_output, write_faded
 from cfma.channel.real import RealChannel
-from cfma.channel.sampled import FixedGains, SampledGains
+from cfma.channel.sampled import MAX_SAMPLED, FixedGains, SampledGains
 from cfma.channel.stored import channel_from_fields
 from cfma.channel.tail import Tail
 from cfma.channel.tdl import CORRELATIONS, TDL, TDL_MODELS
@@ -24,6 +24,7 @@ from cfma.channel.tdl import CORRELATIONS, TDL, TDL_MODELS
 __all__ = [
     "CORRELATIONS",
     "MAX_ANTENNAS",
+    "MAX_SAMPLED",
     "TDL",
     "TDL_MODELS",
     "FixedGains",
