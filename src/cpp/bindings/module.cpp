@@ -12,14 +12,16 @@ void raise_as(const char* type, const std::exception& error) {
 
 }  // namespace
 
-PYBIND11_MODULE(_core, module) {
+// It needs no GIL: its globals are set at import, and its objects either never change or, like the
+// radio's, belong to one Python object that holds a lock.
+PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   using cfma::bindings::Submodule;
   module.doc() = "The compiled core of cfma. Private: use the cfma package.";
   // pybind11 looks NumPy up on first use, and gives up the GIL in its own way to do so.
   pybind11::dtype::of<float>();
-  pybind11::register_local_exception_translator([](std::exception_ptr thrown) {  // NOLINT(perf*)
+  pybind11::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
-      std::rethrow_exception(thrown);
+      std::rethrow_exception(std::move(thrown));
     } catch (const cfma::BadValue& error) {
       raise_as("BadValueError", error);
     } catch (const cfma::BadType& error) {
