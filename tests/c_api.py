@@ -36,6 +36,15 @@ DESIGNS = {
     },
     "list": lambda: cfma.design(**TWO, n=128, list_size=4),
     "complex list": lambda: complex_links.complex_link("two by two", 8),
+    "any length": lambda: cfma.design(cfma.Rayleigh(2, 2), rates=[2, 1.3], snr_db=15, n=101),
+    "wideband": lambda: cfma.design(cfma.TDL("C300", 2, 3, cfma.Grid(7)), rates=2, snr_db=10),
+    "wideband list": lambda: cfma.design(
+        cfma.SampledGains(complex_links.gaussian(np.random.default_rng(0), 8, 2, 2, 5)),
+        rates=2,
+        snr_db=14,
+        n=70,
+        list_size=4,
+    ),
 }
 LINKS = [*STORED, *DESIGNS]
 

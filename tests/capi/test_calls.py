@@ -95,6 +95,24 @@ def test_shared_gains_noise_and_estimates(api):
     assert_same(api.decode(own, estimates, covariance=covariance), sent.bits)
 
 
+@pytest.mark.parametrize("runs", [1, 2, 7, 84])
+def test_gains_and_noise_for_each_run(api, runs):
+    """With as many frames as antennas times runs, sizes alone could not tell the noise's shape."""
+    link, contents = link_named("wideband")
+    frames, rng = 3 * runs, np.random.default_rng(0)
+    sent, own, python = send(link, frames), api.receiver(api.link(contents)), link.receiver()
+    h = complex_links.gaussian(rng, frames, 3, 2, runs)
+    y, noise = link.channel(sent.x, rng, h=h), 10 ** rng.uniform(-1, 2, (frames, 3, runs))
+    by_frame = noise[:, :1, :1].copy()
+    for given_h in (h, h[0]):
+        for given in (noise, noise[0], by_frame):
+            expected = python.decode(y, h=given_h, noise_var=given).bits
+            fields = {"noise_var": given, "noise_by_run": given is not by_frame, "runs": runs}
+            assert_same(api.decode(own, y, gains=given_h, **fields), expected)
+    covariance = np.eye(2, dtype=complex)[..., None] * rng.uniform(0.1, 1, runs)
+    assert_same(api.decode(own, np.stack(sent.x, 1), covariance=covariance, runs=runs), sent.bits)
+
+
 def test_fixed_gains_may_be_left_out(api):
     link, contents = link_named("tests/data/link-v2-fixed.json")
     y, handle = send(link, 10).y, api.link(contents)
@@ -152,6 +170,10 @@ def test_threads_share_a_receiver_and_keep_their_own_errors(api):
         (COMPLEX, lambda a, s: {"noise_by_run": 1}, "noise_by_run is set"),
         (COMPLEX, lambda a, s: {"noise_var": np.array([-3.0])}, "noise_var holds -3"),
         (COMPLEX, lambda a, s: {"covariance": s.h}, "takes the place of gains"),
+        ("wideband", lambda a, s: {"runs": 0}, "runs is 0"),
+        ("wideband", lambda a, s: {"runs": 5}, "must divide n, which is 84"),
+        ("wideband", lambda a, s: {"runs": 12}, "gains.bytes .* 3 antennas x 2 users x 12 runs"),
+        ("wideband", lambda a, s: {"gains": s.h * np.nan}, "gains holds NaN"),
     ],
 )
 def test_a_bad_call_is_refused_and_the_receiver_still_works(api, name, fields, words):
