@@ -46,6 +46,7 @@ def test_bad_options_are_named(options, words):
 @pytest.mark.parametrize("name", ["v1-relay", "v2-fixed", "v2-sampled"])
 def test_info_describes_a_saved_link(name):
     link = cfma.Link.load(path := DATA / f"link-{name}.json")
-    assert run_cfma("info", path).out.startswith(str(link))
+    text = run_cfma("info", path).out
+    assert text.startswith(str(link)) and text.count("user_fer") == link.is_complex
     printed = json.loads(run_cfma("info", path, "--json").out)
     assert (printed["fingerprint"], printed["fer"]) == (link.fingerprint, link.fer)

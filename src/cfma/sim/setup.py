@@ -20,6 +20,7 @@ from cfma.sim.results import MAX_REUSE, Curve
 # Raise this when a seed comes to give other bits or noise: older files then count as other runs.
 STREAM_VERSION = 1
 MAX_NAME = 10_000
+_USUAL_SHAPING = 32  # The longest shaping list, and the default beside longer lists.
 
 
 class Radio(Protocol):
@@ -116,6 +117,8 @@ class Setup:
         parts = [
             f"{link.scheme} {link.lattice} n={link.n}",
             link.list_size > 1 and f"list {link.list_size}",
+            link.shaping_list_size != min(link.list_size, _USUAL_SHAPING)
+            and f"shaping list {link.shaping_list_size}",
             str(medium),
             f"rates {spaced(link.rates)}",
             link.is_relay and f"relay of {spaced(link.coefficients)}",

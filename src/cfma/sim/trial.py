@@ -5,7 +5,6 @@ Frames are numbered codeword by codeword, so all but the last codeword of a poin
 """
 
 import functools
-import itertools
 import math
 import threading
 import time
@@ -165,7 +164,7 @@ class Trial:
         medium, reuse = self.setup.medium, self.setup.reuse
         rng = np.random.Generator(self.bit_generator(number))
         sent = self.send(medium.batch, transmitters, rng)
-        expected = [np.concatenate(own, axis=1) for own in self._expected(sent.messages)]
+        expected = self._expected(sent.messages)
         counts = Counts(part.stop - part.start, stage_errors=[0] * medium.stages)
         wrong_bits, earlier = [], np.zeros(medium.batch, np.intp)  # Each codeword's wrong frames.
         for crossing in range(min(reuse, part.stop)):
@@ -212,21 +211,26 @@ class Trial:
 
 
 def _wrong_bits(
-    receivers: list[Receiver], heard: Heard, first_frame: int, expected: list[Bits]
+    receivers: list[Receiver], heard: Heard, first_frame: int, expected: list[Sequence[Bits]]
 ) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
     """The wrong frames, and each user's wrong bits in them.
 
     With several receivers, a bit is wrong if any of them has it wrong.
     """
-    differences = []
-    for receiver, y, wanted in zip(receivers, heard.samples, expected, strict=True):
-        decoded = receiver.decode(y, first_frame, packed=True, **heard.told()).bits
-        differences.append(np.concatenate(decoded, axis=1) ^ wanted)
-    flipped = functools.reduce(np.bitwise_or, differences)
-    lost = np.flatnonzero(
-        (flipped if flipped.shape[1] % 8 else flipped.view(np.uint64)).any(axis=1)
-    )
-    ones = np.bitwise_count(flipped[lost])
-    ends = list(itertools.accumulate((own.shape[1] for own in decoded), initial=0))
-    each_user = [ones[:, a:b].sum(axis=1, dtype=np.int64) for a, b in itertools.pairwise(ends)]
-    return lost, np.array(each_user).T
+    keywords = heard.told()
+    pairs = [
+        list(zip(receiver.decode(y, first_frame, True, **keywords).bits, wanted, strict=True))
+        for receiver, y, wanted in zip(receivers, heard.samples, expected, strict=True)
+    ]
+    differ = [(_words(got) != _words(sent)).any(axis=1) for side in pairs for got, sent in side]
+    lost = functools.reduce(np.bitwise_or, differ).nonzero()[0]
+    counts = np.empty((len(lost), len(pairs[0])), np.int64)
+    for k, own in enumerate(zip(*pairs, strict=True) if lost.size else ()):
+        flipped = functools.reduce(np.bitwise_or, [got[lost] ^ sent[lost] for got, sent in own])
+        counts[:, k] = np.bitwise_count(flipped).sum(axis=1)
+    return lost, counts
+
+
+def _words(packed: Bits) -> AnyArray:
+    """The same bits in a form that is quicker to compare."""
+    return packed if packed.shape[1] % 8 or not packed.size else packed.view(np.uint64)
