@@ -237,33 +237,41 @@ def compare(case, theirs, ours, turns, seconds):
     return [statistics.median(column) for column in zip(*rows, strict=True)]
 
 
-def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+def add_other_options(parser):
+    """The ways to name the other cfma."""
     other = parser.add_mutually_exclusive_group(required=True)
     other.add_argument("commit", nargs="?", help="any name that git knows")
     other.add_argument("--python", help="an interpreter that has another cfma")
     other.add_argument("--path", help="a folder that holds another cfma, built for this Python")
-    other.add_argument("--serve", help=argparse.SUPPRESS)
+    return other
+
+
+def other_side(options):
+    """The `side` of the other cfma, and the folder of the links that it designs."""
+    python = sys.executable if options.path else options.python or install(options.commit)
+    environment = alone() | ({"PYTHONPATH": options.path} if options.path else {})
+    links = WORK / f"links-{zlib.crc32(os.fsencode(options.path or python)):08x}"
+    links.mkdir(parents=True, exist_ok=True)
+    return side(python, links, environment, options.busy), links
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add_other_options(parser).add_argument("--serve", help=argparse.SUPPRESS)
     parser.add_argument("--groups", nargs="+", choices=GROUPS, default=USUAL_GROUPS)
     add_timing_options(parser)
     options = parser.parse_args()
     if options.serve:
         return serve(options.serve)
-    python = sys.executable if options.path else options.python or install(options.commit)
-    environment = alone() | ({"PYTHONPATH": options.path} if options.path else {})
-    links = WORK / f"links-{zlib.crc32(os.fsencode(options.path or python)):08x}"
-    links.mkdir(parents=True, exist_ok=True)
+    other, links = other_side(options)
     print(
         "| Back end | Link | List | Kind | n | Frames | Threads | Other, µs | This, µs "
         "| M samples/s | Gain |\n" + "|---" * 11 + "|"
     )
     cases = [case for group in options.groups for case in GROUPS[group]]
-    with (
-        side(python, links, environment, options.busy) as theirs,
-        side(sys.executable, links, None, options.busy) as ours,
-    ):
+    with other as theirs, side(sys.executable, links, None, options.busy) as ours:
         for backend in options.backends:
             for case in cases:
                 old, new, gain = compare(
