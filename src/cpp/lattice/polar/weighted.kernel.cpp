@@ -70,6 +70,10 @@ class WeightedQuantizer final : public BlockQuantizer {
     };
     if (const I8* const noise = request.noise) {
       write([=](std::size_t j, I8 w, I8 below) CFMA_HOT { return level.llr(w, below, noise[j]); });
+    } else if (settings_.llr_bits < kLlrBits) {
+      // A narrow triangle is even, so it needs an odd weight: 63, which is that of class 1.
+      const I8 even = splat<I8>(kClassesPerLevel * p + 1);
+      write([=](std::size_t /*j*/, I8 w, I8 below) CFMA_HOT { return level.llr(w, below, even); });
     } else {
       write([=](std::size_t /*j*/, I8 w, I8 below) CFMA_HOT { return level.llr(w, below); });
     }
