@@ -6,6 +6,7 @@ DROPPED = 1023
 SATURATED = 255
 PENALTY_ROWS = 64
 SHORT_LIST = 32
+KNOWN = 127
 
 
 def wrap(values, period):
@@ -72,20 +73,26 @@ def decode(llr, free, metric, survivors):
     return np.hstack([left[second] + right, right]), first[second], metric
 
 
-def quantize(window, digit, list_size, check=None):
-    """Return one window's residual, and whether its lattice point passes the check."""
+def quantize(window, digit, list_size, check=None, sent=None, weighted=None):
+    """Return one window's residual, and whether its lattice point passes the check.
+
+    The samples from ``sent`` on are known. ``weighted(residuals, level)`` gives weighted LLRs, with
+    which a path keeps its metric from level to level.
+    """
     window = window.astype(np.int64)
     residual, metric, distance = window[None], np.zeros(1, np.int64), np.zeros(1, np.int64)
     for level in range(int(digit.min()), 8):
         step = 1 << level
         residual, metric = residual[metric < DROPPED], metric[metric < DROPPED]
         near = wrap(residual, 2 * step)
-        llr = step // 2 - 1 - np.maximum(near, ~near)
-        x, origin, _ = decode(llr, digit <= level, metric, Survivors(list_size))
-        residual = wrap(residual[origin] - step * x, 256)
-        near = wrap(residual, 2 * step)
-        distance = (near * (near + 1)).sum(axis=1)
-        metric = (distance - distance.min()) // (2 * step)
+        llr = weighted(residual, level) if weighted else step // 2 - 1 - np.maximum(near, ~near)
+        llr[:, sent or len(window) :] = KNOWN
+        x, origin, metric = decode(llr, digit <= level, metric, Survivors(list_size))
+        residual, distance = wrap(residual[origin] - step * x, 256), metric
+        if not weighted:
+            near = wrap(residual, 2 * step)
+            distance = (near * (near + 1)).sum(axis=1)
+            metric = (distance - distance.min()) // (2 * step)
     failed = np.zeros(len(residual), bool)
     if check is not None:
         failed = syndrome(window - residual, digit, check) != 0

@@ -49,8 +49,10 @@ def int8_bit_node(a, b, odd):
 
 def cancel(llr, free, check_node=int8_check_node, bit_node=int8_bit_node):
     """Successive cancellation down to every position. Returns b·G over the integers."""
+    if not free.any():
+        return np.zeros(llr.shape, np.int64)
     if len(free) == 1:
-        return ((llr < 0) & free[0]).astype(np.int64)
+        return (llr < 0).astype(np.int64)
     half = len(free) // 2
     a, b = llr[:, :half], llr[:, half:]
     first = cancel(check_node(a, b), free[:half], check_node, bit_node)
