@@ -66,6 +66,7 @@ nav:
       - Theory: theory.md
       - Comparison: comparison.md
       - Sweeps: simulation.md
+      - Slots: slots.md
       - Radio: radio.md
       - Recording formats: recordings.md
       - Word lengths: word-lengths.md
@@ -80,6 +81,7 @@ nav:
       - cfma.sim: reference/sim.md
       - cfma.theory: reference/theory.md
       - cfma.radio: reference/radio.md
+      - cfma.ofdm: reference/ofdm.md
       - cfma.plot: reference/plot.md
       - cfma.sionna: reference/sionna.md
       - The arithmetic: arithmetic.md

@@ -14,7 +14,7 @@ import typer.main
 
 from cfma.cli import app
 
-SUBPACKAGES = ["link", "lattices", "theory", "sim", "radio", "plot", "sionna"]
+SUBPACKAGES = ["link", "lattices", "theory", "sim", "radio", "ofdm", "plot", "sionna"]
 PACKAGES = ["cfma", *(f"cfma.{name}" for name in SUBPACKAGES)]
 # Only `design`, `Link.load` and a link's own methods make these.
 NO_PUBLIC_CONSTRUCTOR = {"Link", "Receiver", "Transmitter"}

@@ -34,7 +34,7 @@ __all__ = [
     "simulate",
 ]
 
-_LOADED_ON_USE = {"plot", "radio", "sim", "sionna", "theory"}
+_LOADED_ON_USE = {"ofdm", "plot", "radio", "sim", "sionna", "theory"}
 
 
 def __dir__() -> list[str]:

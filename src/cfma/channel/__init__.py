@@ -3,7 +3,7 @@
 Nothing here knows a code. Internal: the complex channels are public as `cfma.Rayleigh` and so on.
 """
 
-from cfma.channel.grid import Grid
+from cfma.channel.grid import Grid, checked_grid
 from cfma.channel.matrix import MAX_ANTENNAS, Gains, GaussianFading, MatrixChannel, Rayleigh, Rician
 from cfma.channel.noise import (
     Samples,
@@ -40,6 +40,7 @@ __all__ = [
     "Seed",
     "Tail",
     "channel_from_fields",
+    "checked_grid",
     "complex_gaussian",
     "faded_output",
     "gaussian",
