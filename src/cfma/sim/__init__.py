@@ -8,6 +8,7 @@ this package, and pictures and tables above it.
 from cfma.sim.crossing import Crossing, find_snr
 from cfma.sim.result_format import read_curve
 from cfma.sim.results import Curve, Point
+from cfma.sim.slots import SlotPoint, simulate_slots
 from cfma.sim.speed import BatchSpeed, Speed, measure_speed
 from cfma.sim.speed import frames_for_a_glance as frames_for_a_glance
 from cfma.sim.speed import transmitters_share as transmitters_share
@@ -18,10 +19,12 @@ __all__ = [
     "Crossing",
     "Curve",
     "Point",
+    "SlotPoint",
     "Speed",
     "SweepInterrupted",
     "find_snr",
     "measure_speed",
     "read_curve",
     "simulate",
+    "simulate_slots",
 ]

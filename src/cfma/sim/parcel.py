@@ -23,7 +23,7 @@ class Parcel(NamedTuple):
         try:
             return cls(uuid.uuid4().hex, cloudpickle.dumps(trial))
         except (pickle.PicklingError, TypeError) as error:
-            if trial.setup.channel is None:
+            if trial.is_self_contained:
                 raise
             raise BadTypeError(f"channel cannot be sent to a cluster: {error}") from error
 

@@ -71,6 +71,7 @@ class Trial:
     def __init__(self, setup: Setup, snr_db: float) -> None:
         self.setup = setup
         self.batch = setup.batch
+        self.is_self_contained = setup.channel is None  # It calls no function of the user's.
         self.link = setup.link.at(snr_db=round(snr_db, 6))
         self.key = snr_key(snr_db)
         self._sides = self.link.receivers

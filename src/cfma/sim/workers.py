@@ -79,7 +79,7 @@ class _Local:
     def _run(self, trial: Trial, start: int, end: int, cancelled: threading.Event) -> Outcome:
         lasts = time.monotonic() >= self._start + PROCESS_AFTER_SECONDS
         outcome = None
-        if self._may_spawn and lasts and trial.setup.channel is None:
+        if self._may_spawn and lasts and trial.is_self_contained:
             outcome = self._processes.run(trial, start, end)
         return outcome or trial.run(start, end, cancelled)
 
