@@ -23,6 +23,11 @@ CFMA_INLINE I32 madd(I16 a, I16 b) {
   return as<I32>(vpaddq_s32(low, vmull_high_s16(raw(a), raw(b))));
 }
 
+CFMA_INLINE I16 madd(U8 a, I8 b) {
+  const I16 even = as<I16>(as<U16>(a) & 0xFF) * (as<I16>(as<U16>(b) << 8) >> 8);
+  return wrap_add(even, as<I16>(as<U16>(a) >> 8) * (as<I16>(b) >> 8));
+}
+
 CFMA_INLINE U16 mulhi(U16 a, U16 b) {
   const uint32x4_t low = vmull_u16(vget_low_u16(raw(a)), vget_low_u16(raw(b)));
   const uint32x4_t high = vmull_high_u16(raw(a), raw(b));

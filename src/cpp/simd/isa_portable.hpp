@@ -33,6 +33,12 @@ CFMA_INLINE I32 madd(I16 a, I16 b) {
   return as<I32>(as<U32>(low(a) * low(b)) + as<U32>((as<I32>(a) >> 16) * (as<I32>(b) >> 16)));
 }
 
+// a[2i]·b[2i] + a[2i + 1]·b[2i + 1], which must fit an int16.
+CFMA_INLINE I16 madd(U8 a, I8 b) {
+  const I16 even = as<I16>(as<U16>(a) & 0xFF) * (as<I16>(as<U16>(b) << 8) >> 8);
+  return wrap_add(even, as<I16>(as<U16>(a) >> 8) * (as<I16>(b) >> 8));
+}
+
 // (a·b) >> 16.
 CFMA_INLINE U16 mulhi(U16 a, U16 b) {
   U16 out{};

@@ -33,6 +33,7 @@ CFMA_INLINE I8 abs(I8 a) { return as<I8>(CFMA_MM(abs_epi8)(raw(a))); }
 CFMA_INLINE I16 abs(I16 a) { return as<I16>(CFMA_MM(abs_epi16)(raw(a))); }
 CFMA_INLINE I16 mulhrs(I16 a, I16 b) { return as<I16>(CFMA_MM(mulhrs_epi16)(raw(a), raw(b))); }
 CFMA_INLINE I32 madd(I16 a, I16 b) { return as<I32>(CFMA_MM(madd_epi16)(raw(a), raw(b))); }
+CFMA_INLINE I16 madd(U8 a, I8 b) { return as<I16>(CFMA_MM(maddubs_epi16)(raw(a), raw(b))); }
 CFMA_INLINE U16 mulhi(U16 a, U16 b) { return as<U16>(CFMA_MM(mulhi_epu16)(raw(a), raw(b))); }
 CFMA_INLINE I8 pack(I16 a, I16 b) { return as<I8>(CFMA_MM(packs_epi16)(raw(a), raw(b))); }
 CFMA_INLINE I16 pack(I32 a, I32 b) { return as<I16>(CFMA_MM(packs_epi32)(raw(a), raw(b))); }

@@ -173,8 +173,20 @@ class Paths {
   }
 
   // Each path either follows the sign of its LLR or pays to go against it, and the best list_size
-  // candidates survive, in order. Returns their origins, and writes their bits.
-  CFMA_INLINE Row fork(const Row& llr, Row& bits) {
+  // candidates survive, in order. Returns their origins, and replaces the LLRs by their bits.
+  CFMA_INLINE Row fork(Row& llr) {
+    const Row name = choose(llr);
+    const Row origin = each([](I8 v) { return v & (Row::kParts * 16 - 1); }, name);
+    llr = each([](I8 v, I8 who) { return ((v < 0) ^ (who >= kAgainst)) & 1; }, follow(llr, origin),
+               name);
+    return origin;
+  }
+
+ private:
+  static constexpr int kAgainst = 32;
+
+  // The names of the survivors: their lanes, plus kAgainst if they go against their LLR.
+  [[gnu::noinline]] Row choose(Row llr) {
     const Words cost = widen(each([](I8 v) { return magnitude(v); }, llr));
     Words with;
     Words against;
@@ -200,14 +212,8 @@ class Paths {
     for (std::size_t p = 0; p < Row::kParts; ++p) {
       name.part[p] = pack(with.word[2 * p] & 63, with.word[2 * p + 1] & 63);
     }
-    const Row origin = each([](I8 v) { return v & (Row::kParts * 16 - 1); }, name);
-    bits = each([](I8 v, I8 who) { return ((v < 0) ^ (who >= kAgainst)) & 1; }, follow(llr, origin),
-                name);
-    return origin;
+    return name;
   }
-
- private:
-  static constexpr int kAgainst = 32;
 
   CFMA_INLINE static I16 lane_numbers(std::size_t h) {
     return lanes_in_chunk<I16>() + splat<I16>(8 * h);

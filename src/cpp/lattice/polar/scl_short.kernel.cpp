@@ -3,25 +3,17 @@
 // A row holds one position for every path of a few frames (scl_paths.hpp). Paths are never
 // copied. Each node of the tree returns the lanes that its surviving paths came from, and its
 // parent applies that as it reads its own LLRs and bits.
-#include "lattice/polar/scl_paths.hpp"
+#include "lattice/polar/scl_windows.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace {
-
-// Rows that are moved to or from the windows at a time, so that they stay in the L1 cache.
-constexpr std::size_t kCopyRows = 128;
-
-[[gnu::noinline]] void copy_bytes(const std::int8_t* from, std::size_t from_stride, std::int8_t* to,
-                                  std::size_t to_stride, std::size_t count) {
-#pragma GCC unroll 4
-  for (std::size_t j = 0; j < count; ++j) to[j * to_stride] = from[j * from_stride];
-}
 
 template <std::size_t kWidth>
 class ShortList final : public ListQuantizer {
   using Row = PathRow<kWidth>;
   using List = Paths<kWidth>;
   using Words = typename List::Words;
+  using Windows = RowWindows<kWidth>;
 
  public:
   ShortList(const WindowProfile& profile, std::size_t list_size, OnFailure on_failure)
@@ -30,70 +22,97 @@ class ShortList final : public ListQuantizer {
         n_(profile.n),
         on_failure_(on_failure),
         residual_(n_),
-        llr_(2 * n_),
-        bits_(n_),
+        rows_(2 * n_),
+        root_(profile.weights_at != 0 || profile.known != 0 ? n_ : 0),
         weights_(profile.weights_at != 0 ? 2 * n_ : 0) {}
 
   void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,
                 bool* passed) override {
     for (std::size_t first = 0; first < count; first += Row::kFrames) {
       const std::size_t frames = min(count - first, Row::kFrames);
-      gather(windows + first, frames, 0, stride, residual_.data());
+      const Windows own(windows + first, frames, n_, stride);
+      own.gather(0, residual_.data());
       for (std::size_t plane = 0; plane * n_ < weights_.size(); ++plane) {
-        gather(windows + first, frames, (plane + 1) * tree_.weights_at, stride,
-               &weights_[plane * n_]);
+        own.gather((plane + 1) * tree_.weights_at, &weights_[plane * n_]);
       }
       paths_.restart();
       for (level_ = tree_.first_level(); level_ < 8; ++level_) decode_level();
-      const Row failed = test_paths(windows + first, frames, stride);
+      const Row failed = test_paths(own);
       std::size_t lanes[Row::kFrames];
       for (std::size_t f = 0; f < frames; ++f) {
-        lanes[f] = Row::offset(f, best_path(f, failed));
-        if (passed != nullptr) passed[first + f] = bytes(failed)[lanes[f]] == 0;
+        const std::size_t lane = Row::offset(f, best_path(f, failed));
+        const bool passes = bytes(failed)[lane] == 0;
+        if (passed != nullptr) passed[first + f] = passes;
+        lanes[f] = passes || on_failure_ == OnFailure::take_nearest ? lane : Windows::kKeep;
       }
-      for (std::size_t j = 0; j < n_; j += kCopyRows) {
-        for (std::size_t f = 0; f < frames; ++f) {
-          if (on_failure_ == OnFailure::keep_window && bytes(failed)[lanes[f]] != 0) continue;
-          copy_bytes(bytes(residual_[j]) + lanes[f], sizeof(Row), windows[first + f] + j * stride,
-                     stride, min(n_, kCopyRows));
-        }
-      }
+      own.scatter(residual_.data(), lanes);
     }
   }
 
  private:
+  static constexpr std::size_t kUnroll = 2;
+  static constexpr std::size_t kLeaf = 8;  // A node of this size is decoded in registers.
+
+  // Where the paths came from, in each child of a node.
+  struct Origins {
+    Row first, second;
+  };
+
+  // Sums of squares for each path. `even` also collects the odd lanes in its high half.
+  struct Squares {
+    // (t + 1/2)² less a constant, for two rows of t from 0 to 127.
+    CFMA_INLINE void add(const Row& a, const Row& b) {
+      unrolled<List::kWords>([&](std::size_t h) {
+        const I8 t = h % 2 == 0 ? zip_low(a.part[h / 2], b.part[h / 2])
+                                : zip_high(a.part[h / 2], b.part[h / 2]);
+        const U32 squares = as<U32>(madd(as<U8>(t) + 1, t));
+        even[h] += squares;
+        odd[h] += squares >> 16;
+      });
+    }
+
+    U32 even[List::kWords];
+    U32 odd[List::kWords];
+  };
+
   static const std::int8_t* bytes(const Row& row) {
     return reinterpret_cast<const std::int8_t*>(&row);
   }
 
-  // Copies each window to every path of its frame. Spare frames repeat the last window, so that
-  // they cause no forks of their own.
-  [[gnu::noinline]] void gather(std::int8_t* const* windows, std::size_t frames, std::size_t offset,
-                                std::size_t stride, Row* rows) {
-    constexpr std::size_t kRun = kWidth / Row::kParts;
-    const std::size_t count = min(n_, kCopyRows);
-    for (Row* to = rows; to < rows + n_; to += count, offset += count * stride) {
-      const std::int8_t* from = windows[frames - 1] + offset;
-      each_row(count, [=](std::size_t j) { to[j].part[0] = splat<I8>(from[j * stride]); });
-      for (std::size_t f = 0; f + 1 < frames; ++f) {
-        const I8 own = first_lanes((f + 1) * kRun) & ~first_lanes(f * kRun);
-        from = windows[f] + offset;
-        each_row(count, [=](std::size_t j) {
-          to[j].part[0] ^= (to[j].part[0] ^ splat<I8>(from[j * stride])) & own;
-        });
-      }
-      for (std::size_t j = 0; j < count && Row::kParts > 1; ++j)
-        to[j].part[Row::kParts - 1] = to[j].part[0];
+  // The root's rows would not stay in the L1 cache. So plain LLRs are made from the residual twice
+  // and never stored, and the children's sums are joined in the pass that subtracts them.
+  [[gnu::noinline]] void decode_level() {
+    const std::size_t half = n_ / 2;
+    Row* const residual = residual_.data();
+    Row* const x = rows_.data();
+    const WindowLevel level(level_);
+    const auto plain = [=](std::size_t j) CFMA_HOT {
+      return each([&](I8 w) { return level.llr(w); }, residual[j]);
+    };
+    const Origins from = root_.size() == 0
+                             ? decode_children(1, half, plain, x, x + half, x + n_)
+                             : decode_stored(1, half, write_root(plain), x, x + half, x + n_);
+    const Row origin = follow(from.first, from.second);
+    const auto subtract = [&](Row& w, const Row& sums) CFMA_HOT {
+      w = each([&](I8 u, I8 v) { return level.subtract(u, v); }, follow(w, origin), sums);
+      return each([&](I8 u) { return level.offset(u); }, w);
+    };
+    Squares squares{};
+    for (std::size_t j = 0; j < half; ++j) {
+      const Row second = x[half + j];
+      const Row a = subtract(residual[j], joined(x[j], from.second, second));
+      squares.add(a, subtract(residual[half + j], second));
     }
+    weights_.size() != 0 ? keep_metrics() : measure_paths(level, squares);
   }
 
-  void decode_level() {
+  // The root's LLRs, where they are weighted or some samples are known.
+  template <class Plain>
+  const Row* write_root(Plain plain) const {
     const std::size_t n = n_;
-    Row* const residual = residual_.data();
-    Row* const llr = llr_.data() + n;
-    Row* const bits = bits_.data();
-    const WindowLevel level(level_);
     const std::size_t sent = tree_.sent;
+    const Row* const residual = residual_.data();
+    Row* const llr = root_.data();
     if (const Row* const below = weights_.data(); weights_.size() != 0) {
       const auto weigh = [weighted = tree_.weighted(level_)](auto... own) {
         return weighted.llr(own...);
@@ -101,16 +120,10 @@ class ShortList final : public ListQuantizer {
       for (std::size_t j = 0; j < sent; ++j)
         llr[j] = each(weigh, residual[j], below[j], below[n + j]);
     } else {
-      for (std::size_t j = 0; j < sent; ++j)
-        llr[j] = each([&](I8 w) { return level.llr(w); }, residual[j]);
+      for (std::size_t j = 0; j < sent; ++j) llr[j] = plain(j);
     }
     std::memset(llr + sent, kKnownLlr, (n - sent) * sizeof(Row));
-    const Row origin = decode(1, n, bits);
-    for (std::size_t j = 0; j < n; ++j) {
-      residual[j] = each([&](I8 w, I8 x) { return level.subtract(w, x); },
-                         follow(residual[j], origin), bits[j]);
-    }
-    weights_.size() != 0 ? keep_metrics() : measure_paths(level);
+    return llr;
   }
 
   // An unweighted distance would undo the weights, so a path is as far as its penalties say.
@@ -125,22 +138,11 @@ class ShortList final : public ListQuantizer {
 
   // Measures each path's squared distance from its coset exactly, and restarts the metrics from
   // that, so that the rounding and saturation of LLRs does not carry into the next level.
-  void measure_paths(const WindowLevel& level) {
-    U32 even[List::kWords] = {};
-    U32 odd[List::kWords] = {};
-    for (std::size_t j = 0; j < n_; ++j) {
-      const Words t = List::widen(each([&](I8 w) { return level.offset(w); }, residual_[j]));
-      for (std::size_t h = 0; h < List::kWords; ++h) {
-        // (t + 1/2)² less a constant. `even` also collects the odd lanes in its high half.
-        const U32 squares = as<U32>(t.word[h] * (t.word[h] + 1));
-        even[h] += squares;
-        odd[h] += squares >> 16;
-      }
-    }
+  void measure_paths(const WindowLevel& level, Squares squares) {
     for (std::size_t h = 0; h < List::kWords; ++h) {
       for (std::size_t i = 0; i < kLanesOf<U32>; ++i) {
-        distance_[h * kLanesOf<I16> + 2 * i] = even[h][i] - (odd[h][i] << 16);
-        distance_[h * kLanesOf<I16> + 2 * i + 1] = odd[h][i];
+        distance_[h * kLanesOf<I16> + 2 * i] = squares.even[h][i] - (squares.odd[h][i] << 16);
+        distance_[h * kLanesOf<I16> + 2 * i + 1] = squares.odd[h][i];
       }
     }
     std::int16_t metrics[sizeof(Row)];
@@ -174,77 +176,139 @@ class ShortList final : public ListQuantizer {
   }
 
   // Returns 0 for each path whose lattice point, the window less the residual, passes the check.
-  Row test_paths(std::int8_t* const* windows, std::size_t frames, std::size_t stride) {
+  Row test_paths(const Windows& windows) {
     Row failed{};
     if (!tree_.has_check()) return failed;
-    gather(windows, frames, 0, stride, bits_.data());
-    I8* const points = reinterpret_cast<I8*>(llr_.data());
+    windows.gather(0, rows_.data());
+    I8* const points = reinterpret_cast<I8*>(&rows_[Row::kParts == 1 ? 0 : n_]);
     for (std::size_t p = 0; p < Row::kParts; ++p) {
       for (std::size_t j = 0; j < n_; ++j)
-        points[j] = wrap_sub(bits_[j].part[p], residual_[j].part[p]);
+        points[j] = wrap_sub(rows_[j].part[p], residual_[j].part[p]);
       failed.part[p] = tree_.test(points);
     }
     return failed;
   }
 
-  // Decodes a node of `size` positions, numbered as in a binary heap, from the LLRs at
-  // llr_[size]. Writes its part of u·G, summed over the integers, and returns the paths' origins.
-  CFMA_INLINE Row decode(std::size_t node, std::size_t size, Row* x) {
-    const Row* const llr = llr_.data() + size;
-    if (tree_.all_frozen(node, level_)) {
-      freeze(llr, size, x);
-      return List::unmoved();
-    }
-    if (tree_.all_free(node, level_) && decide(llr, size, x)) return List::unmoved();
-    return size == 1 ? fork(llr, x) : split(node, size / 2, x);
+  CFMA_INLINE static Row first_llr(const Row& a, const Row& b) {
+    return each([](I8 u, I8 v) { return check_node(u, v); }, a, b);
   }
 
-  [[gnu::noinline]] Row fork(const Row* llr, Row* x) { return paths_.fork(*llr, *x); }
-
-  [[gnu::noinline]] Row split(std::size_t node, std::size_t half, Row* x) {
-    Row* const child = llr_.data() + half;
-    const Row* const a = child + half;
-    const Row* const b = a + half;
-    for (std::size_t j = 0; j < half; ++j) {
-      child[j] = each([](I8 u, I8 v) { return check_node(u, v); }, a[j], b[j]);
-    }
-    const Row left = decode(2 * node, half, x);
-    for (std::size_t j = 0; j < half; ++j) {
-      child[j] = each([](I8 u, I8 v, I8 sum) { return llr_given_sum(u, v, sum); },
-                      follow(a[j], left), follow(b[j], left), x[j]);
-    }
-    const Row right = decode(2 * node + 1, half, x + half);
-    for (std::size_t j = 0; j < half; ++j) {
-      x[j] = each([](I8 u, I8 v) { return wrap_add(u, v); }, follow(x[j], right), x[half + j]);
-    }
-    return follow(left, right);
+  // `origin` and `sums` are the first child's.
+  CFMA_INLINE static Row second_llr(const Row& a, const Row& b, const Row& origin,
+                                    const Row& sums) {
+    return each([](I8 u, I8 v, I8 sum) { return llr_given_sum(u, v, sum); }, follow(a, origin),
+                follow(b, origin), sums);
   }
 
-  // A node without free positions: each path pays for the LLRs that disagree with 0.
-  [[gnu::noinline]] void freeze(const Row* llr, std::size_t size, Row* x) {
-    for (std::size_t start = 0; start < size; start += kPenaltyRows) {
-      Words penalty{};
-      for (std::size_t j = start; j < min(size, start + kPenaltyRows); ++j) {
-        const Words cost = List::widen(each([](I8 v) { return frozen_price(v); }, llr[j]));
-        for (std::size_t h = 0; h < List::kWords; ++h) penalty.word[h] += cost.word[h];
-        x[j] = Row{};
-      }
-      paths_.penalize(penalty);
-    }
+  // The first half of a node's sums. `origin` is the second child's.
+  CFMA_INLINE static Row joined(const Row& first, const Row& origin, const Row& second) {
+    return each([](I8 u, I8 v) { return wrap_add(u, v); }, follow(first, origin), second);
   }
 
-  // A node without frozen positions. No LLR inside it is smaller than the smallest at its root, so
+  // Finishes a node that needs no walk, from its LLRs llr(j), and writes its sums to x. Otherwise
+  // it writes the LLRs there, and returns false.
+  //
+  // Without free positions, each path pays for the LLRs that disagree with 0.
+  //
+  // Without frozen ones, no LLR inside the node is smaller than the smallest at its root, so
   // if that one cannot change the list, the signs are the answer. They differ from the full
   // recursion's sums by even numbers, which the next level absorbs: whether this shortcut is
   // taken depends on the other frames of the row, but the residual does not.
-  CFMA_INLINE bool decide(const Row* llr, std::size_t size, Row* x) {
-    Row least = each([](I8 v) { return magnitude(v); }, llr[0]);
-    for (std::size_t j = 1; j < size; ++j) {
-      least = each([](I8 m, I8 v) { return min(m, magnitude(v)); }, least, llr[j]);
+  template <std::size_t kStep, class Llr>
+  CFMA_INLINE bool settle(std::size_t node, std::size_t size, Llr llr, Row* x) {
+    if (tree_.all_frozen(node, level_)) {
+      for (std::size_t start = 0; start < size; start += kPenaltyRows) {
+        Words penalty{};
+        each_row<kStep>(min(size, kPenaltyRows), [&](std::size_t j) CFMA_HOT {
+          const Words cost =
+              List::widen(each([](I8 v) { return frozen_price(v); }, llr(start + j)));
+          for (std::size_t h = 0; h < List::kWords; ++h) penalty.word[h] += cost.word[h];
+          x[start + j] = Row{};
+        });
+        paths_.penalize(penalty);
+      }
+      return true;
     }
+    if (!tree_.all_free(node, level_)) {
+      each_row<kStep>(size, [&](std::size_t j) CFMA_HOT { x[j] = llr(j); });
+      return false;
+    }
+    Row least = each([](I8 /*v*/) { return splat<I8>(INT8_MAX); }, Row{});
+    each_row<kStep>(size, [&](std::size_t j) CFMA_HOT {
+      x[j] = llr(j);
+      least = each([](I8 m, I8 v) { return min(m, magnitude(v)); }, least, x[j]);
+    });
     if (!paths_.unaffected_by(least)) return false;
-    for (std::size_t j = 0; j < size; ++j) x[j] = each([](I8 v) { return v < 0; }, llr[j]);
+    each_row<kStep>(size, [&](std::size_t j) CFMA_HOT {
+      x[j] = each([](I8 v) { return where_negative(v, splat<I8>(1)); }, x[j]);
+    });
     return true;
+  }
+
+  // Decodes the children of a node, numbered as in a binary heap, from its LLRs llr(j). Each child
+  // writes its part of u·G, summed over the integers. The first also overwrites the `half` rows
+  // after its own, and the second those at `spare`, which may be the first half of the LLRs.
+  template <class Llr>
+  CFMA_INLINE Origins decode_children(std::size_t node, std::size_t half, Llr llr, Row* first,
+                                      Row* second, Row* spare) {
+    const auto decode = [&](std::size_t child, auto own, Row* x, Row* room) CFMA_HOT {
+      if (settle<kUnroll>(child, half, own, x)) return List::unmoved();
+      return half == kLeaf ? split_leaf(child, x) : split(child, half / 2, x, room);
+    };
+    const Row moved = decode(
+        2 * node, [=](std::size_t j) CFMA_HOT { return first_llr(llr(j), llr(half + j)); }, first,
+        first + half);
+    const auto given_first = [=](std::size_t j) CFMA_HOT {
+      return second_llr(llr(j), llr(half + j), moved, first[j]);
+    };
+    return {moved, decode(2 * node + 1, given_first, second, spare)};
+  }
+
+  [[gnu::noinline]] Origins decode_stored(std::size_t node, std::size_t half, const Row* llr,
+                                          Row* first, Row* second, Row* spare) {
+    return decode_children(
+        node, half, [=](std::size_t j) CFMA_HOT { return llr[j]; }, first, second, spare);
+  }
+
+  // Turns a node's LLRs into its sums, in place, and returns the paths' origins.
+  [[gnu::noinline]] Row split(std::size_t node, std::size_t half, Row* x, Row* spare) {
+    const Origins from = decode_stored(node, half, x, spare, x + half, x);
+    each_row<kUnroll>(
+        half, [=](std::size_t j) CFMA_HOT { x[j] = joined(spare[j], from.second, x[half + j]); });
+    return follow(from.first, from.second);
+  }
+
+  [[gnu::noinline]] Row split_leaf(std::size_t node, Row* x) {
+    Row v[kLeaf];
+    unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { v[j] = x[j]; });
+    const Row origin = split_registers(node, v);
+    unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { x[j] = v[j]; });
+    return origin;
+  }
+
+  template <std::size_t kSize>
+  CFMA_INLINE Row split_registers(std::size_t node, Row (&v)[kSize]) {
+    if constexpr (kSize == 1) {
+      return paths_.fork(v[0]);
+    } else {
+      constexpr std::size_t half = kSize / 2;
+      const auto decode = [&](std::size_t child, auto llr, Row(&x)[half]) CFMA_HOT {
+        return settle<half>(child, half, llr, x) ? List::unmoved() : split_registers(child, x);
+      };
+      Row first[half];
+      Row second[half];
+      const Row moved = decode(
+          2 * node, [&](std::size_t j) CFMA_HOT { return first_llr(v[j], v[half + j]); }, first);
+      const auto given_first = [&](std::size_t j) CFMA_HOT {
+        return second_llr(v[j], v[half + j], moved, first[j]);
+      };
+      const Row again = decode(2 * node + 1, given_first, second);
+      unrolled<half>([&](std::size_t j) CFMA_HOT {
+        v[j] = joined(first[j], again, second[j]);
+        v[half + j] = second[j];
+      });
+      return follow(moved, again);
+    }
   }
 
   List paths_;
@@ -253,8 +317,8 @@ class ShortList final : public ListQuantizer {
   OnFailure on_failure_;
   int level_ = 0;  // the bit of the window that is being decoded
   Buffer<Row> residual_;
-  Buffer<Row> llr_;
-  Buffer<Row> bits_;
+  Buffer<Row> rows_;  // The LLRs of the nodes, and then their sums.
+  Buffer<Row> root_;
   Buffer<Row> weights_;  // The bits below the windows, and then their noise classes.
   std::uint32_t distance_[sizeof(Row)] = {};  // in the order of Words
 };
