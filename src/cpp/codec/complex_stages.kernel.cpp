@@ -31,9 +31,10 @@ using LaneMatrix = LaneFactor[kMaxUsers][2][kMaxUsers];
 // Calls put(j, h, Σ_k factors[h][k]·tiles[k][j].half[h]) for each half of each row of a tile.
 template <class Put>
 CFMA_INLINE void combine_tiles(const LaneFactor (&factors)[2][kMaxUsers], const Row16* const* tiles,
-                               std::size_t count, std::size_t rows, Put put) {
+                               std::size_t count, std::size_t rows, ReadAhead& ahead, Put put) {
   constexpr std::size_t kRows = kRegisters / 4;
   for (std::size_t j = 0; j < rows; j += kRows) {
+    if (j % 8 == 0) ahead.step();
     for (std::size_t h = 0; h < 2; ++h) {
       I16 straight[kRows] = {};
       I16 crossed[kRows] = {};
@@ -51,12 +52,64 @@ CFMA_INLINE void combine_tiles(const LaneFactor (&factors)[2][kMaxUsers], const 
   }
 }
 
+// Most codes need their points only mod 2^7. Then a sum is one byte, a factor is from -64 to 63,
+// and one madd is a whole part of their product.
+constexpr int kByteDigits = 7;
+
+bool has_byte_points(const ComplexDecoderSpec& spec) {
+  for (const Output& output : spec.outputs) {
+    const auto* const polar = std::get_if<PolarLabeling>(&output.labeling);
+    if (polar == nullptr || polar->top() > kByteDigits) return false;
+  }
+  return has_integer_points(spec.lattice);
+}
+
+// One entry of a matrix, for the frames in a row of bytes.
+struct ByteFactor {
+  ByteFactor() = default;
+  // From its two halves, whose imaginary parts are negated on I.
+  ByteFactor(const LaneFactor& low, const LaneFactor& high) {
+    const auto narrow = [](I16 a, I16 b) {
+      const auto centred = [](I16 v) { return as<I16>(as<U16>(v) << 9) >> 9; };
+      return as<U16>(pack(centred(a), centred(b)));
+    };
+    const U16 re = narrow(low.re, high.re);
+    const U16 im = narrow(low.im, high.im);
+    to_i = as<I8>((re & 0xFF) | im << 8);
+    to_q = as<I8>(im >> 8 | (re & 0xFF00));
+  }
+
+  I8 to_i, to_q;
+};
+
+// out[j] = Σ_k factors[k]·tiles[k][j], where each tile starts with its rows of bytes.
+CFMA_INLINE void combine_bytes(const ByteFactor* factors, const Row16* const* tiles,
+                               std::size_t count, std::size_t rows, I8* out) {
+  constexpr std::size_t kRows = kRegisters / 4;
+  for (std::size_t j = 0; j < rows; j += kRows) {
+    U16 in_phase[kRows] = {};
+    U16 quadrature[kRows] = {};
+    for (std::size_t k = 0; k < count; ++k) {
+      const I8 to_i = factors[k].to_i;
+      const I8 to_q = factors[k].to_q;
+      unrolled<kRows>([&](std::size_t i) {
+        const U8 v = in_register(reinterpret_cast<const U8*>(tiles[k])[j + i]);
+        in_phase[i] += as<U16>(madd(v, to_i));
+        quadrature[i] += as<U16>(madd(v, to_q));
+      });
+    }
+    unrolled<kRows>(
+        [&](std::size_t i) { out[j + i] = as<I8>((in_phase[i] & 0xFF) | quadrature[i] << 8); });
+  }
+}
+
 class GaussianSums final : public ComplexStages {
  public:
   GaussianSums(const ComplexDecoderSpec& spec, std::size_t frames)
       : spec_(spec),
         n_(spec.format.n),
         users_(spec.outputs.size()),
+        in_bytes_(has_byte_points(spec)),
         scratch_(n_, 2 * frames),
         layout_(scratch_.layout()),
         dither_(spec.format, scratch_, 0, users_),
@@ -122,6 +175,7 @@ class GaussianSums final : public ComplexStages {
              dither_weights_);
         take([&](std::size_t f) { return block.sums[f].inverse[i][j]; }, i, j, part_signs(),
              inverse_);
+        byte_inverse_[i][j] = {inverse_[i][0][j], inverse_[i][1][j]};
         if (j >= i || runs_) continue;
         const Complex16* const taps = block.tables + pair_index(i, j) * block.size.frames;
         take([=](std::size_t f) { return taps[f]; }, i, j, splat<I16>(1), feedback_);
@@ -159,7 +213,7 @@ class GaussianSums final : public ComplexStages {
       Row16* const estimate = runs_ ? &r_[l][first] : tile_.data();
       if (!runs_)
         load_complex_tile(layout_, estimates + l * block.size.frames * stride, stride, estimate);
-      combine_tiles(dither_weights_[l], dithers, users_, layout_.tile,
+      combine_tiles(dither_weights_[l], dithers, users_, layout_.tile, scratch_.ahead(),
                     [=, r = &r_[l][first]](std::size_t j, std::size_t h, I16 dither) {
                       r[j].half[h] = wrap_sub(estimate[j].half[h], dither);
                     });
@@ -168,16 +222,28 @@ class GaussianSums final : public ComplexStages {
     window_.fill(r_[0].data(), first, layout_.tile);
   }
 
+  [[gnu::noinline]] void trace_stage(const ComplexBlock& block, std::size_t l, std::size_t first) {
+    const std::size_t plane = users_ + 3 * l;
+    Row16 sum[kTile];
+    solved_.split(layout_, r_[l].data(), first, tile_.data(), sum);
+    trace(block, plane, first, &r_[l][first]);
+    trace(block, plane + 1, first, tile_.data());
+    trace(block, plane + 2, first, sum);
+  }
+
   // One tile of stage l's residual, in `tile_`, and of its sum.
   void take_sum(const ComplexBlock& block, std::size_t l, std::size_t first) {
     Row16* const residual = tile_.data();
     Row16* const r = &r_[l][first];
-    const std::size_t plane = users_ + 3 * l;
-    trace(block, plane, first, r);
+    if (block.trace != nullptr) trace_stage(block, l, first);
     scratch_.ahead().step();
-    solved_.split(layout_, r_[l].data(), first, residual, r);
-    trace(block, plane + 1, first, residual);
-    trace(block, plane + 2, first, r);
+    if (!in_bytes_) return solved_.split(layout_, r_[l].data(), first, residual, r);
+    const I16 up = splat<I16>(256 >> spec_.format.frac_bits);
+    solved_.each(layout_, r_[l].data(), first,
+                 [=, bytes = reinterpret_cast<I8*>(r)](std::size_t j, Row16 own, Row16, Row16 w) {
+                   assign(residual[j], w);
+                   bytes[j] = high_bytes(wrap_mul(wrap_sub(own, w), up));
+                 });
   }
 
   // The residual goes to all later stages at once, so it is not kept.
@@ -186,6 +252,7 @@ class GaussianSums final : public ComplexStages {
     const Row16* const residual = tile_.data();
     for (std::size_t later = l + 1; later < users_; ++later) {
       Row16* const to = &r_[later][first];
+      scratch_.ahead().step();
       if (runs_) {
         runs_->feed(pair_index(later, l), first, residual, to);
         continue;
@@ -210,7 +277,14 @@ class GaussianSums final : public ComplexStages {
     Row16* const point = tile_.data();
     for (std::size_t k = 0; k < users_; ++k) {
       scratch_.ahead().step();
-      combine_tiles(inverse_[k], sums, users_, layout_.tile,
+      if (in_bytes_) {
+        I8* const bytes = reinterpret_cast<I8*>(point);
+        combine_bytes(byte_inverse_[k], sums, users_, layout_.tile, bytes);
+        scratch_.ahead().step();
+        messages_.reader(k).load_high_bytes(bytes, first);
+        continue;
+      }
+      combine_tiles(inverse_[k], sums, users_, layout_.tile, scratch_.ahead(),
                     [=](std::size_t j, std::size_t h, I16 v) { point[j].half[h] = v; });
       messages_.reader(k).load(point, first);
     }
@@ -220,9 +294,11 @@ class GaussianSums final : public ComplexStages {
   LaneMatrix dither_weights_ = {};
   LaneMatrix feedback_ = {};
   LaneMatrix inverse_ = {};
+  ByteFactor byte_inverse_[kMaxUsers][kMaxUsers] = {};
   const ComplexDecoderSpec& spec_;
   std::size_t n_;
   std::size_t users_;
+  bool in_bytes_;  // Each tile of a sum is kept as bytes, at its start.
   Scratch scratch_;
   const BlockLayout& layout_;
   Dither dither_;

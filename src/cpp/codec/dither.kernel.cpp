@@ -88,7 +88,7 @@ void generate_dither(std::uint16_t* all_words, std::size_t users, std::uint16_t 
           });
         });
       }
-      if (j % 16 == 0) ahead.step();
+      if (j % 8 == 0) ahead.step();
     }
     unrolled<kWays>([&](std::size_t w) { state[w].save(words + w * kStreams); });
   }

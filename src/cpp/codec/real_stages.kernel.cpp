@@ -170,7 +170,7 @@ class SuccessiveSums final : public RealStages {
     Row16* const sum = &stages_[0].r[first];
     Row16* const user = &stages_[1].r[first];
     const Window window = stages_[0].window;
-    each_row(layout_.tile, [=, pair = pair_](std::size_t j) CFMA_HOT {
+    scratch_.ahead().each_row<kTile / 2>(layout_.tile, [=, pair = pair_](std::size_t j) CFMA_HOT {
       const Row16 y = in_register(samples[j]);
       const Row16 dither = in_register(own[j]);
       const Row16 estimate = pair.samples_to_sum.fraction_of(y);
@@ -247,6 +247,7 @@ class SuccessiveSums final : public RealStages {
     take_sum(last_, first, tile(1));
     for (std::size_t k = 0; k < outputs_; ++k) {
       if (follows_[k]) continue;
+      scratch_.ahead().step();
       const Row16* const ready = mixes_[k].as_source(first);
       const Row16* const point = ready != nullptr ? ready : tile(0);
       if (in_bytes_) {

@@ -25,7 +25,8 @@ class BlockReader {
   virtual ~BlockReader() = default;
   // The tile of points that starts at row `first`.
   virtual void load(const Row16* tile, std::size_t first) = 0;
-  // Whether it needs only the high bytes of points, and `load` for those.
+  // Whether it needs only the high bytes of points, and `load` for points mod 256, in units of the
+  // grid. Any polar labeling that is not wide takes those.
   virtual bool takes_high_bytes() const { return false; }
   virtual void load_high_bytes(const I8* /*tile*/, std::size_t /*first*/) {}
   virtual void read(I8* message) = 0;

@@ -31,6 +31,7 @@ class PolarLabeling {
 
   std::size_t n() const { return n_; }
   std::size_t bits() const { return digits_.size(); }
+  int top() const { return top_; }  // All digits lie below this one.
   bool wide() const { return top_ > 8; }
   const std::vector<Place>& digits() const { return digits_; }
   const std::vector<Parity>& parities() const { return parities_; }

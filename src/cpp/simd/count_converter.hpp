@@ -31,19 +31,20 @@ class CountConverter {
   CFMA_INLINE std::size_t convert_in_range([[maybe_unused]] const Sample* in,
                                            [[maybe_unused]] std::size_t size,
                                            [[maybe_unused]] std::int16_t* out) const {
-#if defined(CFMA_ISA_AVX2)
+#if defined(CFMA_ISA_AVX2) || defined(CFMA_ISA_AVX512)
     if constexpr (std::is_same_v<Sample, float>) {
       // The instruction turns whatever int32 cannot hold into its least value.
       const auto nearest = [&](std::size_t at) {
-        return as<I32>(_mm256_cvtps_epi32(load<F32>(in + at) * gain_));
+        return as<I32>(CFMA_MM(cvtps_epi32)(load<F32>(in + at) * gain_));
       };
       const std::size_t whole = size / (2 * kWidth) * (2 * kWidth);
       I16 least{};
 #pragma GCC unroll 4
       for (std::size_t i = 0; i < whole; i += 2 * kWidth) {
-        const I16 both = pack(nearest(i), nearest(i + kWidth));
-        least = min(least, both);
-        store(out + i, _mm256_permute4x64_epi64(raw(both), 0xD8));
+        const I64 both = as<I64>(pack(nearest(i), nearest(i + kWidth)));
+        least = min(least, as<I16>(both));
+        store(out + i,
+              shuffle(both, both, [](std::size_t j) { return j % kChunks * 2 + j / kChunks; }));
       }
       if (!any(as<I8>(least == splat<I16>(INT16_MIN)))) return whole;
     }

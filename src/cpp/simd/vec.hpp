@@ -101,10 +101,12 @@ CFMA_INLINE V in_register(V v) {
   return v;
 }
 
-// Asks for the memory `bytes` after an address to be brought into the L2 cache. It need not exist.
+// Asks for the memory `bytes` after an address to be brought into a cache. It need not exist.
+template <int kCacheLevel = 2>
 CFMA_INLINE void prefetch(const void* at, std::size_t bytes) {
   const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(at) + bytes;
-  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);  // NOLINT(*-int-to-ptr)
+  // NOLINTNEXTLINE(*-int-to-ptr)
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 4 - kCacheLevel);
 }
 
 template <class V>

@@ -10,7 +10,7 @@
 
 using __mmask64 = simde__mmask64;
 
-// SIMDe 0.7.4 has a wrong alias for one function, and lacks another.
+// SIMDe 0.7.4 has a wrong alias for one function, and lacks two.
 #undef _mm512_madd_epi16
 #define _mm512_madd_epi16 simde_mm512_madd_epi16
 #ifndef _mm512_mulhi_epu16
@@ -20,5 +20,15 @@ inline __m512i _mm512_mulhi_epu16(__m512i a, __m512i b) {
                               _mm512_extracti64x4_epi64(b, which));
   };
   return _mm512_inserti64x4(_mm512_castsi256_si512(half(0)), half(1), 1);
+}
+#endif
+#ifndef _mm512_cvtps_epi32
+inline __m512i _mm512_cvtps_epi32(__m512 a) {
+  int __attribute__((vector_size(64))) out;
+  for (int i = 0; i < 16; ++i) {
+    const bool fits = a[i] >= -0x1p31F && a[i] < 0x1p31F;
+    out[i] = fits ? static_cast<int>(__builtin_nearbyintf(a[i])) : INT32_MIN;
+  }
+  return reinterpret_cast<__m512i>(out);
 }
 #endif

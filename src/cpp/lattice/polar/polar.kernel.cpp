@@ -116,10 +116,10 @@ class PolarQuantizer final : public BlockQuantizer {
     I8* const w = window_;
     const I8* const x = child_;
     if (std::exchange(owed_, Owed::nothing) == Owed::nothing) {
-      each_row(half, [=](std::size_t j) { use(j, w[j], w[j + half]); });
+      ahead_.each_row<kTile>(half, [=](std::size_t j) { use(j, w[j], w[j + half]); });
       return;
     }
-    each_row(half, [=](std::size_t j) {
+    ahead_.each_row<kTile / 2>(half, [=](std::size_t j) {
       const I8 sums = in_register(x[j]);
       const I8 a = wrap_sub(w[j], sums);
       const I8 b = wrap_sub(w[j + half], sums);
@@ -171,7 +171,7 @@ class PolarQuantizer final : public BlockQuantizer {
     settle([=](std::size_t j, I8 a, I8 b) { x[j] = llr.first(a, b); });
     decode_child(code, 2, sums, false);
     const bool begun =
-        fill_node(code.kind.data(), 3, half, x, x + half, [=](std::size_t j) CFMA_HOT {
+        fill_node(code.kind.data(), 3, half, x, x + half, ahead_, [=](std::size_t j) CFMA_HOT {
           const I8 a = w[j] = sums.subtract_from(w[j], x[j]);
           return llr.second(a, in_register(w[j + half]));
         });

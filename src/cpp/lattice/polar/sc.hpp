@@ -44,14 +44,14 @@ struct PartialSums {
 // to write its first child's LLRs to `spare`, this takes it in the same pass, and returns true.
 template <class Row>
 CFMA_INLINE bool fill_node(const PolarCode::Kind* kind, std::size_t node, std::size_t size, I8* llr,
-                           I8* spare, Row row) {
+                           I8* spare, ReadAhead& ahead, Row row) {
   if (size <= kRegisters / 2 || kind[node] != PolarCode::mixed ||
       kind[2 * node] == PolarCode::frozen) {
-    each_row(size, [=](std::size_t j) CFMA_HOT { llr[j] = row(j); });
+    ahead.each_row<kTile>(size, [=](std::size_t j) CFMA_HOT { llr[j] = row(j); });
     return false;
   }
   const std::size_t half = size / 2;
-  each_row<4>(half, [=](std::size_t j) CFMA_HOT {
+  ahead.each_row<kTile / 2, 4>(half, [=](std::size_t j) CFMA_HOT {
     const I8 a = llr[j] = row(j);
     const I8 b = llr[j + half] = row(j + half);
     spare[j] = check_node(a, b);
@@ -107,7 +107,6 @@ class LevelDecoder {
       split_registers(node, v, sums);
       unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { llr[j] = v[j]; });
     } else {
-      if (kSize == 0) ahead_.step();
       split_memory(node, size / 2, llr, spare, sums, begun);
     }
   }
@@ -138,7 +137,8 @@ class LevelDecoder {
                                 bool begun) const {
     I8* const b = a + half;
     if (kind_[2 * node] == PolarCode::frozen) {
-      each_row(half, [=](std::size_t j) { b[j] = bit_node(a[j], in_register(b[j])); });
+      ahead_.each_row<kTile>(half,
+                             [=](std::size_t j) { b[j] = bit_node(a[j], in_register(b[j])); });
       decode(2 * node + 1, half, b, a, false);
       each_row(half, [=](std::size_t j) { a[j] = b[j]; });
       return;
@@ -147,9 +147,9 @@ class LevelDecoder {
       return check_node(in_register(a[j]), in_register(b[j]));
     };
     decode(2 * node, half, x, x + half,
-           !begun && fill_node(kind_, 2 * node, half, x, x + half, first_llr));
+           !begun && fill_node(kind_, 2 * node, half, x, x + half, ahead_, first_llr));
     if (kind_[2 * node + 1] == PolarCode::free) {
-      each_row(half, [=](std::size_t j) {
+      ahead_.each_row<kTile>(half, [=](std::size_t j) {
         const I8 first = in_register(x[j]);
         const I8 second = sums.decide(sums.second(a[j], in_register(b[j]), first));
         a[j] = sums.add(first, second);
@@ -159,7 +159,8 @@ class LevelDecoder {
     }
     const auto second_llr = [=](std::size_t j)
                                 CFMA_HOT { return sums.second(a[j], in_register(b[j]), x[j]); };
-    decode(2 * node + 1, half, b, a, fill_node(kind_, 2 * node + 1, half, b, a, second_llr));
+    decode(2 * node + 1, half, b, a,
+           fill_node(kind_, 2 * node + 1, half, b, a, ahead_, second_llr));
     each_row(half, [=](std::size_t j) { a[j] = sums.add(x[j], b[j]); });
   }
 
