@@ -23,6 +23,9 @@ TOP = 6  # Of a fine lattice. Its check takes one more level, and the core decod
 _STEPS = 4
 PLACES = tuple(np.arange(-3 * _STEPS, (wideband.LEVELS + 2) * _STEPS + 1) / _STEPS)
 _ROUNDS = 10
+# Errors this much rarer than those asked for are no reason to freeze a digit. The first coordinate
+# would otherwise be frozen to the top, and its sample would be a spike that saturates a receiver.
+_RARE = 1e-4
 
 
 class Draws(NamedTuple):
@@ -121,12 +124,13 @@ class Ranking:
         slopes = (self._frame_errors(1.05 * plain) - errors) / (0.05 * plain)
         total = errors.sum(axis=1)
         each = slopes * (np.exp(-total) * draws.weights)[:, None]
-        each /= max(-np.expm1(-total) @ draws.weights, 1e-30)
+        each /= max(-np.expm1(-total) @ draws.weights, _RARE * self.fer)
         below, share = wideband.grid_places(noise)
         below += len(wideband.GRID) * np.arange(wideband.LEVELS)
         size = len(wideband.GRID) * wideband.LEVELS
         weights = np.bincount(below.ravel(), (each[..., None] * (1 - share)).ravel(), size)
         weights += np.bincount(below.ravel() + 1, (each[..., None] * share).ravel(), size)
+        weights[:: len(wideband.GRID)] = 0  # Noise that is under the tables.
         return np.asarray(weights.reshape(wideband.LEVELS, -1), np.float64)
 
 
