@@ -41,6 +41,9 @@ def faded_output(
         frames.same_frames(f"x[{k}]", own, "x[0]", sent[0])
     shape = sent[0].shape[:-1]
     gains = _gains(channel, h, n, shape)
+    if channel.is_wideband and gains.shape[-1] == 1:  # The noise may still have runs.
+        runs = (1, *as_array("noise_var", noise_var).shape)[-1]
+        gains = np.broadcast_to(gains, (*gains.shape[:-1], runs if runs and n % runs == 0 else 1))
     size = (channel.antennas, gains.shape[-1])
     deviations = np.broadcast_to(_deviations(channel, noise_var, shape, size), (*shape, *size))
     y = np.empty((math.prod(shape), channel.antennas, n), np.complex64)

@@ -25,8 +25,10 @@ GivenChannel::GivenChannel(const EqualiserSpec& spec, py::handle h, const FrameA
   Shape each_noise;
   if (spec.wideband) {
     // Gains that hold for the frame may meet noise that does not.
-    if (state_.runs == 1 && given_noise_)
+    if (state_.runs == 1 && given_noise_) {
       state_.runs = std::max<std::size_t>(given_noise_->last(), 1);
+      runs_name_ = "noise_var";
+    }
     values = {spec.antennas, spec.users(), state_.runs};
     each_noise = {spec.antennas, state_.runs};
   }
@@ -55,7 +57,7 @@ GivenChannel::GivenChannel(const EqualiserSpec& spec, py::handle h, const FrameA
 }
 
 GivenChannel::GivenChannel(const EqualiserSpec& spec, py::handle covariance, const Shape& frames)
-    : frames_(frames) {
+    : frames_(frames), runs_name_("covariance") {
   view_matrices(take_matrices(spec, "covariance", covariance, spec.users(), "users"));
 }
 

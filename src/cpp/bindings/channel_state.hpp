@@ -19,6 +19,7 @@ class GivenChannel {
 
   const ChannelState& state() const { return state_; }
   const Shape& frames() const { return frames_; }
+  const char* runs_name() const { return runs_name_; }  // The argument that sets the runs.
   void keep_apart(OutputArrays& outputs) const;
 
  private:
@@ -27,6 +28,7 @@ class GivenChannel {
   void view_matrices(const Shape& values);
 
   Shape frames_;
+  const char* runs_name_ = "h";
   std::optional<Input> given_matrices_;
   std::optional<Input> given_noise_;
   double plain_noise_ = 1;

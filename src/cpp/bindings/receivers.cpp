@@ -183,6 +183,7 @@ class BoundComplexReceiver {
 
   py::tuple forecast(py::handle h, py::handle noise_var) const {
     const GivenChannel channel = gains(h, noise_var, nullptr);
+    core_.check_runs(channel.state().runs, channel.runs_name());
     return forecast_arrays(spec_, channel, threads_, [&](const Batch& batch, const Forecast& out) {
       core_.forecast(batch, channel.state(), out);
     });
@@ -209,6 +210,7 @@ class BoundComplexReceiver {
   template <Extra kExtra>
   py::object run(Call& call, const FrameArray& samples, const GivenChannel& channel, bool packed,
                  py::handle out) const {
+    core_.check_runs(channel.state().runs, channel.runs_name());
     channel.keep_apart(call.arrays);
     const py::object bits = call.take_results(core_.outputs(), packed, false, out);
     py::object result = bits;

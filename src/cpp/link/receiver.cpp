@@ -138,9 +138,9 @@ FrameArray ComplexReceiver::fixed_gains() const {
   return {"h", fixed_gains_.data(), 1, fixed_gains_.size()};
 }
 
-void ComplexReceiver::check_runs(std::size_t runs) const {
+void ComplexReceiver::check_runs(std::size_t runs, const char* name) const {
   if (runs == 1 || (equaliser().wideband && runs != 0 && n() % runs == 0)) return;
-  throw BadValue("the gains have ", runs, " runs; ",
+  throw BadValue(name, " has ", runs, " runs; ",
                  equaliser().wideband ? text("their number must divide n, which is ", n())
                                       : "a flat link has one");
 }

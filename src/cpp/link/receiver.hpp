@@ -60,7 +60,7 @@ class ComplexReceiver {
   // For a call that gives no gains. Throws BadValue unless the link's are fixed.
   FrameArray fixed_gains() const;
   // Throws BadValue unless a frame can be cut into so many runs.
-  void check_runs(std::size_t runs) const;
+  void check_runs(std::size_t runs, const char* name = "a frame") const;
 
   // As ComplexDecoder::decode, but for the channel's adc_step, which is this receiver's.
   void decode(const Batch& batch, const FrameArray& samples, ChannelState channel,
