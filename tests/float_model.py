@@ -4,18 +4,18 @@ import numpy as np
 from plain_model import cancel, dither
 
 
-def _check_node(a, b):
+def check_node(a, b):
     return np.sign(a) * np.sign(b) * np.minimum(np.abs(a), np.abs(b))
 
 
-def _bit_node(a, b, odd):
+def bit_node(a, b, odd):
     return np.where(odd, -a, a) + b
 
 
 def mod_lattice(r, profile):
     for level in range(int(profile.min()), int(profile.max())):
         llr = 0.5 - np.abs((r / 2**level + 1) % 2 - 1)
-        r = r - 2**level * cancel(llr.astype(np.float32), profile <= level, _check_node, _bit_node)
+        r = r - 2**level * cancel(llr.astype(np.float32), profile <= level, check_node, bit_node)
     period = 2 ** int(profile.max())
     return (r + period / 2) % period - period / 2
 
