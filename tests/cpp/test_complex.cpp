@@ -1,111 +1,31 @@
 // Complex links: messages through fading, and the same bits on every back end and platform.
-#include <cmath>
 #include <limits>
 #include <stdexcept>
 
 #include "check.hpp"
-#include "codec/complex_decoder.hpp"
-#include "codec/encoder.hpp"
-#include "inputs.hpp"
+#include "complex_link.hpp"
 
 namespace {
 
 using namespace cfma;
 using namespace cfma::test;
 
-struct TestLink {
-  static constexpr int kFracBits = 6;
-  static constexpr double kAmplitude = 300;
-  std::size_t n;
-  std::size_t users;
-  std::size_t antennas;
-
-  Format format() const { return {n, kFracBits, 99, std::vector<std::uint16_t>(users)}; }
-  PolarLabeling labeling() const { return {barnes_wall(n, 0), barnes_wall(n, 2)}; }
-  std::size_t bits() const { return 2 * labeling().bits(); }
-  // About the deviation of a point mod the shaping lattice.
-  double scale() const { return 0.9 * std::sqrt(std::sqrt(static_cast<double>(n))); }
-  EqualiserSpec plan() const {
-    return {antennas, std::vector(users, scale()), std::vector(users, Complex{1, 0}), kAmplitude,
-            kFracBits};
-  }
-  ComplexDecoderSpec receiver() const {
-    const std::vector<Output> outputs(users, {labeling(), {1}});
-    return {format(), PolarLattice(barnes_wall(n, 0)), outputs, plan()};
-  }
-  // Each part is uniform within ±1, and exact on any platform.
-  std::vector<Complex> gains(std::size_t frames) const {
-    const Counts parts = random_values<std::int16_t>(2 * frames * antennas * users, 5);
-    std::vector<Complex> made;
-    for (std::size_t i = 0; i < parts.size(); i += 2) {
-      made.push_back({parts[i] / 32768.0, parts[i + 1] / 32768.0});
-    }
-    return made;
-  }
-};
-
-constexpr double kOne = 1;
-const FrameArray kUnitNoise("noise_var", &kOne, 1, 1);
-
-template <class Sample>
-std::vector<Bytes> decode(const TestLink& link, Backend backend, const std::vector<Sample>& y,
-                          const std::vector<Complex>& gains) {
-  const std::size_t frames = y.size() / (2 * link.n * link.antennas);
-  std::vector<Bytes> messages(link.users, Bytes(frames * link.bits()));
-  const FrameArray samples("y", y.data(), frames, y.size() / frames);
-  const FrameArray matrices("h", &gains[0].re, frames, 2 * link.antennas * link.users);
-  const ChannelState channel{&matrices, &kUnitNoise, 1, std::is_integral_v<Sample> ? 0.25 : 0};
-  ComplexDecoder(link.receiver(), backend)
-      .decode(batch(frames, 2), samples, channel, decoded_into(messages));
-  return messages;
-}
-
-void messages_survive_fading(const TestLink& link, std::size_t frames, Backend backend) {
-  const std::vector<Complex> gains = link.gains(frames);
-  std::vector<float> y;
-  for (const auto noise : random_values<std::uint8_t>(2 * frames * link.antennas * link.n, 2)) {
-    y.push_back(static_cast<float>(noise % 3) - 1);
-  }
-  std::vector<Bytes> sent;
-  for (std::size_t k = 0; k < link.users; ++k) {
-    sent.push_back(random_values<std::uint8_t>(frames * link.bits(), 3 + k, 1));
-    std::vector<float> x(2 * frames * link.n);
-    const FrameArray bits("bits", sent[k].data(), frames, link.bits());
-    EncodeJob job{&bits};
-    job.step = static_cast<float>(TestLink::kAmplitude /
-                                  (std::sqrt(2) * link.scale() * (1 << TestLink::kFracBits)));
-    job.samples = x.data();
-    const PolarLattice shaping(barnes_wall(link.n, 2));
-    Encoder({link.format(), k, link.labeling(), shaping, true}, backend)
-        .encode(batch(frames, 2), job);
-    for (std::size_t row = 0; row < frames * link.antennas; ++row) {
-      const float* const from = &x[2 * (row / link.antennas) * link.n];
-      for (std::size_t j = 0; j < 2 * link.n; j += 2) {
-        const Complex heard = gains[row * link.users + k] * Complex{from[j], from[j + 1]};
-        y[2 * row * link.n + j] += static_cast<float>(heard.re);
-        y[2 * row * link.n + j + 1] += static_cast<float>(heard.im);
-      }
-    }
-  }
-  CHECK(decode(link, backend, y, gains) == sent);
-}
-
 void links_decode() {
   for (const Backend backend : available_backends()) {
     for (const std::size_t frames : {1, 3, 9, 35})
-      messages_survive_fading({64, 2, 2}, frames, backend);
-    messages_survive_fading({64, 4, 3}, 5, backend);
-    messages_survive_fading({256, 8, 64}, 2, backend);
-    messages_survive_fading({4096, 1, 4}, 1, backend);
+      CHECK(TestLink{64, 2, 2}.messages_survive_fading(frames, backend));
+    CHECK(TestLink{64, 4, 3}.messages_survive_fading(5, backend));
+    CHECK(TestLink{256, 8, 64}.messages_survive_fading(2, backend));
+    CHECK(TestLink{4096, 1, 4}.messages_survive_fading(1, backend));
   }
 }
 
 void back_ends_agree_on_full_range_samples() {
   const TestLink link{128, 3, 4};
   const Counts y = random_values<std::int16_t>(2 * link.antennas * link.n * 19, 6);
-  const auto expected = decode(link, Backend::portable, y, link.gains(19));
+  const auto expected = link.decode(Backend::portable, y, link.gains(19));
   for (const Backend backend : available_backends()) {
-    CHECK(decode(link, backend, y, link.gains(19)) == expected);
+    CHECK(link.decode(backend, y, link.gains(19)) == expected);
   }
 }
 
@@ -115,7 +35,8 @@ void plans_are_those_of_x86_64() {
   const EqualiserSpec spec = link.plan();
   const std::vector<Complex> gains = link.gains(200);
   const FrameArray matrices("h", &gains[0].re, 200, 2 * link.antennas * link.users);
-  const ChannelState channel{&matrices, &kUnitNoise};
+  const FrameArray noise_var("noise_var", &kUnitVariance, 1, 1);
+  const ChannelState channel{&matrices, &noise_var};
   const std::vector<float> y(2 * link.antennas * link.n);
   Counts counts(y.size());
   Counts estimates(link.users * 2 * link.n);
@@ -146,7 +67,7 @@ void bad_input_throws() {
   std::vector<float> y(2 * link.antennas * link.n);
   y.back() = std::numeric_limits<float>::quiet_NaN();
   for (const Backend backend : available_backends()) {
-    CHECK(throws<std::invalid_argument>([&] { decode(link, backend, y, link.gains(1)); }));
+    CHECK(throws<std::invalid_argument>([&] { link.decode(backend, y, link.gains(1)); }));
   }
   CHECK(throws<std::invalid_argument>([] { validate(TestLink{64, 2, 65}.receiver()); }));
 }
