@@ -16,7 +16,7 @@ KINDS = {
     "seventeen runs": ((3, 2, 85, 17), {"rates": 0.7}),
     "one user": ((1, 1, 65, 13), {"rates": 2}),
     "eight users": ((8, 9, 128, 16), {"rates": 2}),
-    "twelve bits": ((2, 4, 96, 32), {"rates": [12, 7]}),
+    "high rates": ((2, 4, 96, 32), {"rates": [12, 7]}),
     "cancellation": ((3, 3, 70, 5), {"scheme": "sic"}),
     "linear": ((2, 3, 72, 24), {"scheme": "mmse"}),
     "list": ((2, 2, 126, 21), {"list_size": 8}),

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 from command_line import run_cfma
 from complex_links import complex_link
-from complex_model import PlainComplexLink
 from links import assert_same
+from wideband_links import KINDS, wideband_link
+from wideband_model import PlainWidebandLink
 
 import cfma
 
@@ -45,7 +46,7 @@ def design(name):
 
 
 def write(folder, name, *options):
-    link = design(name) if name in LINKS else complex_link(name)
+    link = (design if name in LINKS else wideband_link if name in KINDS else complex_link)(name)
     link.save(folder / "own.json")
     return link, run_cfma("vectors", folder / "own.json", "-o", folder, "--json", *options).json()
 
@@ -56,8 +57,9 @@ def simulate(folder, manifest):
         "STAGES": manifest["stages"],
         "VALUES": manifest["frames"] * manifest["n"],
     }
-    if manifest["version"] == 2:
-        sizes = {name.upper(): manifest[name] for name in ("users", "antennas", "frames", "n")}
+    if manifest["version"] > 1:
+        names = ("users", "antennas", "frames", "n", "runs")
+        sizes = {name.upper(): manifest[name] for name in names if name in manifest}
     sources = sorted(HERE.glob("*.v" if manifest["version"] == 1 else "complex/*.v"))
     parameters = [f"-Pfirst_stage_bench.{name}={value}" for name, value in sizes.items()]
     subprocess.run(["iverilog", "-g2012", *parameters, "-o", "b", *sources], cwd=folder, check=True)
@@ -76,7 +78,10 @@ def read(folder, manifest):
 
 
 @needs_iverilog
-@pytest.mark.parametrize("name", [*LINKS, "overloaded", "twelve bits", "near and far", "fixed"])
+@pytest.mark.parametrize(
+    "name",
+    [*LINKS, "overloaded", "near and far", "fixed", "twelve bits", "seventeen runs", "shortened"],
+)
 def test_verilog_gets_the_same_first_stage(tmp_path, name):
     link, manifest = write(tmp_path, name, "--first-frame", 2**40)
     done = simulate(tmp_path, manifest)
@@ -124,14 +129,19 @@ def test_the_options_reach_the_receiver(tmp_path):
     assert noisy[1] and noisy != residual_and_errors("--snr-db", 5, "--llr-bits", 2)
 
 
-def test_the_files_of_a_complex_link_follow_from_its_input_and_its_plans(tmp_path):
-    link, manifest = write(tmp_path, "overloaded", "--first-frame", 5, "--snr-db", 12)
-    files, model = read(tmp_path, manifest), PlainComplexLink((tmp_path / "link.json").read_text())
+@pytest.mark.parametrize(
+    ("name", "snr_db", "version"), [("overloaded", 12, 2), ("shortened", 8, 3), ("list", 8, 3)]
+)
+def test_a_complex_links_files_follow_from_its_input_and_its_plans(tmp_path, name, snr_db, version):
+    link, manifest = write(tmp_path, name, "--first-frame", 5, "--snr-db", snr_db)
+    files, model = read(tmp_path, manifest), PlainWidebandLink((tmp_path / "link.json").read_text())
+    assert manifest["version"] == version
+    assert_same(files.get("order", range(link.n)), model.order)
     plan = SimpleNamespace(**files, dither_weights=files["coefficients"])
-    stages = model.stages(files["input"], plan, 5)
-    for k, message in enumerate(model.messages([total for *_, total in stages], plan)):
+    expected = model.receive(files["input"], plan, 5)
+    for k, message in enumerate(expected.bits):
         names = ("estimate", "filtered", "residual", "sum")
-        assert_same([files[f"stage{k}_{name}"] for name in names], stages[k])
+        assert_same([files[f"stage{k}_{name}"] for name in names], expected.stages[k])
         assert np.array_equal(files[f"output{k}"], message)
     assert any(np.any(files[f"output{k}"] != files[f"user{k}_message"]) for k in range(link.users))
 
@@ -143,7 +153,7 @@ def test_stored_vectors_still_hold(backend, version):
     files, link = read(folder, manifest), cfma.Link.load(folder / "link.json")
     assert (manifest["version"], manifest["link"]) == (version, link.fingerprint)
     inputs, gains = (files["input"].astype(np.int16), manifest["first_frame"]), {}
-    if version == 2:
+    if version > 1:
         gains = {"h": files["gains"].astype(np.uint32).view(np.complex64)[..., 0]}
     receiver = link.receiver(adc_step=link.input_step)
     trace = receiver.trace(*inputs, **gains)

@@ -142,7 +142,7 @@ def test_antennas_and_runs_may_lie_160_db_apart():
 
 @pytest.mark.parametrize("noise_var", [1e-3, 1e-9, 1e-300])
 def test_less_noise_never_hurts(noise_var):
-    for kind in ("list", "a run a sample", "twelve bits", "eight users"):
+    for kind in ("list", "a run a sample", "high rates", "eight users"):
         link = wideband_link(kind)
         traffic = send(link, 16, noise_var=noise_var)
         assert_right(link.receiver().decode(traffic.y, h=traffic.h, noise_var=noise_var), traffic)

@@ -34,7 +34,7 @@ def vectors(
         link: A link with one receiver. ``link.at(snr_db=…)`` sets the noise.
         directory: It is made if need be, and an earlier set in it is replaced. A ``link.json``
             of your own is never replaced, so it must hold this link.
-        frames: How many, up to 2^22 samples in all, over every antenna.
+        frames: How many, up to 2^22 samples or gains in all, over every antenna.
         first_frame: The number of the first, which the dither depends on.
         llr_bits: The width of the channel LLRs, from 1 to 6.
         seed: The seed of the messages, the gains and the noise.
@@ -47,7 +47,9 @@ def vectors(
         128
     """
     check_link(link)
-    frames = _util.integer("frames", frames, 1, max(MAX_VALUES // (link.n * link.antennas), 1))
+    runs = link.channel_model.runs if link.channel_model and link.is_wideband else 0
+    values = max(link.n, runs * link.users) * link.antennas
+    frames = _util.integer("frames", frames, 1, max(MAX_VALUES // values, 1))
     seed = _util.integer("seed", seed, 0, 2**64 - 1)
     folder = file_path("directory", directory)
     folder = folder if folder.is_dir() else folder.resolve()  # It may be "new/..".
@@ -71,12 +73,13 @@ def vectors(
         }
     manifest = {
         "format": FORMAT,
-        "version": 2 if link.is_complex else 1,
+        "version": _version(link),
         "link": link.fingerprint,
         "n": link.n,
         "users": link.users,
         "stages": link.users if link.is_complex else len(link.coefficients),
         **({"antennas": link.antennas, "adc_step": link.input_step} if link.is_complex else {}),
+        **({"runs": runs} if runs else {}),
         "frames": frames,
         "first_frame": int(first_frame),
         "llr_bits": int(llr_bits),
@@ -93,6 +96,13 @@ def vectors(
         with atomic_write(folder / name) as file:
             file.write(data)
     return Path(directory) / "manifest.json"
+
+
+def _version(link: Link) -> int:
+    """The lowest that holds this link's vectors."""
+    if not link.is_complex:
+        return 1
+    return 3 if link.is_wideband or link.n.bit_count() > 1 else 2
 
 
 def _has_users_link(folder: Path) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cfma._util import Bits
 from cfma.codes import TAP_ONE
 from cfma.lattices import PolarLattice
-from cfma.link import ComplexTrace, Link, Trace
+from cfma.link import ComplexTrace, Link, Trace, WidebandTrace
 
 
 class Vector(NamedTuple):
@@ -68,14 +68,18 @@ def _complex_signals(
     trace = receiver.trace(counts, first_frame, h=h)
     assert isinstance(trace, ComplexTrace)
 
-    yield Vector("input", "each antenna's samples", counts)
+    yield Vector("input", "each antenna's samples", trace.samples)
     words = h.view(np.uint32).reshape(*h.shape, 2)
     yield Vector("gains", "each frame's gains, as IEEE singles", words, 32, False)
     yield Vector("taps", "each frame's filters", trace.taps)
     yield Vector("shifts", "the fraction bits of each filter", trace.shifts, 8)
     yield Vector("coefficients", "each frame's matrix A", trace.dither_weights)
-    yield Vector("feedback", "the taps of earlier residuals, in Q15", trace.feedback)
+    form = "Q8" if link.is_wideband else "Q15"
+    yield Vector("feedback", f"the taps of earlier residuals, in {form}", trace.feedback)
     yield Vector("inverse", "the inverse of A", trace.inverse)
+    if isinstance(trace, WidebandTrace):
+        yield Vector("noise_classes", "what selects the LLRs' weights", trace.noise_classes, 8)
+        yield Vector("order", "the sample that each position is sent as", trace.order, 16, False)
     for stage, estimate in enumerate(trace.estimates):
         yield Vector(f"stage{stage}_estimate", "its filter's output", estimate)
     decoded = receiver.decode(counts, first_frame, h=h).bits

@@ -5,11 +5,14 @@ module first_stage_bench;
   parameter ANTENNAS = 2;
   parameter FRAMES = 4;
   parameter N = 1024;
+  parameter RUNS = 0;  // 0 on a flat link, which has one run and no interleaver.
+  localparam R = RUNS > 0 ? RUNS : 1;
   localparam VALUES = FRAMES * N;
 
   reg [15:0] inputs[0:2*ANTENNAS*VALUES-1];
-  reg [15:0] filters[0:2*FRAMES*USERS*ANTENNAS-1];
-  reg [7:0] shifts[0:FRAMES*USERS-1];
+  reg [15:0] filters[0:2*FRAMES*USERS*ANTENNAS*R-1];
+  reg [7:0] shifts[0:FRAMES*USERS*R-1];
+  reg [15:0] order[0:N-1];
   reg [15:0] matrices[0:2*FRAMES*USERS*USERS-1];
   reg [15:0] dithers[0:2*USERS*VALUES-1];
   reg [15:0] expected[0:2*VALUES-1];
@@ -22,11 +25,12 @@ module first_stage_bench;
 
   first_stage #(USERS, ANTENNAS) stage (clock, samples, taps, shift, coefficients, dither, filtered);
 
-  integer i, f, k, wrong;
+  integer i, f, j, run, k, wrong;
   initial begin
     $readmemh("input.hex", inputs);
     $readmemh("taps.hex", filters);
     $readmemh("shifts.hex", shifts);
+    if (RUNS > 0) $readmemh("order.hex", order);
     $readmemh("coefficients.hex", matrices);
     $readmemh("stage0_filtered.hex", expected);
     for (k = 0; k < USERS; k = k + 1)
@@ -35,11 +39,13 @@ module first_stage_bench;
     wrong = 0;
     for (i = 0; i < VALUES; i = i + 1) begin
       f = i / N;
-      shift = shifts[f*USERS];
+      j = RUNS > 0 ? order[i%N] : i % N;  // The sample of this position.
+      run = j / (N / R);
+      shift = shifts[f*USERS*R+run];
       // k runs over I and Q of each antenna, and then of each user.
       for (k = 0; k < 2 * ANTENNAS; k = k + 1) begin
-        samples[16*k+:16] = inputs[2*((f*ANTENNAS+k/2)*N+i%N)+k%2];
-        taps[16*k+:16] = filters[2*f*USERS*ANTENNAS+k];
+        samples[16*k+:16] = inputs[2*((f*ANTENNAS+k/2)*N+j)+k%2];
+        taps[16*k+:16] = filters[2*((f*USERS*ANTENNAS+k/2)*R+run)+k%2];
       end
       for (k = 0; k < 2 * USERS; k = k + 1) begin
         dither[16*k+:16] = dithers[2*(k/2*VALUES+i)+k%2];
