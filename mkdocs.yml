@@ -84,6 +84,7 @@ nav:
       - cfma.ofdm: reference/ofdm.md
       - cfma.plot: reference/plot.md
       - cfma.sionna: reference/sionna.md
+      - Link files: formats.md
       - The arithmetic: arithmetic.md
       - Hardware vectors: hardware.md
   - Project:

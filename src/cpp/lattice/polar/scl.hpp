@@ -1,5 +1,5 @@
 // The list quantizer of a polar lattice: successive cancellation with up to 256 paths (SCL),
-// carried across the lattice's levels. docs/lists.md states its arithmetic.
+// carried across the lattice's levels. tests/list_model.py states its arithmetic.
 #pragma once
 
 #include <cstddef>
