@@ -183,3 +183,20 @@ def test_long_frames_and_many_antennas(backend, sizes, list_size):
         receiver = link.receiver(threads, link.input_step)
         assert_traces_as_modelled(receiver.trace(y, FIRST, h=traffic.h), model)
         assert_decodes_as_modelled(receiver.decode(y[1:2], FIRST + 1, h=traffic.h[1]), model, [1])
+
+
+@pytest.mark.slow
+def test_the_list_on_half_the_counts_knows_the_samples_that_are_not_sent():
+    """With a cap of 5 it follows a list of 4, so it is the first to try a frame that 4 lose."""
+    link = sized_link(1, 1, 4100, None, list_size=16, shaping_list_size=1)
+    h = link.channel_model.h[abs(link.channel_model.h).argmin()]
+    y = counts(
+        send(link, 100, FIRST, h=np.broadcast_to(h, (100, 1, 1)), noise_var=0.93).y, link.input_step
+    )
+    four, five = (link.receiver(1, link.input_step, list_size=cap) for cap in (4, 5))
+    saved = five.decode(y, FIRST, h=h).passed > four.decode(y, FIRST, h=h).passed
+    frame = int(np.flatnonzero(saved)[0])
+    trace = five.trace(y[frame : frame + 1], FIRST + frame, h=h)
+    model = PlainWidebandLink(link.to_json())
+    expected = model.receive(trace.samples, trace, FIRST + frame, cap=5, noise=np.zeros((1, 1)))
+    assert_traces_as_modelled(trace, expected)
