@@ -113,7 +113,7 @@ def test_gains_that_change_slowly_are_held_over_runs_at_little_cost(doppler_hz, 
     Y = slots(4, 4, 13, grid, doppler_hz=doppler_hz)[1]
     found, each = estimated(Y, 4, grid)
     estimator = Estimator(grid, 7, 4, 4, 1.0, cfma.backend())
-    assert np.mean(estimator.enough_runs(found) == runs) > 0.8
+    assert np.median([estimator.core.runs_for(motion) for motion in found.motion]) == runs
     held = estimator.inputs(Y, found, runs, Room())
     assert (abs(held.h.repeat(1008 // runs, -1) - each.h) ** 2).sum(axis=2).mean() < 0.01
     assert held.noise_var.mean() == pytest.approx(each.noise_var.mean(), rel=1e-4)

@@ -1,23 +1,35 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
+
+from cfma._core.link import Link
 
 _Complex = NDArray[np.complex64]
 _Floats = NDArray[np.float32]
 
 class Estimator:
-    def __init__(self, tables: object, backend: str, /) -> None: ...
+    def __init__(self, tables: object, choices: list[Any], backend: str, /) -> None: ...
+    def runs_for(self, motion: float, /) -> int: ...
     def estimate(self, grids: _Complex, out: object, threads: int, /) -> None: ...
     def expand(
-        self,
-        estimates: object,
-        gain_shapes: _Floats,
-        noise_shapes: _Floats,
-        gains: _Complex,
-        noise_var: _Floats,
-        threads: int,
+        self, estimates: object, gains: _Complex, noise_var: _Floats, threads: int
     ) -> None: ...
     def demap(
         self, grids: _Complex, levels: NDArray[np.float64], samples: _Complex, threads: int
+    ) -> None: ...
+
+class Decoder:
+    def __init__(self, estimator: Estimator, link: Link, list_size: int, /) -> None: ...
+    def decode(
+        self,
+        grids: _Complex,
+        wanted: NDArray[np.bool_],
+        numbers: NDArray[np.uint64],
+        estimates: object,
+        messages: list[NDArray[np.uint8]],
+        ok: NDArray[np.bool_],
+        threads: int,
     ) -> None: ...
 
 class Combiner:

@@ -14,8 +14,6 @@ from cfma.ofdm.tables import Floats, aligned, tables_of, whole_strips
 
 Complex = NDArray[np.complex64]
 
-_MAX_BLUR = 0.02  # Of the noise: what runs of several samples may add to it.
-
 
 class Estimates(NamedTuple):
     """What the pilots of some slots tell, in the compact form of ``cpp/ofdm/estimate.hpp``."""
@@ -73,8 +71,9 @@ class Estimator:
         threads: int = 1,
     ) -> None:
         self._tables = tables_of(grid, seed, users, antennas)
-        self._core = ofdm.Estimator(self._tables, backend)
-        self._amplitude = np.float32(amplitude)
+        scale = np.float32(amplitude)
+        choices = [each._replace(gains=each.gains / scale) for each in self._tables.shapes]
+        self.core = ofdm.Estimator(self._tables, choices, backend)
         self._threads = threads
 
     def empty(self, slots: int) -> Estimates:
@@ -89,22 +88,15 @@ class Estimator:
 
     def estimate(self, grids: Complex, out: Estimates) -> None:
         """A grid that is not finite gets levels of NaN."""
-        self._core.estimate(grids, out, self._threads)
-
-    def enough_runs(self, estimates: Estimates) -> NDArray[np.intp]:
-        """For each slot, the fewest runs that follow its gains well. Fewer decode faster."""
-        shapes = self._tables.shapes
-        blurred = np.outer([each.blur for each in shapes.values()], estimates.motion) > _MAX_BLUR
-        return np.asarray(np.take(list(shapes), blurred.sum(axis=0)) * self._tables.subcarriers)
+        self.core.estimate(grids, out, self._threads)
 
     def expand(self, estimates: Estimates, h: Complex, noise_var: Floats) -> None:
-        gains, noise, _ = self._tables.shapes[h.shape[-1] // self._tables.subcarriers]
-        self._core.expand(estimates, gains / self._amplitude, noise, h, noise_var, self._threads)
+        self.core.expand(estimates, h, noise_var, self._threads)
 
     def inputs(self, grids: Complex, estimates: Estimates, runs: int, room: Room) -> Inputs:
         t = self._tables
         n = t.subcarriers * (t.symbols - t.pilot_symbols)
         out = room.inputs(len(grids), t.antennas, len(t.combs), n, runs)
-        self._core.demap(grids, estimates.levels, out.y, self._threads)
+        self.core.demap(grids, estimates.levels, out.y, self._threads)
         self.expand(estimates, out.h, out.noise_var)
         return out

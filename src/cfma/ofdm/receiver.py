@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfma._core import ofdm
 from cfma._util import AnyArray, BadTypeError, frames, integer
-from cfma.link import Link, Receiver, Transmitter
+from cfma.link import Link, Transmitter
 from cfma.ofdm import payload
 from cfma.ofdm.arguments import grid_of, numbers_of_users, shaped
 from cfma.ofdm.estimator import Complex, Estimates, Estimator, Room
@@ -61,11 +61,12 @@ class SlotReceiver:
         self._payload_bits = tuple(map(payload.payload_bits, link.message_bits, range(link.users)))
         self._threads = integer("threads", threads, 1, frames.MAX_THREADS)
         self._options: dict[str, Any] = {"backend": backend, "list_size": list_size}
-        self._receiver = link.receiver(threads, **self._options)
-        self._amplitude, backend = math.sqrt(link.power), self._receiver.backend
+        self._kept_receiver = link.receiver(threads, **self._options)._for_antennas(link.users)
+        self._amplitude, backend = math.sqrt(link.power), self._kept_receiver.backend
         self._estimator = Estimator(
             grid, link.seed, link.users, link.antennas, self._amplitude, backend, self._threads
         )
+        self._decoder = ofdm.Decoder(self._estimator.core, link._kind.core, list_size or 0)
         self._combiner = ofdm.Combiner(link.users, grid.n, self._amplitude, backend)
         self._rooms: list[Room] = []
 
@@ -115,9 +116,10 @@ class SlotReceiver:
         estimates, room = self._estimator.empty(len(numbers)), self._room()
         scales, goes_on = np.ones((len(numbers), 1)), now.goes_on_from(before)
         resumed = np.asarray(goes_on.any(axis=1))
-        for part in self._parts(len(numbers)):
+        is_ready = grids.dtype == np.complex64 and grids.flags.c_contiguous and grids.flags.aligned
+        for part in [slice(0, len(numbers))] if is_ready else self._parts(len(numbers)):
             piece, scales[part] = _single(_some(grids, part))
-            self._decode_alone(piece, estimates.of(part), part, ~resumed[part], now, room)
+            self._decode_alone(piece, estimates.of(part), part, ~resumed[part], now)
         now.pending |= goes_on
         now.recall(before, ~resumed)
         unsettled = np.flatnonzero(resumed | now.has_undecoded(slice(None)))
@@ -151,27 +153,14 @@ class SlotReceiver:
         return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
     def _decode_alone(
-        self,
-        grids: Complex,
-        estimates: Estimates,
-        part: slice,
-        fresh: Flags,
-        now: History,
-        room: Room,
+        self, grids: Complex, estimates: Estimates, part: slice, fresh: Flags, now: History
     ) -> None:
         """Estimate some slots, and decode those that have no earlier one to be combined with."""
-        self._estimator.estimate(grids, estimates)
+        results = estimates, [own[part] for own in now.messages], now.ok[part]
+        self._decoder.decode(grids, fresh, now.numbers[part], *results, self._threads)
         if np.isnan(estimates.levels).any():
             frames.check_finite("Y", grids)
         now.pending[part] = estimates.present
-        cells, runs = (
-            np.arange(part.start, part.stop),
-            self._estimator.enough_runs(estimates) * fresh,
-        )
-        for count in set(runs.tolist()) - {0}:
-            own = slice(None) if (runs == count).all() else runs == count
-            inputs = self._estimator.inputs(grids[own], estimates.of(own), count, room)
-            self._attempt(self._receiver, *inputs, cells[own], now)
 
     def _still_kept(self, before: History | None, cell: int, goes_on: Flags) -> Complex:
         """A copy of a cell's G and m, without the frames that their users have given up."""
@@ -206,44 +195,23 @@ class SlotReceiver:
         return np.asarray(decoded.any(axis=1))
 
     def _decode_kept(self, cells: Cells, now: History, room: Room) -> None:
+        """Decode what is kept of some cells, for the users that are still undecoded."""
+        if not len(cells):
+            return
         users, n = self._cell.users, self._cell.grid.n
         y, h, _ = room.inputs(len(cells), users, users, n, n)
         for cell, samples, gains in zip(cells.tolist(), y, h, strict=True):
             self._combiner.equivalent(now.kept[cell], samples, gains)
-        self._attempt(self._kept_receiver, y, h, 1.0, cells, now)
-
-    def _attempt(
-        self,
-        receiver: Receiver,
-        y: Complex,
-        h: Complex,
-        noise_var: ArrayLike,
-        cells: Cells,
-        now: History,
-    ) -> None:
-        """Decode some cells, and take the messages of the users that were still undecoded."""
-        if not len(cells):
-            return
-        found = receiver.decode(
-            y, h=h, noise_var=noise_var, frame_numbers=now.numbers[cells], packed=True
-        )
+        found = self._kept_receiver.decode(y, h=h, frame_numbers=now.numbers[cells], packed=True)
         wanted = now.pending[cells] & ~now.ok[cells]
         holds = np.array(list(map(payload.crc_holds, found.bits, now.message_bits))).T
         now.ok[cells] |= wanted & holds
-        everyone = wanted.all()
         for messages, own, taken in zip(now.messages, found.bits, wanted.T, strict=True):
-            if everyone:
-                messages[cells] = own
-            else:
-                messages[cells[taken]] = own[taken]
-
-    @functools.cached_property
-    def _kept_receiver(self) -> Receiver:
-        return self._receiver._for_antennas(self._cell.users)
+            messages[cells[taken]] = own[taken]
 
     @functools.cached_property
     def _transmitters(self) -> list[Transmitter]:
-        backend = self._receiver.backend
+        backend = self._kept_receiver.backend
         return [self._link.transmitter(k, self._threads, backend) for k in range(self._cell.users)]
 
 

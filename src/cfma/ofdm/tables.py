@@ -52,19 +52,16 @@ class Comb(NamedTuple):
 
 
 class RunShapes(NamedTuple):
-    """How the modes go over the runs of a subcarrier.
+    """How the modes go over the runs of a subcarrier, as in ``cpp/ofdm/estimate.hpp``."""
 
-    Attributes:
-        blur: The share of a slope's power that is lost by holding the gains over each run.
-    """
-
+    count_each: int
     gains: Floats
     noise: Floats
     blur: float
 
 
 class Tables(NamedTuple):
-    """The tables of one grid. ``shapes`` has an entry for each of some counts of runs, rising."""
+    """The tables of one grid. ``shapes`` has an entry for each possible count of runs, rising."""
 
     combs: tuple[Comb, ...]
     antennas: int
@@ -81,7 +78,7 @@ class Tables(NamedTuple):
     prior: Floats
     mode_weights: Floats
     mode_shares: Floats
-    shapes: dict[int, RunShapes]
+    shapes: tuple[RunShapes, ...]
 
 
 def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
@@ -115,7 +112,7 @@ def tables_of(grid: Grid, seed: int, users: int, antennas: int) -> Tables:
         combs.append(Comb(gain**-0.5, starts.astype(np.uint32), descrambler, **shared))
     weights, shares, max_drift, gain_shapes, noise_shapes = _modes(grid)
     data = len(grid.data_symbols)
-    counts = sorted({1, data if data % 2 else data // 2, data})
+    counts = [count for count in range(1, data + 1) if data % count == 0]
     return Tables(
         combs=tuple(combs),
         antennas=antennas,
@@ -132,7 +129,7 @@ def tables_of(grid: Grid, seed: int, users: int, antennas: int) -> Tables:
         prior=_single(_prior()),
         mode_weights=_single(weights),
         mode_shares=np.array(shares, np.float32),
-        shapes={count: _in_runs(gain_shapes, noise_shapes, count) for count in counts},
+        shapes=tuple(_in_runs(gain_shapes, noise_shapes, count) for count in counts),
     )
 
 
@@ -196,7 +193,7 @@ def _in_runs(gains: FloatArray, noise: FloatArray, count: int) -> RunShapes:
     gains, noise = gains.reshape(len(gains), count, -1), noise.reshape(len(noise), count, -1)
     blur = round(float(gains[1:2].var(axis=-1).sum()) / count, 9)
     return RunShapes(
-        _padded(gains.mean(axis=-1).repeat(2, axis=-1)), _padded(noise.mean(axis=-1)), blur
+        count, _padded(gains.mean(axis=-1).repeat(2, axis=-1)), _padded(noise.mean(axis=-1)), blur
     )
 
 

@@ -6,8 +6,8 @@
 #include "bindings/bindings.hpp"
 #include "ofdm/combine.hpp"
 #include "ofdm/crc24.hpp"
-#include "ofdm/estimate.hpp"
-#include "runtime/parallel.hpp"
+#include "ofdm/slot_decoder.hpp"
+#include "runtime/frames.hpp"
 
 namespace cfma::bindings {
 namespace {
@@ -29,6 +29,14 @@ void require_of_slots(bool condition) {
   if (!condition) throw py::value_error("a size or an index is out of range");
 }
 
+template <class T>
+Array<T> as_it_lies(const py::object& value, std::initializer_list<std::size_t> shape) {
+  if (!py::isinstance<Array<T>>(value)) throw py::type_error("an array has the wrong layout");
+  auto array = py::reinterpret_borrow<Array<T>>(value);
+  check_shape(array, shape);
+  return array;
+}
+
 // Calls work(first, count) for shares of some slots, on some threads and without the GIL.
 template <class Work>
 void share_slots(std::size_t slots, std::size_t threads, Work work) {
@@ -46,7 +54,7 @@ void share_slots(std::size_t slots, std::size_t threads, Work work) {
 // Holds the arrays of a cfma.ofdm.tables.Tables, and runs the kernels on them.
 class SlotEstimator {
  public:
-  SlotEstimator(const py::object& tables, const std::string& backend)
+  SlotEstimator(const py::object& tables, const py::list& choices, const std::string& backend)
       : backend_(backend_from_name(backend)) {
     const auto size = [](py::handle of, const char* name) {
       return of.attr(name).cast<std::size_t>();
@@ -86,6 +94,17 @@ class SlotEstimator {
       c.probes = hold<float>(from, "probes", {t.delays, 2 * kProbes});
       c.interpolator = hold<float>(from, "interpolator", {kProbes, t.span});
     }
+    for (const py::handle from : choices) {
+      const std::size_t count = size(from, "count_each");
+      choices_.push_back({count, hold<float>(from, "gains", {t.modes, whole_strips(2 * count)}),
+                          hold<float>(from, "noise", {t.modes + 1, whole_strips(count)}),
+                          from.attr("blur").cast<float>()});
+    }
+    require_of_slots(!choices_.empty());
+  }
+
+  std::size_t runs_for(float motion) const {
+    return enough_runs(choices_, motion).count * tables_.subcarriers;
   }
 
   void estimate(const SlotComplex& grids, const py::object& out, std::size_t threads) const {
@@ -98,8 +117,7 @@ class SlotEstimator {
     });
   }
 
-  void expand(const py::object& from, const Array<float>& gain_shapes,
-              const Array<float>& noise_shapes, SlotComplex gains, Array<float> noise_var,
+  void expand(const py::object& from, SlotComplex gains, Array<float> noise_var,
               std::size_t threads) const {
     const SlotTables& t = tables_;
     const std::size_t slots = first_axis(gains);
@@ -108,15 +126,14 @@ class SlotEstimator {
     const std::size_t runs = each * t.subcarriers;
     check_shape(gains, {slots, t.antennas, t.users, runs});
     check_shape(noise_var, {slots, 1, runs});
-    check_shape(gain_shapes, {t.modes, whole_strips(2 * each)});
-    check_shape(noise_shapes, {t.modes + 1, whole_strips(each)});
+    const auto shapes = std::ranges::find(choices_, each, &RunShapes::count);
+    require_of_slots(shapes != choices_.end());
     const SlotEstimates estimates = estimates_of(from, slots);
-    const RunShapes shapes{each, gain_shapes.data(), noise_shapes.data()};
     float* const h = mutable_pairs_of(gains);
     float* const variances = noise_var.mutable_data();
     share_slots(slots, threads, [&](std::size_t first, std::size_t count) {
       for (std::size_t slot = first; slot < first + count; ++slot) {
-        CFMA_KERNEL(backend_, expand_estimates)(t, estimates.of_slot(t, slot), shapes,
+        CFMA_KERNEL(backend_, expand_estimates)(t, estimates.of_slot(t, slot), *shapes,
                                                 h + slot * 2 * t.antennas * t.users * runs,
                                                 variances + slot * runs);
       }
@@ -134,7 +151,7 @@ class SlotEstimator {
     float* const out = mutable_pairs_of(samples);
     share_slots(slots, threads, [&](std::size_t first, std::size_t count) {
       for (std::size_t slot = first; slot < first + count; ++slot) {
-        CFMA_KERNEL(backend_, demap_grid)(t, pairs_of(grids) + slot * row * t.symbols,
+        CFMA_KERNEL(backend_, demap_grid)(t, pairs_of(grids) + slot * t.grid_size(),
                                           levels.data() + slot * t.antennas,
                                           out + slot * row * t.data_symbols());
       }
@@ -142,13 +159,11 @@ class SlotEstimator {
   }
 
  private:
+  friend class BoundSlotDecoder;
+
   template <class T>
   static Array<T> field(py::handle of, const char* name, std::initializer_list<std::size_t> shape) {
-    const py::object value = of.attr(name);
-    if (!py::isinstance<Array<T>>(value)) throw py::type_error("an array has the wrong layout");
-    auto array = py::reinterpret_borrow<Array<T>>(value);
-    check_shape(array, shape);
-    return array;
+    return as_it_lies<T>(of.attr(name), shape);
   }
 
   template <class T>
@@ -169,7 +184,43 @@ class SlotEstimator {
 
   Backend backend_;
   SlotTables tables_;
+  std::vector<RunShapes> choices_;
   py::list held_;
+};
+
+class BoundSlotDecoder {
+ public:
+  BoundSlotDecoder(const SlotEstimator& estimator, const link::Link& link, std::size_t list_size)
+      : estimator_(estimator),
+        core_(estimator.tables_, estimator.choices_, link,
+              {.backend = estimator.backend_, .list_size = list_size}) {}
+
+  void decode(const SlotComplex& grids, const Array<bool>& wanted,
+              const Array<std::uint64_t>& numbers, const py::object& estimates,
+              const py::list& messages, Array<bool> ok, std::size_t threads) const {
+    const SlotTables& t = estimator_.tables_;
+    const std::size_t slots = first_axis(grids);
+    check_shape(grids, {slots, t.antennas, t.symbols, t.subcarriers});
+    check_shape(wanted, {slots});
+    check_shape(numbers, {slots, t.users});
+    check_shape(ok, {slots, t.users});
+    SlotJob job{pairs_of(grids),
+                wanted.data(),
+                estimator_.estimates_of(estimates, slots),
+                {},
+                ok.mutable_data()};
+    for (std::size_t k = 0; k < t.users; ++k) {
+      const std::size_t bytes = packed_size(core_.message_bits()[k]);
+      job.messages[k] = as_it_lies<std::uint8_t>(messages[k], {slots, bytes}).mutable_data();
+    }
+    const Batch batch{slots, 0, numbers.data(), threads, check_signals, t.users};
+    const Released released;
+    core_.decode(batch, job);
+  }
+
+ private:
+  const SlotEstimator& estimator_;
+  SlotDecoder core_;
 };
 
 // The operations on one cell's G and m.
@@ -231,11 +282,17 @@ Array<std::uint32_t> crc24_of_rows(const Array<std::uint8_t>& rows, std::size_t 
 void bind_ofdm(py::module_& module) {
   const auto output = [](const char* name) { return py::arg(name).noconvert(); };
   py::class_<SlotEstimator>(module, "Estimator")
-      .def(py::init<const py::object&, const std::string&>())
+      .def(py::init<const py::object&, const py::list&, const std::string&>())
+      .def("runs_for", &SlotEstimator::runs_for)
       .def("estimate", &SlotEstimator::estimate)
-      .def("expand", &SlotEstimator::expand, py::arg("estimates"), py::arg("gain_shapes"),
-           py::arg("noise_shapes"), output("gains"), output("noise_var"), py::arg("threads"))
+      .def("expand", &SlotEstimator::expand, py::arg("estimates"), output("gains"),
+           output("noise_var"), py::arg("threads"))
       .def("demap", &SlotEstimator::demap, py::arg("grids"), py::arg("levels"), output("samples"),
+           py::arg("threads"));
+  py::class_<BoundSlotDecoder>(module, "Decoder")
+      .def(py::init<const SlotEstimator&, const link::Link&, std::size_t>(), py::keep_alive<1, 2>())
+      .def("decode", &BoundSlotDecoder::decode, py::arg("grids"), py::arg("wanted"),
+           py::arg("numbers"), py::arg("estimates"), py::arg("messages"), output("ok"),
            py::arg("threads"));
   py::class_<SlotCombiner>(module, "Combiner")
       .def(py::init([](std::size_t users, std::size_t n, float amplitude, const std::string& name) {

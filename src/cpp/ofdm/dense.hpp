@@ -92,6 +92,10 @@ inline void weigh_columns(Rows out, ConstRows in, const float* weights, std::siz
   }
 }
 
+inline void scale_strips(float* out, const float* in, std::size_t count, float factor) {
+  for (std::size_t at = 0; at < count; at += kFloats) store(out + at, load<F32>(in + at) * factor);
+}
+
 // The sum of whole strips.
 inline float total(const float* values, std::size_t count) {
   float strip[kStrip] = {};

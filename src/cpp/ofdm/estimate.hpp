@@ -31,6 +31,7 @@ struct RunShapes {
   std::size_t count;
   const float* gains;  // [modes][whole_strips(2·count)]: each value twice, for I and Q.
   const float* noise;  // [modes + 1][whole_strips(count)]
+  float blur = 0;  // The share of a slope's power that is lost by holding the gains over each run.
 };
 
 // Grids are [slots][antennas][symbols][subcarriers], complex, at any scale.

@@ -58,7 +58,7 @@ class Estimator {
 
   // `out` points at this slot's results.
   void run(const float* grid, const SlotEstimates& out) {
-    const float scale = grid_scale(grid, 2 * t_.antennas * t_.symbols * t_.subcarriers);
+    const float scale = grid_scale(grid, t_.grid_size());
     if (scale == 0) {
       for (std::size_t a = 0; a < t_.antennas; ++a) out.levels[a] = __builtin_nan("");
       return;
@@ -284,8 +284,7 @@ void estimate_slots(const SlotTables& tables, const float* grids, std::size_t fi
                     std::size_t count, const SlotEstimates& out) {
   dense::Estimator estimator(tables);
   for (std::size_t slot = first; slot < first + count; ++slot) {
-    estimator.run(grids + slot * 2 * tables.antennas * tables.symbols * tables.subcarriers,
-                  out.of_slot(tables, slot));
+    estimator.run(grids + slot * tables.grid_size(), out.of_slot(tables, slot));
   }
 }
 

@@ -3,6 +3,7 @@
 #include "ofdm/dense.hpp"
 #include "ofdm/estimate.hpp"
 #include "runtime/buffer.hpp"
+#include "simd/shuffle.hpp"
 
 namespace cfma::CFMA_ISA {
 namespace dense {
@@ -70,6 +71,49 @@ void spread(std::size_t terms, Arguments... arguments) {
   if constexpr (kTerms > 1) spread<Value, kTerms - 1>(terms, arguments...);
 }
 
+// Transposes a square of as many complex numbers as a vector holds, and applies both factors.
+CFMA_INLINE void demap_square(const float* const* rows, std::size_t at, const float (&factors)[2],
+                              Rows out) {
+  U64 even[kChunks];
+  U64 odd[kChunks];
+  unrolled<kChunks>([&](std::size_t i) {
+    const U64 upper = load<U64>(rows[2 * i] + at);
+    const U64 lower = load<U64>(rows[2 * i + 1] + at);
+    even[i] = zip_low(upper, lower);
+    odd[i] = zip_high(upper, lower);
+  });
+  transpose_chunks(even);
+  transpose_chunks(odd);
+  unrolled<kChunks>([&](std::size_t i) {
+    store(out[2 * i], as<F32>(even[i]) * factors[0] * factors[1]);
+    store(out[2 * i + 1], as<F32>(odd[i]) * factors[0] * factors[1]);
+  });
+}
+
+// One antenna's samples, times both factors. The last squares overlap the ones before them.
+void demap_antenna(const SlotTables& t, ConstRows grid, const float (&factors)[2], Rows out) {
+  constexpr std::size_t kSide = kFloats / 2;
+  const std::size_t symbols = t.data_symbols();
+  const std::uint32_t* const order = t.symbol_order + t.pilot_symbols;
+  if (symbols < kSide || t.subcarriers < kSide) {
+    for (std::size_t symbol = 0; symbol < symbols; ++symbol) {
+      for (std::size_t i = 0; i < 2 * t.subcarriers; ++i) {
+        out[i / 2][2 * symbol + i % 2] = grid[order[symbol]][i] * factors[0] * factors[1];
+      }
+    }
+    return;
+  }
+  for (std::size_t symbol = 0; symbol < symbols; symbol += kSide) {
+    const std::size_t top = min(symbol, symbols - kSide);
+    const float* rows[kSide];
+    for (std::size_t i = 0; i < kSide; ++i) rows[i] = grid[order[top + i]];
+    for (std::size_t s = 0; s < t.subcarriers; s += kSide) {
+      const std::size_t left = min(s, t.subcarriers - kSide);
+      demap_square(rows, 2 * left, factors, {out[left] + 2 * top, out.stride});
+    }
+  }
+}
+
 }  // namespace
 }  // namespace dense
 
@@ -96,24 +140,16 @@ void expand_estimates(const SlotTables& tables, const SlotEstimates& slot, const
 }
 
 void demap_grid(const SlotTables& tables, const float* grid, const double* levels, float* samples) {
+  const std::size_t row = 2 * tables.subcarriers;
   const std::size_t symbols = tables.data_symbols();
-  const std::size_t subcarriers = tables.subcarriers;
-  const std::size_t size = 2 * symbols * subcarriers;
-  for (std::size_t a = 0; a < tables.antennas; ++a, samples += size) {
-    for (std::size_t t = 0; t < symbols; ++t) {
-      const std::size_t row = a * tables.symbols + tables.symbol_order[tables.pilot_symbols + t];
-      const float* from = grid + 2 * row * subcarriers;
-#pragma GCC unroll 4
-      for (std::size_t s = 0; s < subcarriers; ++s) {
-        store(samples + 2 * (s * symbols + t), load<std::uint64_t>(from + 2 * s));
-      }
-    }
+  for (std::size_t a = 0; a < tables.antennas; ++a) {
     // The inverse of the level may be beyond a float, so it is applied as two factors.
     int exponent = 0;
     const double fraction = __builtin_frexp(1 / levels[a], &exponent);
     const auto first = static_cast<float>(__builtin_ldexp(1, exponent / 2));
     const auto second = static_cast<float>(__builtin_ldexp(fraction, exponent - exponent / 2));
-    for (std::size_t i = 0; i < size; ++i) samples[i] = samples[i] * first * second;
+    dense::demap_antenna(tables, {grid + a * tables.symbols * row, row}, {first, second},
+                         {samples + a * symbols * row, 2 * symbols});
   }
 }
 

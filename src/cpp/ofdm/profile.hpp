@@ -38,9 +38,9 @@ class TapFit {
   void learn(const Comb& comb, Rows pilots, float energy, int steps) {
     constexpr float kFloor = 0.03F;  // No delay is ruled out for good.
     const auto snapshots = static_cast<float>(used_) / 2;
-    for (std::size_t g = 0; g < delays_; ++g) powers_[g] = energy * tables_.prior[g];
-    for (std::size_t i = 0; i < comb.dims * whole_strips(comb.dims); ++i)
-      covariance_[i] = energy * comb.prior_covariance[i];
+    scale_strips(powers_.data(), tables_.prior, delays_, energy);
+    scale_strips(covariance_.data(), comb.prior_covariance, comb.dims * whole_strips(comb.dims),
+                 energy);
     for (int step = 0; step < steps; ++step) {
       solve(comb, pilots);
       column_energies(seen_.data(), {matched_.data(), delays_}, used_, delays_);
@@ -73,15 +73,16 @@ class TapFit {
   }
 
   void scale_profile(float factor) {
-    for (std::size_t g = 0; g < delays_; ++g) powers_[g] *= factor;
-    for (std::size_t i = 0; i < covariance_.size(); ++i) covariance_[i] *= factor;
+    scale_strips(powers_.data(), powers_.data(), delays_, factor);
+    scale_strips(covariance_.data(), covariance_.data(), covariance_.size(), factor);
   }
 
-  // Writes the taps, times `scale`, as [windows][antennas][I and Q][delays]. They are folded, which
-  // halves the work of the synthesis: x₊ + x₋ goes with a cosine, and −j·(x₊ − x₋) with a sine.
-  void estimate(const Comb& comb, Rows pilots, float scale, float* taps) {
+  // Writes the taps, times `factor`, as [windows][antennas][I and Q][delays]. They are folded,
+  // which halves the work of the synthesis: x₊ + x₋ goes with a cosine, and −j·(x₊ − x₋) with a
+  // sine.
+  void estimate(const Comb& comb, Rows pilots, float factor, float* taps) {
     solve(comb, pilots);
-    for (std::size_t g = 0; g < delays_; ++g) seen_[g] = powers_[g] * scale;
+    scale_strips(seen_.data(), powers_.data(), delays_, factor);
     weigh_columns({taps, delays_}, {matched_.data(), delays_}, seen_.data(), used_, delays_);
     const std::size_t half = delays_ / 2;
     for (float* re = taps; re < taps + used_ * delays_; re += 2 * delays_) {

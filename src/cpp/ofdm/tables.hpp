@@ -46,6 +46,7 @@ struct SlotTables {
   std::size_t data_symbols() const { return symbols - pilot_symbols; }
   // The pilots of a user are a matrix, with I and Q of each window and antenna as its columns.
   std::size_t columns() const { return whole_strips(2 * windows * antennas); }
+  std::size_t grid_size() const { return 2 * antennas * symbols * subcarriers; }
   std::size_t taps_size() const { return windows * antennas * 2 * delays; }
 
   std::size_t users = 0, antennas = 0, subcarriers = 0, symbols = 0, pilot_symbols = 0;

@@ -1,0 +1,129 @@
+#include "ofdm/slot_decoder.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <stdexcept>
+
+#include "ofdm/crc24.hpp"
+#include "runtime/frames.hpp"
+
+namespace cfma {
+
+const RunShapes& enough_runs(const std::vector<RunShapes>& choices, float motion) {
+  // Of the noise: what holding the gains over a run may add to it. Twice as much costs frames.
+  constexpr float kMaxBlur = 0.02F;
+  return *std::find_if(choices.begin(), choices.end() - 1,
+                       [&](const RunShapes& shapes) { return shapes.blur * motion <= kMaxBlur; });
+}
+
+class SlotDecoder::Worker {
+ public:
+  explicit Worker(const SlotDecoder& decoder)
+      : decoder_(decoder),
+        t_(decoder.tables_),
+        samples_size_(2 * t_.antennas * t_.data_symbols() * t_.subcarriers) {}
+
+  // Each slot has its own number of runs, so its bits do not depend on the slots around it.
+  void decode(const Batch& batch, const SlotJob& job, std::size_t first, std::size_t count) {
+    CFMA_KERNEL(decoder_.backend_, estimate_slots)(t_, job.grids, first, count, job.estimates);
+    for (const RunShapes& shapes : decoder_.choices_) {
+      const std::size_t most = group_size(shapes);
+      for (std::size_t slot = first; slot < first + count; ++slot) {
+        const SlotEstimates own = job.estimates.of_slot(t_, slot);
+        if (!job.wanted[slot] || std::isnan(own.levels[0])) continue;
+        if (&enough_runs(decoder_.choices_, *own.motion) == &shapes) group_.push_back(slot);
+        if (group_.size() == most) decode_group(batch, job, shapes);
+      }
+      if (!group_.empty()) decode_group(batch, job, shapes);
+    }
+  }
+
+ private:
+  std::size_t gains_size(const RunShapes& shapes) const {
+    return 2 * t_.antennas * t_.users * t_.subcarriers * shapes.count;
+  }
+
+  std::size_t group_size(const RunShapes& shapes) const {
+    constexpr std::size_t kMostFloats = 8 << 20;
+    return std::bit_floor(kMostFloats / (samples_size_ + gains_size(shapes)) | 1);
+  }
+
+  void decode_group(const Batch& batch, const SlotJob& job, const RunShapes& shapes) {
+    const std::size_t count = group_.size();
+    const std::size_t runs = t_.subcarriers * shapes.count;
+    const std::size_t each = gains_size(shapes);
+    samples_.reserve(count * samples_size_);
+    gains_.reserve(count * each);
+    noise_.reserve(count * runs);
+    numbers_.clear();
+    for (std::size_t i = 0; i < count; ++i) {
+      const SlotEstimates own = job.estimates.of_slot(t_, group_[i]);
+      CFMA_KERNEL(decoder_.backend_, demap_grid)(t_, job.grids + group_[i] * t_.grid_size(),
+                                                 own.levels, samples_.data() + i * samples_size_);
+      CFMA_KERNEL(decoder_.backend_, expand_estimates)(t_, own, shapes, gains_.data() + i * each,
+                                                       noise_.data() + i * runs);
+      const std::uint64_t* const numbers = batch.frame_numbers + group_[i] * t_.users;
+      numbers_.insert(numbers_.end(), numbers, numbers + t_.users);
+    }
+    const FrameArray gains("h", gains_.data(), count, each);
+    FrameArray noise("noise_var", noise_.data(), Element::of<float>());
+    noise.add_frame_axis(count, static_cast<std::ptrdiff_t>(runs * sizeof(float)));
+    noise.add_value_axis(t_.antennas, 0);
+    noise.add_value_axis(runs, sizeof(float));
+    Decoded out{.packed = true};
+    for (std::size_t k = 0; k < t_.users; ++k) {
+      messages_[k].resize(count * packed_size(decoder_.message_bits()[k]));
+      out.messages[k] = messages_[k].data();
+    }
+    decoder_.receiver_.decode({count, 0, numbers_.data(), 1, {}, t_.users},
+                              {"Y", samples_.data(), count, samples_size_}, {&gains, &noise, runs},
+                              out);
+    for (std::size_t i = 0; i < count; ++i) deliver(job, i);
+    group_.clear();
+  }
+
+  void deliver(const SlotJob& job, std::size_t place) const {
+    const std::size_t slot = group_[place];
+    for (std::size_t k = 0; k < t_.users; ++k) {
+      if (job.estimates.present[slot * t_.users + k] == 0) continue;
+      const std::size_t bits = decoder_.message_bits()[k];
+      const std::uint8_t* const message = messages_[k].data() + place * packed_size(bits);
+      std::copy_n(message, packed_size(bits), job.messages[k] + slot * packed_size(bits));
+      job.ok[slot * t_.users + k] = crc24(message, bits) == 0;
+    }
+  }
+
+  const SlotDecoder& decoder_;
+  const SlotTables& t_;
+  std::size_t samples_size_;
+  std::vector<std::size_t> group_;  // Slots with the same runs, which are decoded together.
+  AlignedArray<float> samples_, gains_, noise_;
+  std::vector<std::uint64_t> numbers_;
+  std::vector<std::uint8_t> messages_[kMaxUsers];
+};
+
+SlotDecoder::SlotDecoder(const SlotTables& tables, const std::vector<RunShapes>& choices,
+                         const link::Link& link, const link::ReceiverSettings& settings)
+    : tables_(tables), choices_(choices), backend_(settings.backend), receiver_(link, settings) {
+  const EqualiserSpec& spec = receiver_.equaliser();
+  if (choices.empty() || !spec.wideband || spec.users() != tables.users ||
+      spec.antennas != tables.antennas ||
+      receiver_.n() != tables.data_symbols() * tables.subcarriers) {
+    throw std::invalid_argument("a link and the tables of its slots do not agree");
+  }
+  workers_ = std::make_unique<WorkerPool<Worker>>(
+      BlockCutter(backend_, std::bit_ceil(receiver_.n()), true, 2));
+}
+
+SlotDecoder::~SlotDecoder() = default;
+
+void SlotDecoder::decode(const Batch& batch, const SlotJob& job) const {
+  workers_->run(
+      batch, [&](std::size_t /*slots*/) { return std::make_unique<Worker>(*this); },
+      [&](Worker& worker, std::size_t first, BlockSize size, Share /*next*/) {
+        worker.decode(batch, job, first, size.count);
+      });
+}
+
+}  // namespace cfma
