@@ -89,12 +89,11 @@ def test_the_example_with_its_own_channel(capsys):
     assert clean < 10 < some < more
 
 
-def test_the_ofdm_example_shows_the_cost_of_a_wide_frame():
-    main = runpy.run_path(str(ROOT / "examples" / "ofdm.py"))["main"]
-    counts = main(["--frames", "150", "--delay-ns", "300", "--widths", "1", "128"])
-    flat, wide = counts[1], counts[128]
-    assert flat[0] < 8 < 20 < wide[0]
-    assert wide[-1] < wide[0] / 2
+def test_the_ofdm_example_meets_its_predictions(capsys):
+    runpy.run_path(str(ROOT / "examples" / "ofdm.py"))["main"](["--frames", "300"])
+    rows = re.findall(r"(\d+) of 300 frames wrong, (\d+) predicted", capsys.readouterr().out)
+    assert len(rows) == 3 and int(rows[0][0]) < int(rows[2][0]) / 2
+    assert all(abs(int(wrong) - int(mean)) < 3 * int(mean) ** 0.5 for wrong, mean in rows)
 
 
 def test_the_two_way_relay(capsys):
