@@ -16,7 +16,7 @@ validation:
 theme:
   name: material
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
 
 extra_css: [tables.css]
 
@@ -40,53 +40,61 @@ plugins:
             members_order: source
             merge_init_into_class: true
             separate_signature: true
+            line_length: 72 # Ruff breaks longer signatures into lines.
             show_bases: false
             show_root_toc_entry: false
             show_source: false
             show_symbol_type_toc: true
 
 nav:
-  - Home: index.md
-  - Learn:
+  - Start:
+      - Home: index.md
       - What CFMA is: what-is-cfma.md
       - Tutorial: tutorial.md
-  - How to:
-      - In your own simulation: how-to/own-simulation.md
-      - With Sionna: how-to/sionna.md
-      - On a cluster: how-to/cluster.md
-      - From a recording: how-to/recording.md
-      - In an HDL test bench: how-to/hdl.md
-      - Run a link in C: how-to/c.md
-  - Topics:
       - Links: links.md
-      - Complex links and fading: fading.md
-      - Dirty channels, relays, several receivers: schemes.md
       - List decoding: lists.md
-      - Classical lattices: lattices.md
-      - Theory: theory.md
-      - Comparison: comparison.md
-      - Sweeps: simulation.md
+      - Limits: limits.md
+      - Glossary: glossary.md
+  - Uplink:
+      - Wideband links: wideband.md
       - Slots: slots.md
-      - Radio: radio.md
-      - Recording formats: recordings.md
-      - Word lengths: word-lengths.md
+      - With Sionna: how-to/sionna.md
+      - In your own simulation: how-to/own-simulation.md
+      - Flat fading: fading.md
+      - Error-rate sweeps: simulation.md
+      - Sweeps on a cluster: how-to/cluster.md
+  - Speed and results:
       - Speed: performance.md
-  - Results: results.md
+      - Comparison with 5G: comparison.md
+      - Results: results.md
+  - The paper:
+      - The paper's link: real-valued.md
+      - Theory: theory.md
+      - Dirty channels and relays: schemes.md
+      - Classical lattices: lattices.md
+  - C and hardware:
+      - Run a link in C: how-to/c.md
+      - The arithmetic: arithmetic.md
+      - Word lengths: word-lengths.md
+      - Test vectors: hardware.md
+      - In an HDL test bench: how-to/hdl.md
+  - Radio:
+      - Decode a recording: how-to/recording.md
+      - The signal and commands: radio.md
+      - Recording formats: recordings.md
   - Reference:
       - Commands: commands.md
-      - "cfma: links": reference/cfma.md
-      - "cfma: channels": reference/channels.md
-      - "cfma: lattices": reference/lattices.md
-      - cfma.link: reference/link.md
-      - cfma.sim: reference/sim.md
-      - cfma.theory: reference/theory.md
-      - cfma.radio: reference/radio.md
-      - cfma.ofdm: reference/ofdm.md
-      - cfma.plot: reference/plot.md
-      - cfma.sionna: reference/sionna.md
-      - Link files: formats.md
-      - The arithmetic: arithmetic.md
-      - Hardware vectors: hardware.md
+      - The link file: formats.md
+      - Python:
+          - Design, send and receive: reference/cfma.md
+          - Channels: reference/channels.md
+          - Slots: reference/ofdm.md
+          - Sionna blocks: reference/sionna.md
+          - Sweeps and timing: reference/sim.md
+          - Lattices: reference/lattices.md
+          - Theory: reference/theory.md
+          - Radio: reference/radio.md
+          - Plots: reference/plot.md
   - Project:
       - Development: development.md
       - A walk through the code: walkthrough.md

@@ -1,4 +1,4 @@
-"""The error rates of docs/performance.md, through a NumPy channel. It takes some minutes."""
+"""The error rates of docs/results.md, through a NumPy channel. It takes some minutes."""
 
 import json
 import sys

@@ -1,4 +1,40 @@
-"""The list quantizer's arithmetic, one frame at a time and without shortcuts."""
+"""The list quantizer's arithmetic, one frame at a time and without shortcuts.
+
+A lattice point is u·G, with each u_i a multiple of 2^ℓ_i. Its digits are b_i = (u_i / 2^ℓ_i) mod 2.
+A check gives each coordinate a column of up to 16 bits, and a point passes if the XOR of the
+columns with b_i = 1 is zero.
+
+Window. Let T be the largest ℓ_i, where a coordinate with a column counts as ℓ_i + 1. In a cascade T
+is at least min(⌊mean ℓ⌋ + 3, 16 − frac_bits), which keeps most LLRs from saturating. The list works
+on w, the top 8 bits of the sample mod 2^T. The bits below pass into the residual unchanged. A
+stored value v, of w or of an LLR, stands for v + ½, so ~v negates it and no LLR is zero.
+
+Levels. Level p runs from min ℓ to T − 1, with a step of s = 2^(8 − T + p) counts of w. Each path
+has its own w. Position i is frozen where ℓ_i > p. In even noise the rules are these:
+
+- Channel LLR: s/2 − 1 − max(e, ~e), where e is w wrapped into [−s, s).
+- Sum of two bits: max(min(a, b), ~max(a, b)).
+- Second bit: (b OR 1) + a, or + ~a if the sum is odd, saturating at −128 and 127.
+- Frozen subtree: each negative LLR v at its root adds −2v − 1 to the metric. After every 64 LLRs
+  and at the end, the least metric is subtracted from all.
+- Free position: a path follows the sign of its LLR v for nothing, or goes against it for |2v + 1|.
+- Survivors, up to 32 paths: the least metrics, in order. Ties go to those that follow, then to the
+  earlier path.
+- Survivors, over 32 paths: all under a threshold, which falls to the highest value at which they
+  fit in the list. A frozen subtree or a new level puts it back to 1023.
+- Dropping: a path is dropped when its metric reaches 1023, or if it goes against a saturated LLR.
+- End of a level: w −= s·(bits·G), over the integers mod 256. D = Σ e(e + 1) with the new e is a
+  path's exact squared distance, less a constant. The next level starts from ⌊(D − min D) / 2s⌋.
+- Result: the path of least D among those that pass. If none does, the next rung starts afresh, and
+  the last takes the least D of all. A tie goes to the first path, or over 32 paths to the residual
+  whose unsigned bytes come first.
+
+From n = 4096, a cascade of several lists has a rung before its last that works on w >> 1, with half
+the steps and up to 16 paths, and then puts the lowest bit back. It is left out where the lowest
+level's step is under 4 counts, and with weighted LLRs.
+
+No rule depends on the value of a bit, so adding a lattice point to the input changes no residual.
+"""
 
 import numpy as np
 

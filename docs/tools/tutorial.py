@@ -34,7 +34,7 @@ def with_results(page):
 
 def notebook(page):
     """The notebook as text. It has no results: running it makes them."""
-    page = re.sub(r"^!\[.*\n\n| It is also a \[notebook.*", "", page, flags=re.MULTILINE)
+    page = re.sub(r"^!\[.*\n\n| This page is also a \[notebook.*", "", page, flags=re.MULTILINE)
     parts = STEP.split(page)
     cells = []
     for place, part in enumerate(parts):

@@ -1,4 +1,21 @@
-"""Codebooks on multiples of one classical lattice."""
+"""Codebooks on multiples of one classical lattice Λ.
+
+User k has the fine lattice f_k·Λ and the shaping lattice s_k·Λ, and sends one digit in base m_k a
+sample. A link file's ``code`` has ``lattice``, ``n``, ``frac_bits``, and for each of ``users``
+these three as ``fine``, ``shaping`` and ``radix``.
+
+A frame is n/dim vectors f·z·generator, and its n digits are the z mod m. Every 64 digits, and the
+rest at the end, are one number in base m, the first digit highest. A group of g digits carries
+⌊g·log₂ m⌋ message bits, the highest first. The map is one-to-one, and costs under one bit a group.
+A relay returns Σ a_k·digit_k mod m. That can be any such number, so it takes ⌈g·log₂ m⌉ bits.
+
+The dither fills a cube whose side is s·2^frac_bits counts times 1 for A2, 4 for BW16, 8 for Leech
+and 2 for the others.
+
+A2 links hold every odd sample in counts √3 times as large, which puts the lattice on the integers.
+The receiver first replaces those samples by (y·18919 + 2¹⁴) >> 15, and all of a trace but its
+``samples`` is in those counts.
+"""
 
 import functools
 import math

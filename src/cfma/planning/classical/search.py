@@ -3,6 +3,17 @@
 Where the matrix is free, every user has the fine lattice Λ: a coarser one, f·Λ, is the same as a
 factor f in that user's column of A. Lattice reduction then finds A for each choice of radices.
 Where the matrix is given, the factors are searched instead.
+
+With the radix m, a user's shaping lattice is s·Λ. The quick search tries these:
+
+- By default, f = 1 and s = m, for the 300 smallest choices of m (100 beyond four users).
+- For cancellation, the same in every order of up to four users at one receiver, and otherwise with
+  the strongest first.
+- For a given square matrix, s = f·m.
+- For a relay, f = 1, one m that shares no factor with a coefficient, and each s a multiple of it.
+- For one receiver with interference or over two users, also one sum whose digits have a place for
+  each user: f_k = m_0⋯m_(k−1), and each s a multiple of the product of all m, which is at most 120.
+  That cancels interference of any strength.
 """
 
 import dataclasses

@@ -2,7 +2,18 @@
 //
 // Arrays hold `count` vectors one after the other. Input and output may be the same array. Every
 // back end gives the same bits, and among equally near points the choice depends on the coset
-// alone.
+// alone:
+//   Z            Halves round up, so the residual lies in [-1/2, 1/2).
+//   D4           Round as in Z. If the sum is odd, the first coordinate with the largest error goes
+//                the other way, and an error of 0 becomes -1.
+//   E8           As in D4, in each of the two cosets of D8. If they tie, take the coset in which
+//                rounding the first coordinate leaves an error in [0, 1/2).
+//   A2           Round in Z × √3·Z and in its shift by (1/2, √3/2). If they tie, choose as in E8.
+//   BW16, Leech  Subtract a lattice point to reach one fixed representative of the coset, and keep
+//                the first best candidate in the search's fixed order.
+//
+// Each SIMD lane holds one vector, and nothing branches on the data. No distance is squared: the
+// differences between candidates are piecewise linear in x, and so are exact in 16 bits.
 #pragma once
 
 #include <cstddef>
