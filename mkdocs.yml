@@ -18,7 +18,7 @@ theme:
   font: false
   features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
 
-extra_css: [tables.css]
+extra_css: [site.css]
 
 markdown_extensions:
   - tables

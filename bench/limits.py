@@ -1,5 +1,6 @@
 """Measures what docs/limits.md warns of: python bench/limits.py [peaks check dead delay low]"""
 
+import itertools
 import sys
 
 import numpy as np
@@ -67,12 +68,15 @@ def check():
 
 def dead():
     """Two subcarriers of 84 carry nothing. The designs expect none, two or four such."""
-    channel, rng = cfma.TDL("C300", 2, 2, GRID), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     pairs = [rng.permutation(84) >= 2 for _ in range(10)]
-    for expected in 0, 2, 4:
+    for model, expected in itertools.product(["A30", "C300"], [0, 2, 4]):
+        channel = cfma.TDL(model, 2, 2, GRID)
         gains = channel.sample(5000, 2) * (np.arange(84) >= expected)
         link = cfma.design(cfma.SampledGains(gains, grid=GRID), rates=3, fer=1e-2, list_size=8)
-        print(f"Designed for {expected} dead, at {link.snr_db:.1f} dB; wrong of 500 for each pair:")
+        print(
+            f"{model}, designed for {expected} dead at {link.snr_db:.1f} dB; wrong of 500 a pair:"
+        )
         for extra in 0, 10:
             louder = link.at(link.snr_db + extra)
             print(f"  +{extra} dB:", *(count(louder, 500, channel, alive)[0] for alive in pairs))

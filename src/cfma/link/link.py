@@ -84,12 +84,12 @@ class Link:
 
     @property
     def channel_model(self) -> MatrixChannel | None:
-        """The channel that a complex link is designed for; None on a real link."""
+        """The channel that a complex link is designed for; None on a real-valued link."""
         return self._kind.channel_model
 
     @property
     def antennas(self) -> int:
-        """The receiver's antennas; 1 on a real link."""
+        """The receiver's antennas; 1 on a real-valued link."""
         return 1 if self.channel_model is None else self.channel_model.antennas
 
     @property
@@ -259,7 +259,7 @@ class Link:
         """The same link at another power or other rates, with the prediction for those.
 
         Args:
-            snr_db: The code stays as it is, and a real link gets the filters for this power.
+            snr_db: The new power. The code stays, and a real-valued link gets new filters.
             rates: On a complex link, a rate for each user or one for all, from `min_rate` to 12.
                 The fine lattice and the check stay, so nothing is designed, and each user's
                 signal depends on its own rate alone.
@@ -292,7 +292,7 @@ class Link:
         Args:
             threads: How many threads share the frames of one call.
             adc_step: The amplitude of one count. With it, int16 samples are read as they lie.
-            gains: What a real link's receiver believes the channel to be, if not the link's gains.
+            gains: On a real-valued link, gains for the receiver to assume in place of the link's.
             index: Which receiver, where the link has several.
             backend: One of `cfma.backends`, in place of the one in use.
             llr_bits: The width of the channel LLRs of polar lattices, from 1 to 6. It does not

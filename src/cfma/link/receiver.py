@@ -128,7 +128,7 @@ class Receiver:
         """Decode frames. Samples beyond the full scale saturate.
 
         Args:
-            y: On a real link, ``(..., n)`` samples, on the scale where the noise has variance 1.
+            y: On a real-valued link, ``(..., n)`` samples, scaled so that the noise has variance 1.
                 On a complex link, ``(..., antennas, n)`` complex samples. With an ``adc_step``,
                 integers are counts, and complex ones have the shape ``(..., antennas, n, 2)``.
             first_frame: The number of the first frame, as given to the transmitters.

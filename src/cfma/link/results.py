@@ -19,7 +19,7 @@ class Decoded:
         bits: For each user, its ``(..., bits)`` message. A relay gives each of its sums instead.
         passed: ``(...)``, whether each frame passed its checks; None on a link without a list.
         user_passed: The same for each entry of ``bits``. On a complex link a user passes if all
-            the stages that it depends on do. On a real link each is ``passed``.
+            the stages that it depends on do. On a real-valued link each is ``passed``.
     """
 
     bits: tuple[Bits, ...]

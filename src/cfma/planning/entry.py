@@ -34,26 +34,29 @@ def design(
     user_fer: float | None = None,
     channel: ArrayLike | MatrixChannel | None = None,
 ) -> Link:
-    """Design a link from two of ``snr_db``, ``rates`` and ``fer``.
+    """Design a link: a lattice code for each user, and their power.
 
-    It finds the third: the least power, the highest equal rates, or the error rate.
+    The power ``snr_db``, the ``rates`` and the error rate ``fer`` depend on each other. You choose
+    any two, and this works out the third: the least power, the highest equal rates, or the
+    predicted error rate.
 
     Args:
-        gains: h, nonzero and of either sign, for 1 to 8 users. One row for each of several
-            receivers makes each of them decode all messages. For a complex link, a channel:
-            `cfma.Rayleigh`, `cfma.Rician`, `cfma.SampledGains`, `cfma.FixedGains` or `cfma.TDL`.
-            A complex array is taken as `cfma.FixedGains`, with one row for each antenna.
+        gains: The channel. A list of 1 to 8 nonzero real numbers, one for each user, makes a
+            real-valued link. Further rows are further receivers, each of which decodes all
+            messages. A `cfma.Rayleigh`, `cfma.Rician`, `cfma.SampledGains`, `cfma.FixedGains` or
+            `cfma.TDL` makes a complex link. A complex array is taken as `cfma.FixedGains`, with
+            one row for each antenna.
         rates: Bits per sample for each user, or one number for all: at most 6, or 12 for a complex
             sample. They are rounded up to whole bits a codeword.
-        snr_db: 10·log10 P, where the noise has variance 1. On a real link, the whole received
-            signal must stay within 65 dB of the noise.
+        snr_db: 10·log10 P, where the noise has variance 1. On a real-valued link, the whole
+            received signal must stay within 65 dB of the noise.
         fer: The frame error rate, from 1e-12 to 0.9. In fading it is the mean over the gains.
         lattice: ``"polar"``, or a name that `cfma.lattice` takes.
         n: The samples in a frame. A complex link takes any number from 64 to 65536, and a channel
-            with a grid sets it. A real link needs a power of two in that range on polar lattices,
-            and a multiple of the dimension on the others. The default is 1024, or the nearest
-            length under it that fits.
-        seed: Of the dither.
+            with a grid sets it. A real-valued link needs a power of two in that range on polar
+            lattices, and a multiple of the dimension on the others. The default is 1024, or the
+            nearest length under it that fits.
+        seed: Seeds the dither.
         scheme: ``"cfma"``, or ``"sic"`` for successive cancellation alone. Complex links also
             take ``"mmse"``, which decodes each user alone.
         coefficients: The integer matrix A, in place of the planner's choice. With fewer rows
