@@ -65,19 +65,24 @@ def throughput(antennas, snr_db, slots, cells=8):
     receiver, rng = SlotReceiver(link), np.random.default_rng(1)
     bits = rng.integers(0, 2, (2, cells, receiver.payload_bits[0]), np.uint8)
     numbers, tries = np.zeros((2, 2, cells), int)
-    out, arrived, rounds = None, 0, max(slots // 20 // cells, 1)
+    out, arrived, at_once, rounds = None, 0, np.zeros(2, int), max(slots // 20 // cells, 1)
     for _ in range(rounds):
         out = receiver.decode(
             send(link, bits, numbers.T, rng)[1], frame_numbers=numbers.T, earlier=out
         )
-        arrived += (out.ok & (np.array(out.bits) == bits).all(axis=-1)).sum()
+        right = out.ok & (np.array(out.bits) == bits).all(axis=-1)
+        arrived += right.sum()
+        at_once += right[tries == 0].sum(), (tries == 0).sum()
         tries += 1
         ends = out.ok | (tries == TRANSMISSIONS)
         numbers += ends
         tries[ends] = 0
         bits[ends] = rng.integers(0, 2, bits[ends].shape, np.uint8)
     sent = 2 * cells * rounds
-    return f"at {snr_db} dB, {sent} transmissions deliver {arrived} frames: {arrived / sent:.1%}"
+    return (
+        f"at {snr_db} dB, {sent} transmissions deliver {arrived} frames: {arrived / sent:.1%}; "
+        f"{at_once[0]} of {at_once[1]} first transmissions arrive"
+    )
 
 
 CASES = {

@@ -98,6 +98,13 @@ def test_the_error_is_small_and_is_counted(users, snr_db, grid, channel, most_db
     assert np.allclose(inputs.y * found.levels[..., None], air.on_samples(Y, grid), rtol=1e-5)
 
 
+def test_the_error_is_not_overstated_where_single_precision_limits_it():
+    grid = cfma.Grid(84)
+    h, Y = slots(4, 4, 55, grid, doppler_hz=0)
+    true, claimed = noises(h, *estimated(Y, 4, grid))
+    assert db(true) < db(claimed) < db(true) + 1.5 < 5
+
+
 @pytest.mark.parametrize(("users", "absent"), [(2, 1), (4, 4), (8, 3)])
 def test_absent_users_get_gains_of_zero(users, absent):
     grid = cfma.Grid(84)

@@ -102,6 +102,30 @@ def test_any_layout_of_the_grids_works():
     assert tx.encode(bits[0][:0]).shape == (0, 14, 24)
 
 
+def test_a_nan_is_found_in_any_part_of_a_long_call():
+    link = slot_link()
+    receiver, Y = SlotReceiver(link, threads=2), traffic(link, 150)[1]
+    expected = receiver.decode(Y)
+    for place in [(0, 0, 2, 0), (77, 1, 5, 23), (149, 1, 13, 23)]:
+        spoilt = Y.copy()
+        spoilt[place] = np.nan
+        for grids in (spoilt, np.asfortranarray(spoilt)):
+            with pytest.raises(ValueError, match="Y holds NaN"):
+                receiver.decode(grids)
+    assert same(receiver.decode(Y), expected)
+
+
+def test_slots_with_unlike_doppler_shifts_decode_together_as_alone():
+    link, rng = slot_link(), np.random.default_rng(0)
+    bits = payloads(link, 40, rng)
+    h = [air.gains(rng, 1, 2, 2, GRID, doppler_hz=hz) for hz in rng.uniform(0, 400, 40)]
+    Y, receiver = air.received(rng, np.concatenate(h) / 2, sent(link, bits)), SlotReceiver(link)
+    out = receiver.decode(Y)
+    assert 0.5 < arrived(out, bits).mean() < 1
+    for cell in range(40):
+        assert np.array_equal(receiver.decode(Y[cell], cell).bits, np.array(out.bits)[:, cell])
+
+
 def test_bad_grids_and_numbers_are_named():
     link = slot_link()
     receiver, Y = SlotReceiver(link), traffic(link, 3)[1]
@@ -110,6 +134,7 @@ def test_bad_grids_and_numbers_are_named():
     for grids, options, message in [
         (Y.mT, {}, r"\(\.\.\., 2, 14, 24\).*symbols and subcarriers seem to be swapped"),
         (np.moveaxis(Y, 1, 2), {}, "antennas and symbols seem to be swapped"),
+        (np.moveaxis(Y, 1, 3), {}, "antennas, symbols and subcarriers seem to be swapped"),
         (Y[:, :, 1:], {}, "antennas, symbols, subcarriers"),
         (Y[0, 0], {}, r"Y has shape \(14, 24\)"),
         (Y.real, {}, "must be complex"),

@@ -38,7 +38,7 @@ def shaped(name: str, value: ArrayLike, **axes: int) -> AnyArray:
     hint = ""
     if sorted(given) == sorted(sizes):
         moved = [axis for axis, own, size in zip(names, given, sizes, strict=True) if own != size]
-        hint = f": the axes of its {' and '.join(moved)} seem to be swapped"
+        hint = f": the axes of its {', '.join(moved[:-1])} and {moved[-1]} seem to be swapped"
     raise BadValueError(
         f"{name} has shape {array.shape}; it must be (..., {', '.join(map(str, sizes))}), which is "
         f"(..., {', '.join(names)}){hint}"

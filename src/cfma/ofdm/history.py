@@ -25,6 +25,7 @@ class Cell(NamedTuple):
     users: int
     antennas: int
     list_size: int
+    shaping_list_size: int
     code: bytes
 
     @classmethod
@@ -32,7 +33,8 @@ class Cell(NamedTuple):
         fine = link.fine_lattice(0)
         assert isinstance(fine, PolarLattice)
         code = hashlib.sha256(fine.profile.tobytes()).digest()
-        return cls(grid, link.seed, link.users, link.antennas, link.list_size, code)
+        lists = link.list_size, link.shaping_list_size
+        return cls(grid, link.seed, link.users, link.antennas, *lists, code)
 
 
 @dataclass(eq=False)

@@ -107,9 +107,11 @@ class TapFit {
     multiply(probed, {weighted_.data(), delays_}, {comb.probes, kStrip},
              {comb.dims, delays_, kStrip});
     column_energies(explained, probed, comb.dims, kStrip);
+    // Where the loading exceeds the noise, only about a tenth of that excess turns into error.
+    const float share = 0.1F + 0.9F / loading_;
     const float all = power();
     for (std::size_t i = 0; i < kProbes; ++i) {
-      out[i] = max(all - explained[i] - explained[kProbes + i], 0.0F);
+      out[i] = share * max(all - explained[i] - explained[kProbes + i], 0.0F);
     }
   }
 
@@ -166,13 +168,15 @@ class TapFit {
         store(system[d] + left_ + delays_ + at, load<F32>(pilots[d] + at));
       }
     }
-    eliminate(system, dims, left_, width_, max(1.0F, kLeastNoise * trace(comb)), scratch_.data());
+    loading_ = max(1.0F, kLeastNoise * trace(comb));
+    eliminate(system, dims, left_, width_, loading_, scratch_.data());
     multiply({matched_.data(), delays_}, {system.data + left_ + delays_, 1, width_},
              {whitened().data, width_}, {used_, dims, delays_});
   }
 
   const SlotTables& tables_;
   std::size_t delays_, columns_, used_, left_, width_;
+  float loading_ = 1;     // The noise that the latest elimination assumed.
   Buffer<float> system_;  // [C | A | u], and the same after the elimination.
   Buffer<float> covariance_, weighted_, matched_, scratch_, powers_, seen_, expected_;
 };
