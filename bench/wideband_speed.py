@@ -28,7 +28,7 @@ class Case(NamedTuple):
     subcarriers: int = 84
     frames: int = 1024
     a_call: int = 1024  # Frames.
-    each_sample: bool = False  # Whether each sample has gains of its own.
+    each_sample: bool = False  # Whether Doppler gives each sample gains of its own.
 
 
 CASES = [
@@ -58,10 +58,10 @@ def received(case):
     """The link, the packed messages, the samples and the gains."""
     link, rng = link_of(*case[:3]), np.random.default_rng(0)
     bits = [rng.integers(0, 2, (case.frames, size), np.uint8) for size in link.message_bits]
-    h = link.channel_model.sample(case.frames, rng).astype(np.complex64)
+    grid, doppler_hz = cfma.Grid(case.subcarriers), 100 if case.each_sample else 0
+    channel = cfma.TDL("C300", case.users, case.users, grid, doppler_hz=doppler_hz)
+    h = channel.sample(case.frames, rng).astype(np.complex64)
     y = link.channel([link.transmitter(k).encode(own) for k, own in enumerate(bits)], rng, h=h)
-    if case.each_sample:
-        h = np.repeat(h, link.n // h.shape[-1], axis=-1)
     return link, np.packbits(bits, axis=-1), y, h
 
 

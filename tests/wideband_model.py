@@ -120,8 +120,10 @@ class PlainLattice:
 class PlainWidebandLink(PlainComplexLink):
     """Any complex link. A flat one has no interleaver, no weights and one run."""
 
-    def __init__(self, text):
+    def __init__(self, text, takes_estimates=False):
+        """Floats with a run for each sample meet no taps, so a plan must hold their estimates."""
         super().__init__(text)
+        self.takes_estimates = takes_estimates
         self.code, channel = self.file["code"], self.file["channel"]
         self.n, self.frac_bits = self.code["n"], self.code["frac_bits"]
         self.is_wideband = channel["model"] == "tdl" or "runs" in channel
@@ -159,6 +161,8 @@ class PlainWidebandLink(PlainComplexLink):
         return PlainLattice(self.fine, self.frac_bits, rungs, self.columns, top)
 
     def estimate(self, y, plan, stage):
+        if self.takes_estimates:
+            return plan.estimates[stage].astype(np.int64)
         taps, shift = plan.taps[:, stage], plan.shifts[:, stage].astype(np.int64)
         if self.is_wideband:
             y = np.maximum(y, -32767)

@@ -10,7 +10,7 @@ from complex_model import as_complex, codewords, successive
 from float_model import bit_node, check_node
 from links import assert_same
 from plain_model import cancel
-from wideband_links import KINDS, by_sample, send, wideband_link
+from wideband_links import KINDS, by_sample, send, sized_link, wideband_link
 from wideband_model import (
     WEIGHTS,
     PlainWidebandLink,
@@ -79,6 +79,31 @@ def test_taps_feedback_and_noise_are_those_of_the_mmse_filter(kind):
     noise = noise + np.arange(1, link.users + 1) / (6 * unit**2)
     np.testing.assert_allclose(plan.stage_noise, noise.swapaxes(1, 2), rtol=2e-4)
     assert_same(trace.noise_classes, noise_class(plan.stage_noise / 2))
+
+
+@pytest.mark.parametrize("kind", ["two by two", "a run a sample", "eight users", "one user"])
+def test_floats_with_gains_for_each_sample_get_the_mmse_estimates(backend, kind):
+    link = wideband_link(kind)
+    traffic = send(link, 5)
+    h, unit = by_sample(traffic.h, link.n), 2 ** PlainWidebandLink(link.to_json()).frac_bits
+    trace = link.receiver().trace(traffic.y, h=h)
+    rows = as_complex(trace.dither_weights)[:, None] * link.beta * unit
+    expected = np.einsum("fnla,fan->lfn", rows @ mmse(link, h)[0], traffic.y)
+    assert abs(as_complex(trace.estimates) - expected).max() < 0.8
+    assert_same(trace.estimates, link.receiver(backend="portable").trace(traffic.y, h=h).estimates)
+
+
+@pytest.mark.parametrize("runs", [514, 6168])
+def test_threads_that_share_a_frame_give_the_same_values(backend, runs):
+    link = sized_link(2, 2, 6168, 514)
+    traffic = send(link, 1)
+    y, h = traffic.y, by_sample(traffic.h, runs)
+    alone, shared = (link.receiver(threads).trace(y, h=h) for threads in (1, 3))
+    for name in ("estimates", "feedback", "noise_classes", "sums"):
+        assert_same(getattr(shared, name), getattr(alone, name))
+    y[0, 1, -1] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        link.receiver(3).decode(y, h=h)
 
 
 @pytest.mark.parametrize("kind", ["two by two", "a run a sample", "linear", "cancellation"])

@@ -143,7 +143,8 @@ def test_floats_are_rounded_to_the_step_of_their_antenna_and_run(backend, kind, 
     assert 7.999 < full_scale.min() < full_scale.max() < 16.001
     expected = counts(y, by_sample(trace.input_steps, link.n)[..., None])
     assert_same([trace.samples], [np.maximum(expected, -32767)])
-    model = PlainWidebandLink(link.to_json()).receive(trace.samples, trace, FIRST)
+    model = PlainWidebandLink(link.to_json(), h.shape[-1] == link.n)
+    model = model.receive(trace.samples, trace, FIRST)
     assert_decodes_as_modelled(link.receiver().decode(y, FIRST, **channel), model)
 
 

@@ -26,10 +26,6 @@ GRID = np.linspace(LOG_SIGMAS[0], LOG_SIGMAS[-1], _FINER * (len(LOG_SIGMAS) - 1)
 _BIN_SHIFT, _FIRST_BIN, _BINS = 17, (127 - 24) << 6, 48 << 6
 _LOG_ERRORS = np.linspace(-40, 8, 193)
 
-# Mixed noise costs a little more than its mean capacity says: so many bits of σ, for each bit by
-# which the samples' log₂ σ spread. bench/wideband_error_rates.py shows how well this predicts.
-_PLAIN_LOSS, _LIST_LOSS = 0.0, 0.0
-
 
 @functools.cache
 def _shortfalls() -> tuple[FloatArray, FloatArray]:
@@ -51,19 +47,17 @@ def shortfall(log_sigma: FloatArray) -> FloatArray:
 
 @functools.lru_cache(maxsize=4)
 def _binned(levels: tuple[float, ...]) -> FloatArray:
-    """For each bin, its shortfall at each of these levels, and then log₂ σ and its square."""
+    """For each bin, its shortfall at each of these levels."""
     middles = (2 * (_FIRST_BIN + np.arange(_BINS, dtype=np.int32)) + 1) << (_BIN_SHIFT - 1)
     log_sigma = np.log2(middles.view(np.float32), dtype=np.float64)[:, None] / 2
-    return np.hstack([shortfall(log_sigma - levels), log_sigma, log_sigma**2])
+    return shortfall(log_sigma - levels)
 
 
-def even_noise(noise: FloatArray, levels: tuple[float, ...], has_list: bool) -> FloatArray:
+def even_noise(noise: FloatArray, levels: tuple[float, ...]) -> FloatArray:
     """For ``(..., runs)`` variances on the grid, the log₂ σ of equal worth at each level."""
     means = equalise.binned_means(noise, _binned(levels), _BIN_SHIFT, _FIRST_BIN)
     log_sigmas, logs = _shortfalls()
-    spread = np.sqrt(np.maximum(means[..., -1:] - means[..., -2:-1] ** 2, 0))
-    loss = (_LIST_LOSS if has_list else _PLAIN_LOSS) * np.minimum(spread, 1)
-    return np.asarray(np.interp(np.log(means[..., :-2]), logs, log_sigmas) + loss)
+    return np.asarray(np.interp(np.log(means), logs, log_sigmas))
 
 
 @functools.lru_cache(maxsize=2)
@@ -126,5 +120,5 @@ def _curves_of(code: PolarCode) -> FloatArray:
 def stage_errors(code: PolarCode, noise: FloatArray, cap: int | None = None) -> FloatArray:
     """−ln(1 − p) for one codeword, from ``(..., runs)`` variances on I or Q, on the grid."""
     lists, check = code.lists.up_to(cap or code.list_size), code.books[0].check
-    plain = plain_errors(_curves_of(code), even_noise(noise, tuple(range(LEVELS)), bool(lists)))
+    plain = plain_errors(_curves_of(code), even_noise(noise, tuple(range(LEVELS))))
     return listed_errors(plain, code.n, lists, len(check.parity) if check else 0)

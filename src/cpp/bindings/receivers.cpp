@@ -240,7 +240,7 @@ class BoundComplexReceiver {
               pairs({users, spec_.antennas, runs}), counts({}, {users, runs})},
              counts({users}, {n, 2}),
              counts({complex_trace_planes(users)}, {n, 2}),
-             pairs({table_count(spec_), runs}),
+             pairs({traced_tables(spec_), runs}),
              pairs({2, users, users})};
     return all;
   }

@@ -53,6 +53,7 @@ class ComplexDecoder::Worker {
     const std::size_t runs = job.channel.runs;
     const std::size_t stride = spec_.wideband ? padded_length(runs) + 16 : 1;
     tables_.reserve(table_count(spec_) * size.frames * stride);
+    equaliser_->allow_threads(job.batch.threads / job.batch.frames);
     for (std::size_t f = 0; f < size.count; ++f) {
       equalise(
           job, first + f, f,
@@ -62,7 +63,8 @@ class ComplexDecoder::Worker {
     job.batch.number_codewords(first, size, 2, users_, codewords_.data());
     const std::size_t planes = job.trace != nullptr ? complex_trace_planes(users_) : 0;
     const std::size_t plane = size.frames * 2 * length_;
-    const Upcoming upcoming[] = {next.of_samples(job.samples), {}};
+    // The wideband equaliser has the time to read ahead for itself.
+    const Upcoming upcoming[] = {spec_.wideband ? Upcoming{} : next.of_samples(job.samples), {}};
     trace_.resize(planes * plane);
     stages_->decode({size, codewords_.data(), sums_.data(), estimates_.data(), tables_.data(),
                      stride, runs, upcoming, pointers_.data(), failed_.data(),
@@ -101,13 +103,24 @@ class ComplexDecoder::Worker {
     equaliser_->filter(job.channel, job.samples, frame, sums, input, &own);
     copy_frames(input.estimates, input.estimate_stride, all.estimates + frame * 2 * n_,
                 job.batch.frames * 2 * n_, users_, 2 * n_);
-    const std::size_t tables = table_count(spec_);
-    copy_frames(input.tables, input.table_stride, all.tables + frame * tables * runs, runs, tables,
-                runs);
+    trace_tables(input, runs, all.tables + frame * traced_tables(spec_) * runs);
     Complex16* const matrices = all.matrices + frame * 2 * users_ * users_;
     for (std::size_t i = 0; i < users_; ++i) {
       std::copy_n(sums.coefficients[i], users_, matrices + i * users_);
       std::copy_n(sums.inverse[i], users_, matrices + (users_ + i) * users_);
+    }
+  }
+
+  void trace_tables(const StageInput& input, std::size_t runs, Complex16* to) const {
+    const std::size_t pairs = pair_count(users_);
+    copy_frames(input.tables, input.table_stride, to, runs, pairs, runs);
+    for (std::size_t l = 0; l < users_ && spec_.wideband; ++l) {
+      const auto* const classes = reinterpret_cast<const std::uint8_t*>(
+          input.tables + (pairs + l / kClassesInTable) * input.table_stride);
+      for (std::size_t run = 0; run < runs; ++run) {
+        const std::int16_t own = classes[kClassesInTable * run + l % kClassesInTable];
+        to[(pairs + l) * runs + run] = {own, own};
+      }
     }
   }
 

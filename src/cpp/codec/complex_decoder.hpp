@@ -11,12 +11,12 @@ struct ComplexTrace {
   FilterTrace filters;
   std::int16_t* estimates;  // Stages × frames × n × 2.
   std::int16_t* planes;     // complex_trace_planes() × frames × n × 2.
-  Complex16* tables;        // Frames × table_count() × runs.
+  Complex16* tables;        // Frames × traced_tables() × runs.
   Complex16* matrices;      // Frames × (coefficients, inverse) × users × users.
 };
 
-// The tables of a StageInput.
-inline std::size_t table_count(const EqualiserSpec& spec) {
+// Each pair's feedback, and on a wideband link then each stage's noise class, in both parts.
+inline std::size_t traced_tables(const EqualiserSpec& spec) {
   return pair_count(spec.users()) + (spec.wideband ? spec.users() : 0);
 }
 

@@ -36,7 +36,7 @@ struct ComplexBlock {
   BlockSize size;                  // In complex frames.
   const std::uint64_t* codewords;  // Their numbers, as for Dither::start.
   const Sums* sums;                // For each frame.
-  const std::int16_t* estimates;   // For each stage, a block of frames.
+  std::int16_t* estimates;         // For each stage, a block of frames. They may be overwritten.
   const Complex16* tables;         // For each table of a StageInput, a block of frames.
   std::size_t table_stride;        // From one frame to the next.
   std::size_t runs;

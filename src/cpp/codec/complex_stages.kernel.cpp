@@ -119,24 +119,30 @@ class GaussianSums final : public ComplexStages {
             spec.lattice, {spec.format.frac_bits, spec.llr_bits, true, spec.equaliser.wideband},
             scratch_)),
         window_(quantizer_->window()) {
-    for (std::size_t l = 0; l < users_; ++l) r_[l] = Buffer<Row16>(layout_.rows);
     if (spec.equaliser.wideband) runs_ = std::make_unique<RunTables>(spec, scratch_);
+    for (std::size_t l = 0; l < users_ && !runs_; ++l) {
+      own_rows_[l] = Buffer<Row16>(layout_.rows);
+      r_[l] = own_rows_[l].data();
+    }
   }
 
   void decode(const ComplexBlock& block) override {
     Stopwatch watch(block.seconds);
     scratch_.use_frames(2 * block.size.frames);
-    const std::size_t rows = layout_.rows;
+    const std::size_t rows = sent_rows(spec_.format, layout_);
+    const std::size_t known = layout_.rows - rows;  // They are 0 at every stage.
     take_plans(block);
     scratch_.ahead().start(block.upcoming);
-    if (runs_) runs_->take(block, r_);
+    if (runs_) take_runs(block);
     dither_.start(block.codewords);
     for (std::size_t first = 0; first < rows; first += kTile) remove_dither(block, first);
     watch.lap();
     I8 failed{};
     for (std::size_t l = 0; l < users_; ++l) {
-      solved_ = quantizer_->solve({r_[l].data(), 2 * block.size.count, hopeless(block, l),
-                                   runs_ ? runs_->noise(l) : nullptr});
+      std::memset(r_[l] + rows, 0, known * sizeof(Row16));
+      window_.fill(r_[l], rows, known);
+      solved_ = quantizer_->solve(
+          {r_[l], 2 * block.size.count, hopeless(block, l), runs_ ? runs_->noise(l) : nullptr});
       failed |= (solved_.failed != 0) & splat<I8>(1 << l);
       if (l + 1 < users_) {
         for (std::size_t first = 0; first < rows; first += kTile) feed_forward(block, l, first);
@@ -145,11 +151,22 @@ class GaussianSums final : public ComplexStages {
     }
     std::memcpy(block.failed, &failed, 2 * block.size.count);
     for (std::size_t first = 0; first < rows; first += kTile) feed_readers(block, first);
+    for (std::size_t first = rows; first < layout_.rows; first += kTile) {
+      for (std::size_t k = 0; k < users_; ++k) messages_.reader(k).load(&r_[0][first], first);
+    }
     messages_.deliver(block.messages);
     watch.lap();
   }
 
  private:
+  void take_runs(const ComplexBlock& block) {
+    const std::size_t stride = block.size.frames * estimate_stride(n_);
+    for (std::size_t l = 0; l < users_; ++l) {
+      r_[l] = reinterpret_cast<Row16*>(block.estimates + l * stride);
+    }
+    runs_->take(block, r_);
+  }
+
   // Padding takes the first frame's plan.
   void take_plans(const ComplexBlock& block) {
     constexpr std::size_t kPairs = kLanes / 2;
@@ -217,15 +234,15 @@ class GaussianSums final : public ComplexStages {
                     [=, r = &r_[l][first]](std::size_t j, std::size_t h, I16 dither) {
                       r[j].half[h] = wrap_sub(estimate[j].half[h], dither);
                     });
-      clear_known(spec_.format, layout_, r_[l].data(), first);
+      clear_known(spec_.format, layout_, r_[l], first);
     }
-    window_.fill(r_[0].data(), first, layout_.tile);
+    window_.fill(r_[0], first, layout_.tile);
   }
 
   [[gnu::noinline]] void trace_stage(const ComplexBlock& block, std::size_t l, std::size_t first) {
     const std::size_t plane = users_ + 3 * l;
     Row16 sum[kTile];
-    solved_.split(layout_, r_[l].data(), first, tile_.data(), sum);
+    solved_.split(layout_, r_[l], first, tile_.data(), sum);
     trace(block, plane, first, &r_[l][first]);
     trace(block, plane + 1, first, tile_.data());
     trace(block, plane + 2, first, sum);
@@ -237,9 +254,9 @@ class GaussianSums final : public ComplexStages {
     Row16* const r = &r_[l][first];
     if (block.trace != nullptr) trace_stage(block, l, first);
     scratch_.ahead().step();
-    if (!in_bytes_) return solved_.split(layout_, r_[l].data(), first, residual, r);
+    if (!in_bytes_) return solved_.split(layout_, r_[l], first, residual, r);
     const I16 up = splat<I16>(256 >> spec_.format.frac_bits);
-    solved_.each(layout_, r_[l].data(), first,
+    solved_.each(layout_, r_[l], first,
                  [=, bytes = reinterpret_cast<I8*>(r)](std::size_t j, Row16 own, Row16, Row16 w) {
                    assign(residual[j], w);
                    bytes[j] = high_bytes(wrap_mul(wrap_sub(own, w), up));
@@ -266,7 +283,7 @@ class GaussianSums final : public ComplexStages {
         });
       });
     }
-    window_.fill(r_[l + 1].data(), first, layout_.tile);
+    window_.fill(r_[l + 1], first, layout_.tile);
   }
 
   // One tile of the last stage's sum, and of every user's point.
@@ -304,7 +321,8 @@ class GaussianSums final : public ComplexStages {
   Dither dither_;
   BlockMessages messages_;
   Buffer<Row16> tile_;
-  Buffer<Row16> r_[kMaxUsers];
+  Buffer<Row16> own_rows_[kMaxUsers];
+  Row16* r_[kMaxUsers] = {};  // Those, or on a wideband link the memory of the estimates.
   std::unique_ptr<BlockQuantizer> quantizer_;
   Window window_;
   std::unique_ptr<RunTables> runs_;  // On a wideband link.

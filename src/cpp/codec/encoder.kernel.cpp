@@ -72,7 +72,7 @@ class Encoder final : public BlockEncoder {
 
  private:
   void interleave_samples(const EncoderBlock& block) {
-    to_samples_.prepare(layout_, 0, false, [&](std::size_t sample) { return positions_[sample]; });
+    to_samples_.prepare(layout_, 0, [&](std::size_t sample) { return positions_[sample]; });
     for (std::size_t first = 0; first < layout_.rows; first += kTile) {
       Row16 tile[kTile];
       to_samples_.gather(layout_, r_.data(), first, layout_.tile, tile);

@@ -18,18 +18,16 @@ class Gathering {
 
   // Position j takes index(j). `key` tells this index from the last one, to save the work.
   template <class Index>
-  void prepare(const BlockLayout& layout, std::size_t key, bool from_frame, Index index) {
+  void prepare(const BlockLayout& layout, std::size_t key, Index index) {
     if (layout.frames == frames_ && key == key_) return;
     frames_ = layout.frames;
     key_ = key;
     for (std::size_t j = 0; j < offsets_.size(); ++j) {
-      const std::size_t at = index(j) * frames_;
-      offsets_[j] = static_cast<std::uint32_t>(from_frame ? at : lane_of(at));
+      offsets_[j] = static_cast<std::uint32_t>(lane_of(index(j) * frames_));
     }
   }
 
-  // `count` rows, from row `first` on. `from` is a block or, if it was prepared so, a single frame
-  // with I and Q in turn.
+  // `count` rows, from row `first` on.
   void gather(const BlockLayout& layout, const void* from, std::size_t first, std::size_t count,
               Row16* to) const;
 
@@ -38,6 +36,43 @@ class Gathering {
   std::size_t frames_ = 0;
   std::size_t key_ = 0;
 };
+
+// The same for a single frame, where a position is too small a piece to copy quickly. So it joins
+// the values of kWays arrays into one chunk for each index, and takes those apart again.
+class FrameGathering {
+ public:
+  static constexpr std::size_t kWays = 4;
+
+  template <class Index>
+  void prepare(std::size_t positions, std::size_t key, Index index) {
+    if (offsets_.size() == positions && key == key_) return;
+    key_ = key;
+    offsets_ = Buffer<std::uint32_t>(positions);
+    for (std::size_t j = 0; j < positions; ++j) {
+      const std::size_t at = index(j);
+      const std::size_t chunk = at / kPairs * kPairs + at % 4 * kChunks + at % kPairs / 4;
+      offsets_[lane_of(2 * j) / 2] = static_cast<std::uint32_t>(16 * chunk);
+    }
+  }
+
+  // From `count` arrays of `size` pairs of I and Q, which lie `stride` values apart, to the first
+  // `rows` rows of as many blocks. Those may lie where the arrays do. It overwrites kWays blocks
+  // at `room`.
+  void gather(const std::int16_t* from, std::size_t stride, std::size_t size, std::size_t count,
+              Row16* const* to, std::size_t rows, Row16* room) const;
+
+ private:
+  static constexpr std::size_t kPairs = kLanesOf<U32>;
+
+  Buffer<std::uint32_t> offsets_;  // In bytes, for each pair of lanes of a block.
+  std::size_t key_ = 0;
+};
+
+// The rows of a block up to the end of the last tile that holds a position which is sent.
+inline std::size_t sent_rows(const Format& format, const BlockLayout& layout) {
+  const std::size_t rows = (format.samples() * layout.frames + kLanes - 1) / kLanes;
+  return (rows + layout.tile - 1) / layout.tile * layout.tile;
+}
 
 // Zeroes the positions of a block that a shortened lattice does not send, as far as they lie in
 // the tile that starts at row `first`.

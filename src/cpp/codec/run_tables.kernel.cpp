@@ -9,65 +9,89 @@ namespace cfma::CFMA_ISA {
 RunTables::RunTables(const ComplexDecoderSpec& spec, const Scratch& scratch)
     : format_(spec.format),
       users_(spec.outputs.size()),
+      tables_in_use_(table_count(spec.equaliser)),
       scratch_(scratch),
       layout_(scratch.layout()),
       from_samples_(spec.format.n),
       from_runs_(spec.format.n),
       noise_(scratch.plane_rows()) {}
 
-const void* RunTables::as_block(const void* frames, std::size_t stride, std::size_t rows,
-                                Row16* room) const {
-  if (layout_.frames == 2) return frames;
+void RunTables::transpose(const void* frames, std::size_t stride, std::size_t rows,
+                          Row16* to) const {
   BlockLayout part = layout_;
   for (std::size_t first = 0; first < rows; first += kTile) {
     part.tile = min(kTile, rows - first);
     load_complex_tile(part, static_cast<const std::int16_t*>(frames) + 2 * part.position(first),
-                      stride, room + first);
+                      stride, to + first);
   }
+}
+
+void RunTables::take(const ComplexBlock& block, Row16* const* stages) {
+  if (layout_.frames == 2) return take_frame(block, stages);
+  const auto length = static_cast<std::uint32_t>(format_.samples() / block.runs);
+  from_samples_.prepare(layout_, 0, [&](std::size_t j) { return sample(j); });
+  from_runs_.prepare(layout_, length, [&](std::size_t j) { return sample(j) / length; });
+
+  const std::size_t sent = sent_rows(format_, layout_);
+  auto* const by_sample = reinterpret_cast<Row16*>(scratch_.plane(0));
+  for (std::size_t l = 0; l < users_; ++l) {
+    transpose(stages[l], estimate_stride(format_.n), sent, by_sample);
+    from_samples_.gather(layout_, by_sample, 0, sent, stages[l]);
+  }
+
+  const std::size_t rows = padded_length(block.runs) * layout_.frames / kLanes;
+  if (room_.size() < tables_in_use_ * rows) room_ = Buffer<Row16>(tables_in_use_ * rows);
+  for (std::size_t t = 0; t < tables_in_use_; ++t) {
+    tables_[t] = &room_[t * rows];
+    transpose(block.tables + t * block.size.frames * block.table_stride, 2 * block.table_stride,
+              rows, tables_[t]);
+  }
+}
+
+void RunTables::take_frame(const ComplexBlock& block, Row16* const* stages) {
+  const std::size_t n = format_.samples();
+  const auto length = static_cast<std::uint32_t>(n / block.runs);
+  frame_from_samples_.prepare(format_.n, 0, [&](std::size_t j) { return sample(j); });
+  frame_from_runs_.prepare(format_.n, length, [&](std::size_t j) { return sample(j) / length; });
+
+  const std::size_t sent = sent_rows(format_, layout_);
+  const std::size_t size = (tables_in_use_ + FrameGathering::kWays) * sent;
+  if (room_.size() < size) room_ = Buffer<Row16>(size);
+  for (std::size_t t = 0; t < tables_in_use_; ++t) tables_[t] = &room_[t * sent];
+  Row16* const spare = &room_[tables_in_use_ * sent];
+  frame_from_samples_.gather(block.estimates, estimate_stride(format_.n), n, users_, stages, sent,
+                             spare);
+  frame_from_runs_.gather(reinterpret_cast<const std::int16_t*>(block.tables),
+                          2 * block.table_stride, block.runs, tables_in_use_, tables_, sent, spare);
+}
+
+const Row16* RunTables::tile_of(std::size_t table, std::size_t first, Row16* room) const {
+  if (layout_.frames == 2) return tables_[table] + first;
+  from_runs_.gather(layout_, tables_[table], first, layout_.tile, room);
   return room;
 }
 
-void RunTables::take(const ComplexBlock& block, const Buffer<Row16>* stages) {
-  const std::size_t n = format_.samples();
-  const bool single = layout_.frames == 2;
-  const auto sample = [&](std::size_t position) {
-    return position < n ? format_.order[position] : 0;
-  };
-  const auto length = static_cast<std::uint32_t>(n / block.runs);
-  from_samples_.prepare(layout_, 0, single, sample);
-  from_runs_.prepare(layout_, length, single, [&](std::size_t j) { return sample(j) / length; });
-
-  const std::size_t stride = estimate_stride(format_.n);
-  for (std::size_t l = 0; l < users_; ++l) {
-    const void* const estimates =
-        as_block(block.estimates + l * block.size.frames * stride, stride, layout_.rows,
-                 reinterpret_cast<Row16*>(scratch_.plane(0)));
-    from_samples_.gather(layout_, estimates, 0, layout_.rows, stages[l].data());
-  }
-
-  const std::size_t count = pair_count(users_) + users_;
-  const std::size_t rows = padded_length(block.runs) * layout_.frames / kLanes;
-  if (room_.size() < count * rows) room_ = Buffer<Row16>(count * rows);
-  for (std::size_t t = 0; t < count; ++t) {
-    tables_[t] = as_block(block.tables + t * block.size.frames * block.table_stride,
-                          2 * block.table_stride, rows, &room_[t * rows]);
-  }
-}
-
 const I8* RunTables::noise(std::size_t stage) {
-  for (std::size_t first = 0; first < layout_.rows; first += kTile) {
-    Row16 tile[kTile];
-    from_runs_.gather(layout_, tables_[pair_count(users_) + stage], first, layout_.tile, tile);
+  const std::size_t table = pair_count(users_) + stage / kClassesInTable;
+  const std::size_t sent = sent_rows(format_, layout_);
+  const unsigned shift = 8 * (stage % kClassesInTable);
+  const auto in_both_parts = [=](I16 classes) {
+    const U32 own = as<U32>(classes) >> shift & 0xFF;
+    return as<I16>(own | own << 16);
+  };
+  for (std::size_t first = 0; first < sent; first += kTile) {
+    Row16 room[kTile];
+    const Row16* const tile = tile_of(table, first, room);
     each_row(layout_.tile, [&, to = &noise_[first]](std::size_t j) {
-      to[j] = pack(tile[j].half[0], tile[j].half[1]);
+      to[j] = pack(in_both_parts(tile[j].half[0]), in_both_parts(tile[j].half[1]));
     });
   }
   return noise_.data();
 }
 
 void RunTables::feed(std::size_t pair, std::size_t first, const Row16* residuals, Row16* to) const {
-  Row16 taps[kTile];
-  from_runs_.gather(layout_, tables_[pair], first, layout_.tile, taps);
+  Row16 room[kTile];
+  const Row16* const taps = tile_of(pair, first, room);
   each_row(2 * layout_.tile, [&, w = vectors(residuals), r = vectors(to)](std::size_t i) {
     PairSum product{};
     product.add(Pairs(w[i]), vectors(taps)[i]);

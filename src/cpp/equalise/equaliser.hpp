@@ -69,13 +69,19 @@ struct Sums {
 constexpr std::size_t pair_index(std::size_t l, std::size_t m) { return l * (l - 1) / 2 + m; }
 constexpr std::size_t pair_count(std::size_t users) { return pair_index(users, 0); }
 
+// A wideband link's noise classes take a byte each, so this many stages share a table.
+inline constexpr std::size_t kClassesInTable = sizeof(Complex16);
+inline std::size_t table_count(const EqualiserSpec& spec) {
+  return pair_count(spec.users()) + (spec.wideband ? (spec.users() - 1) / kClassesInTable + 1 : 0);
+}
+
 // Where one frame's input to the stages goes.
 struct StageInput {
-  std::int16_t*
-      estimates;  // For each stage, n samples of I and Q, with room up to a multiple of 32.
+  // For each stage, n samples of I and Q, with room up to a multiple of 32.
+  std::int16_t* estimates;
   std::size_t estimate_stride;
   // A value for each run, with room up to a multiple of 32: each pair's feedback, and on a wideband
-  // link then each stage's noise class, in both parts.
+  // link then the stages' noise classes.
   Complex16* tables;
   std::size_t table_stride;
 };
@@ -100,6 +106,8 @@ struct Forecast {
 class Equaliser {
  public:
   virtual ~Equaliser() = default;
+  // Lets `filter` share each frame between so many threads, where that pays.
+  virtual void allow_threads(std::size_t /*threads*/) {}
   virtual void plan(const ChannelState& channel, std::size_t frame, Sums& sums) = 0;
   // With the latest plan, which it may complete in `sums`. `trace` may be null.
   virtual void filter(const ChannelState& channel, const FrameArray& samples, std::size_t frame,

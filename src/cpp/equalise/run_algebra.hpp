@@ -33,29 +33,72 @@ CFMA_INLINE Lanes within(Lanes a, float limit) {
   return {within(a.re, limit), within(a.im, limit)};
 }
 
+CFMA_INLINE U32 lane_numbers() {
+  return []<std::size_t... kI>(std::index_sequence<kI...>) {
+    return U32{kI...};
+  }(std::make_index_sequence<kRunLanes>{});
+}
+
+// Joins the upper of 2·kHalf lanes to the lower, again and again.
+template <std::size_t kHalf, class V, class Join>
+CFMA_INLINE Lane<V> fold_lanes(V v, Join join) {
+  if constexpr (kHalf == 0) {
+    return v[0];
+  } else {
+    return fold_lanes<kHalf / 2>(join(v, shuffle(v, v, [](std::size_t i) { return i ^ kHalf; })),
+                                 join);
+  }
+}
+
+template <std::size_t kHalf, class V>
+CFMA_INLINE Lane<V> fold_lanes(V v) {
+  return fold_lanes<kHalf>(v, [](V a, V b) { return a + b; });
+}
+
+// GCC would copy the whole in small pieces, which a vector is slow to read back.
+CFMA_INLINE void assign(Lanes& to, const Lanes& value) {
+  to.re = value.re;
+  to.im = value.im;
+}
+
 // kRunLanes complex values.
 CFMA_INLINE Lanes load_lanes(const float* pairs) {
+#if defined(CFMA_ISA_AVX2)  // Its shuffles are cheap only within a chunk.
+  const auto a = as<F32>(load_chunks([=](std::size_t chunk) { return pairs + 8 * chunk; }));
+  const auto b = as<F32>(load_chunks([=](std::size_t chunk) { return pairs + 8 * chunk + 4; }));
+  return {shuffle(a, b, [](std::size_t i) { return i / 4 * 4 + i % 2 * 2 + i / 2 % 2 * 8; }),
+          shuffle(a, b, [](std::size_t i) { return i / 4 * 4 + i % 2 * 2 + i / 2 % 2 * 8 + 1; })};
+#else
   const F32 a = load<F32>(pairs);
   const F32 b = load<F32>(pairs + kRunLanes);
   return {shuffle(a, b, [](std::size_t i) { return 2 * i; }),
           shuffle(a, b, [](std::size_t i) { return 2 * i + 1; })};
+#endif
 }
 
-// The nearest int16 of each part, side by side. Adding 1.5·2^23 leaves it in the lowest bits.
-CFMA_INLINE U32 rounded_pairs(Lanes a) {
-  return (as<U32>(a.re + 0x1.8p23F) & 0xFFFF) | as<U32>(a.im + 0x1.8p23F) << 16;
+// The memory of kRunLanes complex values, `bytes` further on.
+template <class T>
+CFMA_INLINE void prefetch_lanes(const T* pairs, std::size_t bytes) {
+  prefetch(pairs, bytes);
+  if constexpr (2 * kRunLanes * sizeof(T) > 64) prefetch(pairs, bytes + 64);
 }
 
-// An entry of a matrix that all runs share. Most of A's are 0 or real, which saves their products.
+// Adding this leaves the nearest integer in the lowest bits of a float.
+inline constexpr float kRounder = 0x1.8p23F;
+
+// The nearest int16 of each part, side by side. With kRounder / s, of s times each part, where s is
+// a power of two.
+CFMA_INLINE U32 rounded_pairs(const Lanes& a, F32 rounder = splat<F32>(kRounder)) {
+  const U16 re = as<U16>(a.re + rounder);
+  const U16 im = as<U16>(as<U32>(a.im + rounder) << 16);
+  return as<U32>(shuffle(re, im, [](std::size_t i) { return i + i % 2 * kLanesOf<U16>; }));
+}
+
+// An entry of a matrix that all runs share.
 struct Factor {
   Factor() = default;
   Factor(Complex value, float scale)
       : re(static_cast<float>(value.re) * scale), im(static_cast<float>(value.im) * scale) {}
-
-  CFMA_INLINE void add_times(Lanes a, Lanes& sum) const {
-    if (std::bit_cast<std::uint32_t>(re) << 1 != 0) sum = sum + a * splat<F32>(re);
-    if (std::bit_cast<std::uint32_t>(im) << 1 != 0) sum = {sum.re - a.im * im, sum.im + a.re * im};
-  }
 
   float re = 0;
   float im = 0;
@@ -85,7 +128,7 @@ struct RunAlgebra {
   struct Triangle {
     CFMA_INLINE Lanes& operator()(std::size_t i, std::size_t j) { return lower[pair_index(i, j)]; }
     CFMA_INLINE Lanes operator()(std::size_t i, std::size_t j) const {
-      return lower[pair_index(i, j)];
+      return {lower[pair_index(i, j)].re, lower[pair_index(i, j)].im};
     }
     CFMA_INLINE Lanes hermitian(std::size_t i, std::size_t j) const {
       return i == j ? Lanes{diagonal[i], F32{}} : i > j ? (*this)(i, j) : conj((*this)(j, i));
@@ -95,19 +138,30 @@ struct RunAlgebra {
     Lanes lower[pair_count(kMost)];
   };
 
-  // Turns J into L and N, where J = Lᴴ·N⁻¹·L.
-  CFMA_INLINE static void factor_precision(Triangle& t, std::size_t users) {
-    F32 floors[kMost];
-    each(users, [&](std::size_t l) { floors[l] = t.diagonal[l] * kLeastPivot; });
-    each(users, [&](std::size_t back) {
+  // Turns each J into L and N, where J = Lᴴ·N⁻¹·L. They take turns, since each waits for a
+  // division.
+  [[gnu::noinline]] static void factor_precisions(Triangle* all, std::size_t count,
+                                                  std::size_t given) {
+    const std::size_t users = kUsers != 0 ? kUsers : given;
+    F32 floors[kRunChunk / kRunLanes][kMost];
+    for (std::size_t v = 0; v < count; ++v) {
+      each(users, [&](std::size_t l) { floors[v][l] = all[v].diagonal[l] * kLeastPivot; });
+    }
+    each(users, [&](std::size_t back) CFMA_HOT {
       const std::size_t l = users - 1 - back;
-      const F32 noise = t.diagonal[l] = 1.0F / max(t.diagonal[l], floors[l]);
-      Lanes row[kMost];
-      each(l, [&](std::size_t j) { t(l, j) = (row[j] = t(l, j)) * noise; });
-      each(l, [&](std::size_t i) {
-        t.diagonal[i] -= dot(t(l, i), row[i]);
-        each(i, [&](std::size_t j) { t(i, j) = t(i, j) - times_conj(t(l, j), row[i]); });
-      });
+      for (std::size_t v = 0; v < count; ++v) {
+        Triangle& t = all[v];
+        const F32 noise = t.diagonal[l] = 1.0F / max(t.diagonal[l], floors[v][l]);
+        Lanes row[kMost];
+        each(l, [&](std::size_t j) {
+          assign(row[j], t(l, j));
+          assign(t(l, j), row[j] * noise);
+        });
+        each(l, [&](std::size_t i) {
+          t.diagonal[i] -= dot(t(l, i), row[i]);
+          each(i, [&](std::size_t j) { t(i, j) = t(i, j) - times_conj(t(l, j), row[i]); });
+        });
+      }
     });
   }
 
@@ -127,7 +181,7 @@ struct RunAlgebra {
   CFMA_INLINE static void invert(Triangle& t, std::size_t users) {
     each(users, [&](std::size_t i) {
       each(i, [&](std::size_t j) {
-        Lanes sum = t(i, j);
+        Lanes sum = std::as_const(t)(i, j);
         each(i, [&](std::size_t k) {
           if (k > j) sum = sum + t(i, k) * t(k, j);
         });
@@ -149,7 +203,7 @@ struct RunAlgebra {
       Lanes column[kMost];
       each(users, [&](std::size_t i) {
         if (i <= l) return;
-        t(i, l) = within((column[i] = t(i, l)) * reciprocal, 0x1p20F);
+        t(i, l) = within((column[i] = std::as_const(t)(i, l)) * reciprocal, 0x1p20F);
         t.diagonal[i] -= dot(t(i, l), column[i]);
         each(i, [&](std::size_t j) {
           if (j > l) t(i, j) = t(i, j) - times_conj(t(i, l), column[j]);

@@ -1,4 +1,4 @@
-// Judges matrices A on a sample of a frame's runs. For kernel files.
+// Finds what the choice of A rests on, from a sample of a frame's runs. For kernel files.
 #pragma once
 
 #include "equalise/run_taps.hpp"
@@ -17,45 +17,45 @@ class RunChoice : RunAlgebra<kUsers> {
       : covariances_(probes / kRunLanes), left_(probes / kRunLanes) {}
 
   // As RunPlanner::probe. `taps` must be set to the identity.
-  void probe(const RunChannel& sample, RunTaps<kUsers>& taps, ComplexMatrix (&sums)[2]) {
+  void probe(const RunChannel& sample, RunTaps<kUsers>& taps, ComplexMatrix& mean) {
     const std::size_t users = taps.users();
     vectors_ = sample.runs / kRunLanes;
-    Triangle totals[2][kParts];
-    for (std::size_t v = 0; v < vectors_; ++v) {
-      Triangle factors;
-      Triangle& c = covariances_[v];
-      taps.plan(sample, v * kRunLanes, false, factors);
-      Base::multiply_out(factors, users, c);
-      F32 trace{};
-      each(users, [&](std::size_t i) { trace += c.diagonal[i]; });
-      const F32 weights[2] = {splat<F32>(1), 1.0F / trace};
-      for (std::size_t which = 0; which < 2; ++which) {
-        Triangle& total = totals[which][v % kParts];
-        const bool starts = v < kParts;
-        each(users, [&](std::size_t i) {
-          total.diagonal[i] = (starts ? F32{} : total.diagonal[i]) + c.diagonal[i] * weights[which];
-          each(i, [&](std::size_t j) {
-            total(i, j) = (starts ? Lanes{} : total(i, j)) + c(i, j) * weights[which];
-          });
-        });
+    I32 logs{};
+    for (std::size_t v = 0; v < vectors_; v += kParts) {
+      std::size_t firsts[kParts];
+      unrolled<kParts>([&](std::size_t p) { firsts[p] = (v + p) * kRunLanes; });
+      taps.plan(sample, firsts, kParts, false);
+      for (std::size_t p = 0; p < kParts; ++p) {
+        Base::multiply_out(taps.factors(p), users, covariances_[v + p]);
+        logs += as<I32>(trace_of(covariances_[v + p], users)) >> 8;
       }
     }
-    for (std::size_t which = 0; which < 2; ++which) {
-      const Triangle* const parts = totals[which];
+    // A float's bits are close to its logarithm, so this is about the traces' geometric mean.
+    const auto usual = std::bit_cast<float>(
+        fold_lanes<kRunLanes / 2>(logs) / static_cast<std::int32_t>(sample.runs) << 8);
+    Triangle parts[kParts] = {};
+    for (std::size_t v = 0; v < vectors_; ++v) {
+      const Triangle& c = covariances_[v];
+      const F32 share = min(usual * kOutlier / trace_of(c, users), splat<F32>(1));
+      const F32 weight = share * share * share;
+      Triangle& total = parts[v % kParts];
       each(users, [&](std::size_t i) {
-        sums[which][i][i] = {fold([&](std::size_t p) { return parts[p].diagonal[i]; }), 0};
-        each(i, [&](std::size_t j) {
-          sums[which][i][j] = {fold([&](std::size_t p) { return parts[p](i, j).re; }),
-                               fold([&](std::size_t p) { return parts[p](i, j).im; })};
-        });
+        total.diagonal[i] += c.diagonal[i] * weight;
+        each(i, [&](std::size_t j) { assign(total(i, j), total(i, j) + c(i, j) * weight); });
       });
     }
+    each(users, [&](std::size_t i) {
+      mean[i][i] = {fold([&](std::size_t p) { return parts[p].diagonal[i]; }), 0};
+      each(i, [&](std::size_t j) {
+        mean[i][j] = {fold([&](std::size_t p) { return parts[p](i, j).re; }),
+                      fold([&](std::size_t p) { return parts[p](i, j).im; })};
+      });
+    });
   }
 
-  // As RunPlanner::order. A float's bits are close to its logarithm, and add in any order. So a row
-  // is picked by the geometric mean of its noise, and a stage is scored by the mean fourth root,
-  // which also counts against a wide spread.
-  std::int32_t order(const ComplexMatrix& rows, std::size_t users, std::size_t* order) {
+  // As RunPlanner::order. A row is picked by the mean fourth root of its noise, which is close to
+  // the geometric mean but also counts against a wide spread.
+  void order(const ComplexMatrix& rows, std::size_t users, std::size_t* order) {
     Factor a[kMost][kMost];
     each(users, [&](std::size_t i) {
       order[i] = i;
@@ -66,31 +66,26 @@ class RunChoice : RunAlgebra<kUsers> {
       Base::transform(a, covariances_[v], users, t);
       each(users, [&](std::size_t i) {
         left_[v].floors[i] = max(t.diagonal[i] * Base::kLeastPivot, splat<F32>(0x1p-60F));
-        each(users, [&](std::size_t j) { left_[v].entry[i][j] = t.hermitian(i, j); });
+        each(users, [&](std::size_t j) { assign(left_[v].entry[i][j], t.hermitian(i, j)); });
       });
     }
-    std::int32_t worst = 0;
-    for (std::size_t l = 0; l < users; ++l) {
+    for (std::size_t l = 0; l + 1 < users; ++l) {
       std::int32_t least = INT32_MAX;
       std::size_t best = l;
-      for (std::size_t i = l; i < users && l + 1 < users; ++i) {
-        const std::int32_t logs = total(order[i], [](F32 noise) { return as<I32>(noise) >> 8; });
-        best = logs < least ? i : best;
-        least = min(least, logs);
+      for (std::size_t i = l; i < users; ++i) {
+        const std::int32_t roots = fourth_roots(order[i]);
+        best = roots < least ? i : best;
+        least = min(least, roots);
       }
-      const std::size_t row = order[best];
-      order[best] = order[l];
-      order[l] = row;
-      worst = max(worst, total(row, [](F32 noise) {
-                    const F32 root = as<F32>((as<I32>(noise) >> 2) + 0x2FA00000);
-                    return __builtin_convertvector(min(root, splat<F32>(255)) * 0x1p16F, I32);
-                  }));
+      std::swap(order[best], order[l]);
       for (std::size_t v = 0; v < vectors_; ++v) eliminate(left_[v], order + l, users - l);
     }
-    return worst;
   }
 
  private:
+  // A run with over this many times the usual noise counts the less, the noisier it is. The decoder
+  // has little use for a dead subcarrier, which would otherwise rule the mean.
+  static constexpr float kOutlier = 2;
   static constexpr std::size_t kParts = kRunGroup / kRunLanes;
 
   // The covariance of the sums that are left, given those that have been decoded.
@@ -112,25 +107,25 @@ class RunChoice : RunAlgebra<kUsers> {
     return fold_lanes<kRunLanes / 2>(v[0]);
   }
 
-  template <std::size_t kHalf, class V>
-  CFMA_INLINE static Lane<V> fold_lanes(V v) {
-    if constexpr (kHalf == 0) {
-      return v[0];
-    } else {
-      return fold_lanes<kHalf / 2>(v + shuffle(v, v, [](std::size_t i) { return i ^ kHalf; }));
-    }
+  CFMA_INLINE static F32 trace_of(const Triangle& c, std::size_t users) {
+    F32 trace{};
+    each(users, [&](std::size_t i) { trace += c.diagonal[i]; });
+    return trace;
   }
 
-  template <class Score>
-  CFMA_INLINE std::int32_t total(std::size_t row, Score score) const {
+  // Their sum, roughly, and in integers, which add in any order.
+  CFMA_INLINE std::int32_t fourth_roots(std::size_t row) const {
     I32 sum{};
-    for (std::size_t v = 0; v < vectors_; ++v) sum += score(left_[v].noise(row));
+    for (std::size_t v = 0; v < vectors_; ++v) {
+      const F32 root = as<F32>((as<I32>(left_[v].noise(row)) >> 2) + 0x2FA00000);
+      sum += __builtin_convertvector(min(root, splat<F32>(255)) * 0x1p16F, I32);
+    }
     return fold_lanes<kRunLanes / 2>(sum);
   }
 
   // Takes the first of these rows as decoded.
   CFMA_INLINE static void eliminate(Left& left, const std::size_t* rows, std::size_t count) {
-    if (count < 2) return;
+    if (count < 3) return;
     const std::size_t known = rows[0];
     const F32 reciprocal = 1.0F / left.noise(known);
     for (std::size_t a = 1; a < count; ++a) {
@@ -139,8 +134,8 @@ class RunChoice : RunAlgebra<kUsers> {
       for (std::size_t b = 1; b <= a; ++b) {
         const std::size_t j = rows[b];
         const Lanes rest = left.entry[i][j] - times_conj(share, left.entry[j][known]);
-        left.entry[j][i] = conj(rest);
-        left.entry[i][j] = rest;
+        assign(left.entry[j][i], conj(rest));
+        assign(left.entry[i][j], rest);
       }
     }
   }

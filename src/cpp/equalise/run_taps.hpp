@@ -2,6 +2,8 @@
 //
 // With z = A·(the users' signals on the lattice), the precision J of z's MMSE estimate is formed in
 // the basis of the sums, where it is well conditioned. One factorisation then gives all three.
+//
+// Each step is a pass over a chunk's vectors, since the steps of one vector wait for each other.
 #pragma once
 
 #include "equalise/checks.hpp"
@@ -23,13 +25,21 @@ class RunTaps : RunAlgebra<kUsers> {
   struct Input {
     Lanes filter[kMost];  // For each stage, from counts of the input to counts of the lattice.
     F32 step;             // The amplitude of one count.
+    Lanes sample;         // Where a run is one sample: that, scaled for counts of the lattice.
+    F32 weight;           // One over the noise.
   };
 
-  RunTaps(std::size_t users, std::size_t inputs) : users_(users), inputs_(inputs) {}
+  RunTaps(std::size_t users, std::size_t inputs)
+      : users_(users), room_((inputs + kWays - 1) / kWays * kWays), inputs_(kVectors * room_) {}
 
   CFMA_INLINE std::size_t users() const { return kUsers != 0 ? kUsers : users_; }
-  const Input& input(std::size_t m) const { return inputs_[m]; }
-  RunFaults faults() const { return {any(as<I8>(not_hermitian_)), any(as<I8>(indefinite_))}; }
+  Triangle& factors(std::size_t v) { return factors_[v]; }
+  const Input* inputs(std::size_t v) const { return &inputs_[v * room_]; }
+
+  void report(RunFindings& found) const {
+    found.not_hermitian |= any(as<I8>(not_hermitian_));
+    found.indefinite |= any(as<I8>(indefinite_));
+  }
 
   // Starts a frame.
   void use_sums(const RunChannel& channel, const ComplexMatrix& rows,
@@ -43,6 +53,7 @@ class RunTaps : RunAlgebra<kUsers> {
       }
     }
     for (std::size_t i = 0; i < users() && channel.has_gains; ++i) {
+      list_terms(channel, i);
       for (std::size_t j = 0; j <= i; ++j) {
         Factor& sum = prior_[i][j] = {};
         for (std::size_t k = 0; k < users(); ++k) {
@@ -53,77 +64,196 @@ class RunTaps : RunAlgebra<kUsers> {
     }
   }
 
-  // U and N of the runs from `first` on. With `filters`, each input() too.
-  void plan(const RunChannel& channel, std::size_t first, bool filters, Triangle& out) {
-    channel.has_gains ? from_gains(channel, first, filters, out)
-                      : from_covariance(channel, first, out);
+  // For v up to `count`, factors(v) becomes U and N of the vector of runs from firsts[v] on. With
+  // `filters`, inputs(v) is found too.
+  void plan(const RunChannel& channel, const std::size_t* firsts, std::size_t count, bool filters) {
+    if (!channel.has_gains) {
+      for (std::size_t v = 0; v < count; ++v) from_covariance(channel, firsts[v], v);
+      return;
+    }
+    factor<false>(channel, nullptr, firsts, count);
+    for (std::size_t v = 0; v < count && filters; ++v) find_filters(channel, v);
+    for (std::size_t v = 0; v < count; ++v) Base::invert(factors_[v], users());
   }
+
+  // The same for floating-point samples that each have gains of their own. A filter would serve
+  // only once, so this solves for the estimates instead, and writes them. Returns whether a sample
+  // may not be finite.
+  bool plan_and_estimate(const RunChannel& channel, const RunJob& job, const std::size_t* firsts,
+                         std::size_t count) {
+    factor<true>(channel, &job, firsts, count);
+    U32 doubts{};
+    for (std::size_t v = 0; v < count; ++v) doubts |= write_estimates(job.out, firsts[v], v);
+    for (std::size_t v = 0; v < count; ++v) Base::invert(factors_[v], users());
+    return any(as<I8>(doubts));
+  }
+
+  static constexpr std::size_t kVectors = kRunChunk / kRunLanes;
 
  private:
   static constexpr float kRoot2 = 1.41421356F;
+  static constexpr std::size_t kWays = kUsers == 2 ? 2 : 4;  // Inputs that are mixed at a time.
+
+  // Most entries of A⁻¹ are 0 or real, so a column is a short list of these: a real or an imaginary
+  // factor of one user's gain. Part 2k is the real part of user k's, and part 2k + 1 the other.
+  struct Term {
+    std::size_t part;  // The one that goes to the real part of the sum.
+    float to_re, to_im;
+  };
+
+  void list_terms(const RunChannel& channel, std::size_t l) {
+    Term* const terms = terms_[l];
+    std::size_t count = 0;
+    terms[0] = {};
+    for (std::size_t k = 0; k < users(); ++k) {
+      if ((channel.absent >> k & 1) != 0) continue;
+      const Factor factor = mix_[k][l];
+      terms[count] = {2 * k, factor.re * channel.to_unit, factor.re * channel.to_unit};
+      count += factor.re != 0 ? 1 : 0;
+      terms[count] = {2 * k + 1, -factor.im * channel.to_unit, factor.im * channel.to_unit};
+      count += factor.im != 0 ? 1 : 0;
+    }
+    term_counts_[l] = count;
+  }
 
   // A power of two at which int16 holds 8 to 16 deviations of I or Q, at this complex power.
   CFMA_INLINE static F32 least_step(F32 power) {
     return as<F32>(((as<U32>(power) >> 23) + 104) >> 1 << 23);
   }
 
-  [[gnu::noinline]] void from_gains(const RunChannel& channel, std::size_t first, bool filters,
-                                    Triangle& out) {
-    const std::size_t count = users();
-    Triangle t;
-    each(count, [&](std::size_t i) {
-      t.diagonal[i] = splat<F32>(prior_[i][i].re);
-      each(i, [&](std::size_t j) {
-        t(i, j) = {splat<F32>(prior_[i][j].re), splat<F32>(prior_[i][j].im)};
-      });
+  template <bool kMatches>
+  void factor(const RunChannel& channel, const RunJob* job, const std::size_t* firsts,
+              std::size_t count) {
+    for (std::size_t v = 0; v < count; ++v) mix_gains(channel, job, firsts[v], &inputs_[v * room_]);
+    for (std::size_t v = 0; v < count; ++v) find_precision<kMatches>(channel, firsts[v], v);
+    Base::factor_precisions(factors_, count, users());
+  }
+
+  // The result is not 0 where they are not finite.
+  [[gnu::noinline, gnu::flatten]] U32 write_estimates(const StageInput& out, std::size_t first,
+                                                      std::size_t v) const {
+    Lanes z[kMost];
+    each(users(), [&](std::size_t l) { assign(z[l], matched_[v][l]); });
+    const F32 both = matched_[v][0].re + matched_[v][0].im;
+    Base::solve(factors_[v], users(), z);
+    each(users(), [&](std::size_t l) {
+      store(out.estimates + l * out.estimate_stride + 2 * first, rounded_pairs(z[l]));
     });
-    for (std::size_t m = 0; m < channel.inputs; ++m) {
-      const F32 noise = channel.noise != nullptr
-                            ? load<F32>(channel.noise + m * channel.stride + first)
-                            : splat<F32>(channel.even_noise);
-      F32 power = noise;
-      Lanes mixed[kMost];  // The gains of z.
-      each(count, [&](std::size_t l) { mixed[l] = Lanes{}; });
-      each(count, [&](std::size_t k) {
-        const Lanes gain =
-            load_lanes(channel.matrices + 2 * ((m * count + k) * channel.stride + first)) *
-            splat<F32>(channel.to_unit[k]);
-        power += dot(gain, gain);
-        each(count, [&](std::size_t l) { mix_[k][l].add_times(gain, mixed[l]); });
+    return as<U32>(both - both);  // NOLINT(misc-redundant-expression)
+  }
+
+  // The next frame's gains are read ahead in their order, half by each of the next two passes. This
+  // is the offset of the first half that goes with these runs.
+  CFMA_INLINE std::size_t upcoming(const RunChannel& channel, std::size_t first) const {
+    return channel.ahead + 2 * sizeof(float) * first * channel.inputs * users();
+  }
+
+  // Leaves the gains of z in each input's `filter`. With a job, it takes the samples too.
+  [[gnu::noinline, gnu::flatten]] void mix_gains(const RunChannel& channel, const RunJob* job,
+                                                 std::size_t first, Input* inputs) const {
+    const std::size_t ahead = upcoming(channel, first);
+    for (std::size_t m = 0; m < channel.inputs; m += kWays, inputs += kWays) {
+      F32 parts[2 * kMost][kWays];
+      unrolled<kWays>([&](std::size_t i) {
+        const std::size_t own = min(m + i, channel.inputs - 1);
+        const float* gains = channel.matrices + 2 * (own * users() * channel.stride + first);
+        if (job != nullptr) {
+          const float* const samples = job->floats + 2 * (own * job->n + first);
+          prefetch_lanes(samples, job->ahead);
+          assign(inputs[i].sample,
+                 load_lanes(samples) * splat<F32>(job->sample_scale * (kRoot2 * channel.unit)));
+        }
+        F32 heard{};
+        each(users(), [&](std::size_t k) {
+          const Lanes gain = load_lanes(gains);
+          prefetch(channel.matrices, ahead + kBytes * (own * users() + k));
+          parts[2 * k][i] = gain.re;
+          parts[2 * k + 1][i] = gain.im;
+          if ((channel.absent >> k & 1) == 0) heard += dot(gain, gain);
+          gains += 2 * channel.stride;
+        });
+        const F32 noise = channel.noise != nullptr
+                              ? load<F32>(channel.noise + own * channel.stride + first)
+                              : splat<F32>(channel.even_noise);
+        const F32 power = noise + heard * (channel.to_unit * channel.to_unit);
+        const F32 step = channel.adc_step > 0 ? splat<F32>(channel.adc_step) : least_step(power);
+        inputs[i].step = step;
+        // The rounding of the samples is noise, and so is that of single precision.
+        inputs[i].weight = 1.0F / (noise + step * step * (1.0F / 6) + power * 0x1p-24F);
       });
-      Input& input = inputs_[m];
-      input.step = channel.adc_step > 0 ? splat<F32>(channel.adc_step) : least_step(power);
-      // The rounding of the samples is noise, and so is that of single precision.
-      const F32 weight = 1.0F / (noise + input.step * input.step * (1.0F / 6) + power * 0x1p-24F);
-      each(count, [&](std::size_t i) {
-        const Lanes weighted = input.filter[i] = mixed[i] * weight;
-        t.diagonal[i] += dot(mixed[i], weighted);
-        each(i, [&](std::size_t j) { t(i, j) = t(i, j) + times_conj(mixed[j], weighted); });
-      });
+      for (std::size_t l = 0; l < users(); ++l) {
+        F32 re[kWays];
+        F32 im[kWays];
+        const Term* term = terms_[l];
+        unrolled<kWays>([&](std::size_t i) {
+          re[i] = parts[term->part][i] * term->to_re;
+          im[i] = parts[term->part ^ 1][i] * term->to_im;
+        });
+        for (const Term* const end = term++ + term_counts_[l]; term < end; ++term) {
+          unrolled<kWays>([&](std::size_t i) {
+            re[i] += parts[term->part][i] * term->to_re;
+            im[i] += parts[term->part ^ 1][i] * term->to_im;
+          });
+        }
+        unrolled<kWays>([&](std::size_t i) { assign(inputs[i].filter[l], {re[i], im[i]}); });
+      }
     }
-    Base::factor_precision(t, count);
-    for (std::size_t m = 0; m < channel.inputs && filters; ++m) {
-      Input& input = inputs_[m];
-      const F32 to_counts = input.step * (kRoot2 * channel.unit);
-      Lanes v[kMost];
-      each(count, [&](std::size_t l) {
-        v[l] = {input.filter[l].re * to_counts, input.filter[l].im * -to_counts};
+  }
+
+  // J, a row at a time, which the registers can hold. With kMatches, the matched filter's output
+  // too, which is J times the estimates.
+  template <bool kMatches>
+  [[gnu::noinline, gnu::flatten]] void find_precision(const RunChannel& channel, std::size_t first,
+                                                      std::size_t v) {
+    const Input* const begin = inputs(v);
+    const Input* const end = begin + channel.inputs;
+    const float* const matrices = channel.matrices;
+    std::size_t ahead = upcoming(channel, first) + kBytes * channel.inputs * users();
+    each(users(), [&](std::size_t i) CFMA_HOT {
+      F32 diagonal = splat<F32>(prior_[i][i].re);
+      Lanes row[kMost];
+      each(i, [&](std::size_t j) {
+        assign(row[j], {splat<F32>(prior_[i][j].re), splat<F32>(prior_[i][j].im)});
       });
-      Base::solve(t, count, v);
-      each(count, [&](std::size_t l) { input.filter[l] = v[l]; });
+      Lanes matched{};
+      for (const Input* input = begin; input < end; ++input, ahead += kBytes) {
+        prefetch(matrices, ahead);
+        const Lanes weighted = input->filter[i] * input->weight;
+        if constexpr (kMatches) assign(matched, matched + times_conj(input->sample, weighted));
+        diagonal += dot(input->filter[i], weighted);
+        each(i, [&](std::size_t j) {
+          assign(row[j], row[j] + times_conj(input->filter[j], weighted));
+        });
+      }
+      if constexpr (kMatches) assign(matched_[v][i], matched);
+      factors_[v].diagonal[i] = diagonal;
+      each(i, [&](std::size_t j) { assign(factors_[v](i, j), row[j]); });
+    });
+  }
+
+  [[gnu::noinline, gnu::flatten]] void find_filters(const RunChannel& channel, std::size_t v) {
+    Input* input = &inputs_[v * room_];
+    for (const Input* const end = input + channel.inputs; input < end; ++input) {
+      const F32 to_counts = input->weight * input->step * (kRoot2 * channel.unit);
+      Lanes column[kMost];
+      each(users(), [&](std::size_t l) {
+        assign(column[l], {input->filter[l].re * to_counts, input->filter[l].im * -to_counts});
+      });
+      Base::solve(factors_[v], users(), column);
+      each(users(), [&](std::size_t l) { assign(input->filter[l], column[l]); });
     }
-    Base::invert(t, count);
-    out = t;
   }
 
   // The tolerances are those of equalise/checks.cpp.
   [[gnu::noinline]] void from_covariance(const RunChannel& channel, std::size_t first,
-                                         Triangle& out) {
+                                         std::size_t v) {
     const std::size_t count = users();
+    const auto is_present = [&](std::size_t k) { return (channel.absent >> k & 1) == 0; };
     const auto entry = [&](std::size_t i, std::size_t j) CFMA_HOT {
       const Lanes given =
           load_lanes(channel.matrices + 2 * ((i * count + j) * channel.stride + first));
-      return within(given * splat<F32>(channel.to_unit[i]) * splat<F32>(channel.to_unit[j]), 1e12F);
+      const F32 to_unit = splat<F32>(is_present(i) && is_present(j) ? channel.to_unit : 0);
+      return within(given * to_unit * to_unit, 1e12F);
     };
     const auto check_symmetry = [&](Lanes apart, F32 size) CFMA_HOT {
       not_hermitian_ |= dot(apart, apart) >
@@ -133,7 +263,7 @@ class RunTaps : RunAlgebra<kUsers> {
     each(count, [&](std::size_t i) {
       const Lanes own = entry(i, i);
       check_symmetry(own - conj(own), own.re * own.re);
-      c.diagonal[i] = channel.to_unit[i] != 0 ? own.re : splat<F32>(1);
+      c.diagonal[i] = is_present(i) ? own.re : splat<F32>(1);
       each(i, [&](std::size_t j) {
         const Lanes below = entry(i, j);
         const Lanes above = conj(entry(j, i));
@@ -146,19 +276,19 @@ class RunTaps : RunAlgebra<kUsers> {
       loaded.diagonal[k] = c.diagonal[k] * (1 + kEntrySlack) + kSignalSlack;
       // An estimate is no larger than the signal plus its error.
       const F32 error = magnitude(c.diagonal[k]);
-      Input& input = inputs_[k];
+      Input& input = inputs_[v * room_ + k];
       input.step =
           channel.adc_step > 0 ? splat<F32>(channel.adc_step) : least_step(2.0F + 2.0F * error);
       const F32 count_size = input.step * (1 / channel.amplitude);
       c.diagonal[k] = error * (1 + 0x1p-16F) + count_size * count_size * (1.0F / 6);
-      const F32 to_counts = count_size * (channel.to_unit[k] != 0 ? kRoot2 * channel.unit : 0);
+      const F32 to_counts = count_size * (is_present(k) ? kRoot2 * channel.unit : 0);
       each(count, [&](std::size_t l) {
         input.filter[l] = {to_counts * mix_[l][k].re, to_counts * mix_[l][k].im};
       });
     });
     indefinite_ |= Base::factor_covariance(loaded, count) <= 0;
-    Base::transform(mix_, c, count, out);
-    Base::factor_covariance(out, count);
+    Base::transform(mix_, c, count, factors_[v]);
+    Base::factor_covariance(factors_[v], count);
   }
 
   static constexpr auto kEntrySlack = static_cast<float>(kEntryRounding);
@@ -166,10 +296,15 @@ class RunTaps : RunAlgebra<kUsers> {
 
   I32 not_hermitian_{};
   I32 indefinite_{};
+  Triangle factors_[kVectors];
+  Lanes matched_[kVectors][kMost];
   std::size_t users_;
+  std::size_t room_;  // For the inputs of one vector.
   Buffer<Input> inputs_;
   Factor mix_[kMost][kMost];    // From z to the users' unit signals; for covariances, the reverse.
   Factor prior_[kMost][kMost];  // The precision of z before any sample is seen.
+  Term terms_[kMost][2 * kMost + 1];
+  std::size_t term_counts_[kMost] = {};
 };
 
 }  // namespace cfma::CFMA_ISA

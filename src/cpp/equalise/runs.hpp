@@ -10,6 +10,8 @@ namespace cfma {
 
 // The most runs in a vector. Every row of a RunChannel has at least so many values.
 inline constexpr std::size_t kRunGroup = 16;
+// So many are planned and then filtered, so that their taps stay in the L1 cache.
+inline constexpr std::size_t kRunChunk = 48;
 inline constexpr int kFeedbackBits = 8;  // The fraction bits of a wideband link's feedback.
 
 // One frame's channel, scaled by a power of two so that no gain is over 1.
@@ -21,22 +23,25 @@ struct RunChannel {
   std::size_t runs;
   std::size_t inputs;
   std::size_t users;
-  bool has_gains;  // Otherwise the matrices are covariances.
+  std::size_t ahead;  // From these matrices to those to read ahead, in bytes.
+  bool has_gains;     // Otherwise the matrices are covariances.
   bool has_feedback;
-  // For each user, the factor that makes its gains those of a unit signal, or its covariances
-  // those of a unit signal in two steps. 0 for a silent user.
-  float to_unit[kMaxUsers];
+  // The factor that makes gains those of unit signals, or covariances in two steps.
+  float to_unit;
+  unsigned absent;          // As in Sums.
   float scales[kMaxUsers];  // As in EqualiserSpec.
   float amplitude;          // Of an estimate.
   float adc_step;           // 0 for floating-point samples.
   float unit;               // Counts in a unit of the grid.
 };
 
-// What is wrong with a frame's values, if anything.
-struct RunFaults {
+// What some of a frame's runs have shown.
+struct RunFindings {
   bool not_hermitian = false;
   bool indefinite = false;
-  bool maybe_not_finite = false;  // A sample.
+  bool maybe_not_finite = false;             // A sample.
+  unsigned fed[kMaxUsers] = {};              // As for Sums::find_needs.
+  std::uint32_t class_sums[kMaxUsers] = {};  // Of each stage's noise classes.
 };
 
 // Equalises a frame with the sums A. Without samples, it only plans.
@@ -46,23 +51,27 @@ struct RunJob {
   std::size_t n;
   const float* floats;         // Inputs × n × 2, or null;
   const std::int16_t* counts;  // or these.
+  std::size_t ahead;           // From these samples to those to read ahead, in bytes.
   float sample_scale;          // Takes `floats` to the channel's scale.
   StageInput out;
   const FilterTrace* trace;  // Its steps are on the channel's scale.
   double* noise;             // Or null: as in Forecast.
-  unsigned* fed;             // Out: as for Sums::find_needs.
 };
 
 class RunPlanner {
  public:
   virtual ~RunPlanner() = default;
   // Takes a sample of the runs, a multiple of kRunGroup, and finds the covariance C of the users'
-  // errors on each. Gives the lower halves of the sums of C, and of C over its trace.
-  virtual void probe(const RunChannel& sample, ComplexMatrix (&sums)[2]) = 0;
+  // errors on each. Gives the lower half of a multiple of their mean, in which a few runs that are
+  // far worse than the others count for less.
+  virtual void probe(const RunChannel& sample, ComplexMatrix& mean) = 0;
   // Puts the rows of A in the order in which each stage has the least noise that is left, on that
-  // sample. Returns a score of the worst stage; less is better.
-  virtual std::int32_t order(const ComplexMatrix& rows, std::size_t* order) = 0;
-  virtual RunFaults equalise(const RunChannel& channel, const RunJob& job) = 0;
+  // sample.
+  virtual void order(const ComplexMatrix& rows, std::size_t* order) = 0;
+  // The runs from `first` up to `end`, which are all of them or at least kRunGroup. It writes
+  // nothing of the others, and adds to `found`.
+  virtual void equalise(const RunChannel& channel, const RunJob& job, std::size_t first,
+                        std::size_t end, RunFindings& found) = 0;
 };
 
 // For up to `inputs` inputs, `probes` runs in a sample, and frames of n samples.

@@ -12,12 +12,21 @@ namespace cfma {
 namespace {
 
 // A float can carry a scale up to this itself. Beyond it, values are scaled in double precision.
-constexpr double kFloatScale = 0x1p50;
+constexpr double kFloatScale = 0x1p30;
 
 bool suits_floats(double scale) { return scale < kFloatScale && scale > 1 / kFloatScale; }
 
 float scaled_variance(double variance, double down) {
   return static_cast<float>(std::clamp(variance * down * down, 0x1p-60, 0x1p60));
+}
+
+// Less of a frame than this is done before another thread has woken.
+constexpr std::size_t kThreadSamples = 2048;
+
+// The next frame is read ahead, on the guess that it follows this one, if the cache can hold it.
+// Otherwise this one is.
+std::size_t lookahead(std::size_t frame_bytes) {
+  return frame_bytes <= 1 << 18 ? frame_bytes : 1024;
 }
 
 ComplexMatrix identity() {
@@ -34,9 +43,8 @@ WidebandEqualiser::WidebandEqualiser(const EqualiserSpec& spec, std::size_t n, B
       users_(spec.users()),
       n_(n),
       probes_(kRunGroup * std::min<std::size_t>((n + 2047) / 2048, 8)),
-      backend_(backend),
-      planner_(CFMA_KERNEL(backend, make_run_planner)(users_, std::max(spec.antennas, users_),
-                                                      probes_, n)) {
+      backend_(backend) {
+  planners_.push_back(new_planner());
   channel_.users = users_;
   channel_.has_feedback = spec.freedom != Freedom::none;
   channel_.unit = static_cast<float>(1 << spec.frac_bits);
@@ -44,12 +52,19 @@ WidebandEqualiser::WidebandEqualiser(const EqualiserSpec& spec, std::size_t n, B
                          [](double s) { return static_cast<float>(s); });
 }
 
+std::unique_ptr<RunPlanner> WidebandEqualiser::new_planner() const {
+  return CFMA_KERNEL(backend_, make_run_planner)(users_, std::max(spec_.antennas, users_), probes_,
+                                                 n_);
+}
+
 void WidebandEqualiser::plan(const ChannelState& channel, std::size_t frame, Sums& sums) {
   channel_.runs = channel.runs;
   channel_.stride = std::max(channel.runs, kRunGroup);
   channel_.inputs = channel.inputs(spec_);
   channel_.has_gains = channel.has_gains();
-  sums.absent = take_matrices(channel, frame);
+  channel_.ahead = lookahead(channel.matrices->frame_size() * sizeof(float));
+  take_matrices(channel, frame);
+  sums.absent = channel_.absent;
   channel_.noise = nullptr;
   if (channel.has_gains()) take_noise(*channel.noise_var, frame);
   channel_.adc_step =
@@ -74,8 +89,7 @@ void WidebandEqualiser::fill_rows(const T* from, std::size_t rows, std::size_t p
   }
 }
 
-// Returns the absent users.
-unsigned WidebandEqualiser::take_matrices(const ChannelState& channel, std::size_t frame) {
+void WidebandEqualiser::take_matrices(const ChannelState& channel, std::size_t frame) {
   const FrameArray& given = *channel.matrices;
   const std::size_t rows = channel_.inputs * users_;
   const std::size_t size = 2 * channel.runs;
@@ -89,28 +103,24 @@ unsigned WidebandEqualiser::take_matrices(const ChannelState& channel, std::size
     for (std::size_t row = 0; row < rows; ++row) {
       note(row, CFMA_KERNEL(backend_, largest_magnitude)(channel_.matrices + row * size, size));
     }
-    const unsigned absent = set_scale(largest);
-    if (suits_floats(spec_.amplitude * down_) && suits_floats(spec_.amplitude)) return absent;
+    set_scale(largest);
+    if (suits_floats(spec_.amplitude * down_) && suits_floats(spec_.amplitude)) return;
   }
   const double* const wide = given.read(frame, 1, room_.doubles);
   for (std::size_t row = 0; row < rows; ++row) {
     for (std::size_t i = 0; i < size; ++i) note(row, std::abs(wide[row * size + i]));
   }
-  const unsigned absent = set_scale(largest);
-  // The power of two in each user's factor moves into the values.
-  const double factor = channel_.has_gains ? spec_.amplitude * down_ : 1 / spec_.amplitude;
+  set_scale(largest);
+  // The power of two in the factor moves into the values.
   int exponent = 0;
-  const auto fraction = static_cast<float>(std::frexp(factor, &exponent));
-  for (std::size_t k = 0; k < users_; ++k)
-    channel_.to_unit[k] = (absent >> k & 1) != 0 ? 0 : fraction;
+  channel_.to_unit = static_cast<float>(std::frexp(unit_factor(), &exponent));
   fill_rows(wide, rows, 2, std::ldexp(1.0, channel_.has_gains ? exponent : 2 * exponent),
             matrices_);
   channel_.matrices = matrices_.data();
-  return absent;
 }
 
-// From the largest part among each user's gains. Returns the absent users.
-unsigned WidebandEqualiser::set_scale(const double* largest) {
+// From the largest part among each user's gains.
+void WidebandEqualiser::set_scale(const double* largest) {
   unsigned absent = spec_.silent;
   double loudest = channel_.has_gains ? 1e-150 : 1;
   for (std::size_t k = 0; k < users_ && channel_.has_gains; ++k) {
@@ -119,11 +129,12 @@ unsigned WidebandEqualiser::set_scale(const double* largest) {
   }
   down_ = std::ldexp(0.5, -std::ilogb(loudest * spec_.amplitude));
   channel_.amplitude = static_cast<float>(channel_.has_gains ? 1 : spec_.amplitude * down_);
-  const double factor = channel_.has_gains ? spec_.amplitude * down_ : 1 / spec_.amplitude;
-  for (std::size_t k = 0; k < users_; ++k) {
-    channel_.to_unit[k] = (absent >> k & 1) != 0 ? 0 : static_cast<float>(std::min(factor, 1e38));
-  }
-  return absent;
+  channel_.to_unit = static_cast<float>(std::min(unit_factor(), 1e38));
+  channel_.absent = absent;
+}
+
+double WidebandEqualiser::unit_factor() const {
+  return channel_.has_gains ? spec_.amplitude * down_ : 1 / spec_.amplitude;
 }
 
 void WidebandEqualiser::take_noise(const FrameArray& noise_var, std::size_t frame) {
@@ -154,6 +165,7 @@ void WidebandEqualiser::take_noise(const FrameArray& noise_var, std::size_t fram
 RunChannel WidebandEqualiser::sample_runs() {
   RunChannel sample = channel_;
   sample.runs = sample.stride = probes_;
+  sample.ahead = 0;
   sampled_matrices_.resize(channel_.inputs * users_ * 2 * probes_);
   sampled_noise_.resize(channel_.inputs * probes_);
   float* const matrices = sampled_matrices_.data();
@@ -175,57 +187,83 @@ RunChannel WidebandEqualiser::sample_runs() {
   return sample;
 }
 
-// It tries the identity, the reduction of the mean covariance, and that of the mean in which every
-// run counts alike, and keeps the one whose worst stage is best.
+// A is the reduction of the runs' mean covariance. Its rows are then ordered anew, since a decoder
+// that weighs its samples pays for about the geometric mean of their noise.
 void WidebandEqualiser::choose_sums() {
   static const ComplexMatrix unit = identity();
   if (spec_.freedom == Freedom::none || users_ == 1) {
     rows_ = inverse_ = unit;
     return;
   }
-  ComplexMatrix means[2];
-  planner_->probe(sample_runs(), means);
-  std::int32_t best = INT32_MAX;
-  const auto consider = [&](const ComplexMatrix& rows, const ComplexMatrix& inverse) {
-    std::size_t order[kMaxUsers];
-    const std::int32_t score = planner_->order(rows, order);
-    if (score >= best) return;
-    best = score;
-    for (std::size_t l = 0; l < users_; ++l) {
-      for (std::size_t k = 0; k < users_; ++k) {
-        rows_[l][k] = rows[order[l]][k];
-        inverse_[k][l] = inverse[k][order[l]];
-      }
+  ComplexMatrix mean;
+  planners_[0]->probe(sample_runs(), mean);
+  for (std::size_t k = 0; k < users_; ++k) mean[k][k].re *= 1 + 0x1p-20;  // Its own rounding.
+  ComplexMatrix root;
+  Reduction reduction;
+  const bool reduces = spec_.freedom == Freedom::unimodular && cholesky(mean, users_, root);
+  if (reduces) reduce(root, users_, Freedom::unimodular, reduction);
+  const ComplexMatrix& rows = reduces ? reduction.rows : unit;
+  const ComplexMatrix& inverse = reduces ? reduction.inverse : unit;
+  std::size_t order[kMaxUsers];
+  planners_[0]->order(rows, order);
+  for (std::size_t l = 0; l < users_; ++l) {
+    for (std::size_t k = 0; k < users_; ++k) {
+      rows_[l][k] = rows[order[l]][k];
+      inverse_[k][l] = inverse[k][order[l]];
     }
-  };
-  consider(unit, unit);
-  if (spec_.freedom != Freedom::unimodular) return;
-  for (ComplexMatrix& mean : means) {
-    for (std::size_t k = 0; k < users_; ++k) mean[k][k].re *= 1 + 0x1p-20;  // Its own rounding.
-    ComplexMatrix root;
-    Reduction reduction;
-    if (!cholesky(mean, users_, root)) continue;
-    reduce(root, users_, Freedom::unimodular, reduction);
-    consider(reduction.rows, reduction.inverse);
   }
 }
 
-RunFaults WidebandEqualiser::run(RunJob job, Sums& sums) {
-  unsigned fed[kMaxUsers];
+RunFindings WidebandEqualiser::run(RunJob job, Sums& sums) {
   job.rows = &rows_;
   job.inverse = &inverse_;
   job.n = n_;
-  job.fed = fed;
-  const RunFaults faults = planner_->equalise(channel_, job);
-  if (faults.not_hermitian) refuse_asymmetry();
-  if (faults.indefinite) refuse_indefiniteness();
-  sums.find_needs(fed, users_);
-  return faults;
+  RunFindings found;
+  const std::size_t threads = std::min({threads_, n_ / kThreadSamples, channel_.runs / kRunChunk});
+  if (threads > 1) {
+    found = share_runs(job, threads);
+  } else {
+    planners_[0]->equalise(channel_, job, 0, channel_.runs, found);
+  }
+  if (found.not_hermitian) refuse_asymmetry();
+  if (found.indefinite) refuse_indefiniteness();
+  sums.find_needs(found.fed, users_);
+  return found;
+}
+
+// The pieces are small, so that a helper that comes late holds nobody up.
+RunFindings WidebandEqualiser::share_runs(const RunJob& job, std::size_t threads) {
+  while (planners_.size() < threads) planners_.push_back(new_planner());
+  const std::size_t chunks = channel_.runs / kRunChunk;
+  const std::size_t pieces = std::min(chunks, 8 * threads);
+  const auto start = [&](std::size_t piece) {
+    return piece == pieces ? channel_.runs : piece * chunks / pieces * kRunChunk;
+  };
+  std::vector<RunFindings> each(threads);
+  std::atomic<std::size_t> helpers = 0;
+  std::atomic<std::size_t> next = 0;
+  run_with_helpers(threads - 1, [&](bool is_caller) {
+    const std::size_t own = is_caller ? 0 : ++helpers;
+    for (std::size_t piece = next++; piece < pieces; piece = next++) {
+      planners_[own]->equalise(channel_, job, start(piece), start(piece + 1), each[own]);
+    }
+  });
+  RunFindings all;
+  for (const RunFindings& found : each) {
+    all.not_hermitian |= found.not_hermitian;
+    all.indefinite |= found.indefinite;
+    all.maybe_not_finite |= found.maybe_not_finite;
+    for (std::size_t l = 0; l < users_; ++l) {
+      all.fed[l] |= found.fed[l];
+      all.class_sums[l] += found.class_sums[l];
+    }
+  }
+  return all;
 }
 
 void WidebandEqualiser::forecast(const ChannelState& channel, Sums& sums, const Forecast& out) {
   const std::size_t stride = padded_length(channel.runs);
-  tables_.reserve((pair_count(users_) + users_) * stride);
+  tables_.reserve(table_count(spec_) * stride);
   RunJob job{};
   job.out = {nullptr, 0, tables_.data(), stride};
   job.noise = out.noise;
@@ -243,6 +281,7 @@ void WidebandEqualiser::filter(const ChannelState& channel, const FrameArray& sa
   job.out = out;
   job.trace = trace;
   job.sample_scale = 1;
+  job.ahead = lookahead(samples.frame_size() * (channel.adc_step > 0 ? 2 : sizeof(float)));
   if (channel.adc_step > 0) {
     job.counts = samples.read(frame, 1, room_.counts);
   } else if (samples.holds_floats() && suits_floats(down_)) {
@@ -258,12 +297,10 @@ void WidebandEqualiser::filter(const ChannelState& channel, const FrameArray& sa
                    });
     job.floats = room_.floats.data();
   }
-  if (run(job, sums).maybe_not_finite) samples.check_finite(frame);
+  const RunFindings found = run(job, sums);
+  if (found.maybe_not_finite) samples.check_finite(frame);
   for (std::size_t l = 0; l < users_; ++l) {  // A class is close to the logarithm of its noise.
-    const Complex16* const classes = out.tables + (pair_count(users_) + l) * out.table_stride;
-    std::uint32_t total = 0;
-    for (std::size_t run = 0; run < channel.runs; ++run) total += classes[run].re;
-    const std::uint64_t mean = (std::uint64_t{total} << 21) / channel.runs;
+    const std::uint64_t mean = (std::uint64_t{found.class_sums[l]} << 21) / channel.runs;
     sums.noise[l] =
         std::bit_cast<float>(static_cast<std::uint32_t>(mean) + (kFirstNoiseClass << 21));
   }

@@ -1,5 +1,6 @@
 // Messages of polar lattices: the digits of u, where the point is u·G.
 #include "labeling/block_labels.hpp"
+#include "labeling/digit_picker.hpp"
 #include "lattice/polar/butterfly.hpp"
 
 namespace cfma::CFMA_ISA {
@@ -66,8 +67,10 @@ void scatter_digits(const PolarLabeling& labeling, const I8* message, I8* digits
   }
 }
 
+// With a picker, it does only what that leaves.
 template <std::size_t kFrames>
-void gather_digits(const PolarLabeling& labeling, const I8* digits, I8* message) {
+void gather_digits(const PolarLabeling& labeling, const DigitPicker* picker, const I8* digits,
+                   I8* message) {
   using Lanes = Column<kFrames>;
   using V = typename Lanes::V;
   const Place* const places = labeling.digits().data();
@@ -77,12 +80,22 @@ void gather_digits(const PolarLabeling& labeling, const I8* digits, I8* message)
     return Lanes::copy_bit(Lanes::at(digits, place.byte), Lanes::splat_mask(place.mask), byte,
                            splat<V>(128 >> i));
   };
-  char* to = reinterpret_cast<char*>(message);
-  for (std::size_t first = 0; first + 8 <= bits; first += 8, to += kFrames) {
+  const auto whole_byte = [&](std::size_t first) CFMA_HOT {
     V byte{};
     unrolled<8>([&](std::size_t i) { byte = with_bit(byte, first, i); });
-    store(to, byte);
+    return byte;
+  };
+  char* to = reinterpret_cast<char*>(message);
+  std::size_t first = 0;
+  if (kFrames == 2 && picker != nullptr) {
+    picker->read(digits, message, [&](std::size_t byte) {
+      const V value = whole_byte(8 * byte);
+      std::memcpy(to + kFrames * byte, &value, kFrames);
+    });
+    first = 8 * picker->bytes();
+    to += kFrames * picker->bytes();
   }
+  for (; first + 8 <= bits; first += 8, to += kFrames) store(to, whole_byte(first));
   V last{};
   for (std::size_t i = 0; i < bits % 8; ++i) last = with_bit(last, bits / 8 * 8, i);
   store(to, last);
@@ -158,8 +171,9 @@ class PolarReader final : public BlockReader {
 
   void read(I8* message) override {
     if (labeling_.wide() && own_.size() != 0) split_bytes();
+    if (layout_.frames == 2 && !picker_) picker_ = std::make_unique<DigitPicker>(labeling_);
     with_frames(layout_.frames, [&]<std::size_t kFrames>() {
-      gather_digits<kFrames>(labeling_, digits_, message);
+      gather_digits<kFrames>(labeling_, picker_.get(), digits_, message);
     });
   }
 
@@ -188,6 +202,7 @@ class PolarReader final : public BlockReader {
   int frac_bits_;
   Buffer<I8> own_;  // The coordinates. A follower has none.
   I8* digits_;
+  std::unique_ptr<DigitPicker> picker_;
 };
 
 }  // namespace

@@ -68,7 +68,7 @@ class WidebandPlanner(ComplexPlanner):
     def _draws(self, sent: ComplexSignalling, fer: float, shift: float) -> Draws:
         def noise(gains: Gains) -> FloatArray:
             variances = fading.Forecast.of(sent, gains).noise * 4**shift
-            return wideband.even_noise(variances, PLACES, sent.code.list_size > 1)
+            return wideband.even_noise(variances, PLACES)
 
         tail = fading.ranked_gains(sent, self._channel, fading.draws(self._channel) // 2)
         return Draws(*tail.strata(noise, fer))
