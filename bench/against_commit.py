@@ -210,9 +210,9 @@ def serve(links):
 
 
 @contextlib.contextmanager
-def side(python, links, environment, busy):
+def side(python, links, environment, busy, script=__file__):
     """A function that times a case in another process, and gives its checksum."""
-    command = [python, __file__, "--serve", links]
+    command = [python, script, "--serve", links]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as process:
 
@@ -246,13 +246,13 @@ def add_other_options(parser):
     return other
 
 
-def other_side(options):
+def other_side(options, script=__file__):
     """The `side` of the other cfma, and the folder of the links that it designs."""
     python = sys.executable if options.path else options.python or install(options.commit)
     environment = alone() | ({"PYTHONPATH": options.path} if options.path else {})
     links = WORK / f"links-{zlib.crc32(os.fsencode(options.path or python)):08x}"
     links.mkdir(parents=True, exist_ok=True)
-    return side(python, links, environment, options.busy), links
+    return side(python, links, environment, options.busy, script), links
 
 
 def main():
