@@ -89,6 +89,18 @@ def test_floats_are_rounded_to_each_antennas_own_step(backend, dtype):
     assert_same(link.receiver().decode(y, FIRST, h=traffic.h).bits, model.messages(sums, trace))
 
 
+@pytest.mark.parametrize("size", [(2, 2), (3, 2), (4, 4), (2, 4)])
+def test_floats_decode_as_their_trace_does_where_every_count_matters(backend, size):
+    """A trace rounds the samples in a pass of its own. Pure noise lies near many decisions."""
+    link = cfma.design(cfma.Rayleigh(*size), [3] * size[0], snr_db=20, n=64)
+    rng, model = np.random.default_rng(4), PlainComplexLink(link.to_json())
+    h = link.channel_model.sample(200, rng)
+    y = (10 * gaussian(rng, 200, link.antennas, link.n)).astype(np.complex64)
+    y[:8, -1, -1] = [1e4, -1e4, 1e4j, -1e4j, 1e30, -1e30, 1e30j, -1e30j]
+    trace = link.receiver().trace(y, FIRST, h=h)
+    assert_same(link.receiver().decode(y, FIRST, h=h).bits, model.messages(trace.sums, trace))
+
+
 def test_narrow_llrs(backend):
     link, traffic, y, *_ = case("two by two")
     receiver = link.receiver(adc_step=link.input_step, llr_bits=3)

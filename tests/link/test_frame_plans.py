@@ -119,3 +119,23 @@ def test_degenerate_gains_get_a_finite_plan(users):
     plan = link.receiver().plan(h, 10 ** rng.uniform(-300, 300, 200))
     assert np.isfinite(plan.coefficients).all() and (plan.stage_noise > 0).all()
     assert ((plan.fer >= 0) & (plan.fer <= 1)).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_frames_planned_together_get_the_bits_of_each_alone(backend, kind):
+    """Neighbours differ in strength, so their searches take different turns."""
+    link, rng = complex_link(kind), np.random.default_rng(2)
+    h = link.channel_model.sample(37, rng) * 10 ** rng.uniform(-3, 3, (37, 1, link.users))
+    h[3::7, :, -1] = 0
+    noise_var = 10 ** rng.uniform(-2, 2, 37)
+    y = gaussian(rng, 37, link.antennas, link.n)
+    receiver = link.receiver(backend=backend)
+    plan = receiver.plan(h, noise_var=noise_var)
+    trace = receiver.trace(y, h=h, noise_var=noise_var)
+    for f in range(37):
+        alone = receiver.plan(h[f], noise_var=noise_var[f])
+        assert np.array_equal(alone.coefficients, plan.coefficients[f])
+        assert np.array_equal(alone.stage_noise, plan.stage_noise[f])
+        alone = receiver.trace(y[f], f, h=h[f], noise_var=noise_var[f])
+        for name in ("taps", "shifts", "feedback", "inverse", "dither_weights", "input_steps"):
+            assert np.array_equal(getattr(alone, name), getattr(trace, name)[f])

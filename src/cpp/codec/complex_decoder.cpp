@@ -50,6 +50,7 @@ class ComplexDecoder::Worker {
   }
 
   void decode(const Job& job, std::size_t first, BlockSize size, Share next) {
+    equaliser_->expect(first, size.count);
     const std::size_t runs = job.channel.runs;
     const std::size_t stride = spec_.wideband ? padded_length(runs) + 16 : 1;
     tables_.reserve(table_count(spec_) * size.frames * stride);

@@ -54,6 +54,7 @@ void forecast_frames(const EqualiserSpec& spec, std::size_t n, Backend backend, 
     const auto equaliser = make_equaliser(spec, n, backend);
     Sums sums{};
     for (std::size_t first = 0, count = 0; queue.next(is_caller, first, count);) {
+      equaliser->expect(first, count);
       for (std::size_t at = first * users; count > 0; --count, at += users) {
         equaliser->plan(channel, first++, sums);
         equaliser->forecast(channel, sums,

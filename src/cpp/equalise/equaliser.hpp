@@ -109,6 +109,9 @@ class Equaliser {
   // Lets `filter` share each frame between so many threads, where that pays.
   virtual void allow_threads(std::size_t /*threads*/) {}
   virtual void plan(const ChannelState& channel, std::size_t frame, Sums& sums) = 0;
+  // Tells which frames are planned next, so that it can plan several at once. Each new channel
+  // state needs this call.
+  virtual void expect(std::size_t /*first*/, std::size_t /*count*/) {}
   // With the latest plan, which it may complete in `sums`. `trace` may be null.
   virtual void filter(const ChannelState& channel, const FrameArray& samples, std::size_t frame,
                       Sums& sums, const StageInput& out, const FilterTrace* trace) = 0;

@@ -1,7 +1,7 @@
 // The choice of the sums: lattice reduction over the Gaussian integers.
 #pragma once
 
-#include "base/matrix.hpp"
+#include "equalise/frame_lanes.hpp"
 
 namespace cfma {
 
@@ -9,15 +9,19 @@ namespace cfma {
 enum class Freedom : std::uint8_t { unimodular, permutation, none };
 
 // A·C·Aᴴ = U·diag(noise)·Uᴴ, where C = root·rootᴴ is the covariance of the users' errors.
-struct Reduction {
-  ComplexMatrix chosen;   // A as the freedom allows it.
-  ComplexMatrix rows;     // A less integer multiples of earlier rows, which changes no noise.
-  ComplexMatrix inverse;  // Of `rows`.
-  ComplexMatrix unit;     // U of `rows`, below its diagonal. Each part is within ±1/2.
-  ComplexMatrix basis;    // rows·root.
-  ComplexMatrix errors;   // U⁻¹·basis, whose rows are orthogonal.
-  std::array<double, kMaxUsers> noise;
+template <class Frames>
+struct ReductionOf {
+  using Matrix = typename FrameLanes<Frames>::Matrix;
+
+  Matrix chosen;   // A as the freedom allows it.
+  Matrix rows;     // A less integer multiples of earlier rows, which changes no noise.
+  Matrix inverse;  // Of `rows`.
+  Matrix unit;     // U of `rows`, below its diagonal. Each part is within ±1/2.
+  Matrix basis;    // rows·root.
+  Matrix errors;   // U⁻¹·basis, whose rows are orthogonal.
+  typename Frames::Real noise[kMaxUsers];
 };
+using Reduction = ReductionOf<OneFrame>;
 
 // Makes the largest noise small, by LLL with deep insertions. `root` must have full rank.
 void reduce(const ComplexMatrix& root, std::size_t users, Freedom freedom, Reduction& out);

@@ -5,6 +5,34 @@
 
 namespace cfma::CFMA_ISA {
 
+// CountConverter's shortcut for floats that are all finite and not too large.
+class QuickCounts {
+ public:
+#if defined(CFMA_ISA_AVX2) || defined(CFMA_ISA_AVX512)
+  static constexpr bool kExists = true;
+
+  CFMA_INLINE I16 operator()(const float* in, float gain) {
+    // The instruction turns whatever int32 cannot hold into its least value.
+    const auto nearest = [&](std::size_t at) {
+      return as<I32>(CFMA_MM(cvtps_epi32)(load<F32>(in + at) * gain));
+    };
+    const I64 both = as<I64>(pack(nearest(0), nearest(kLanesOf<F32>)));
+    least_ = min(least_, as<I16>(both));
+    return as<I16>(
+        shuffle(both, both, [](std::size_t j) { return j % kChunks * 2 + j / kChunks; }));
+  }
+#else
+  static constexpr bool kExists = false;
+  I16 operator()(const float* in, float gain);
+#endif
+
+  // Whether all counts so far can be trusted.
+  CFMA_INLINE bool all_right() const { return !any(as<I8>(least_ == splat<I16>(INT16_MIN))); }
+
+ private:
+  I16 least_{};
+};
+
 // Multiplies by a gain, rounds to even and saturates.
 template <class Sample>
 class CountConverter {
@@ -27,28 +55,18 @@ class CountConverter {
   static constexpr std::size_t kWidth = kLanesOf<Floats>;
   using Counts = Vector<std::int16_t, 4 * kWidth>;
 
-  // A shortcut for samples that are all finite and not too large. Returns how many it has done.
+  // Returns how many it has done.
   CFMA_INLINE std::size_t convert_in_range([[maybe_unused]] const Sample* in,
                                            [[maybe_unused]] std::size_t size,
                                            [[maybe_unused]] std::int16_t* out) const {
-#if defined(CFMA_ISA_AVX2) || defined(CFMA_ISA_AVX512)
-    if constexpr (std::is_same_v<Sample, float>) {
-      // The instruction turns whatever int32 cannot hold into its least value.
-      const auto nearest = [&](std::size_t at) {
-        return as<I32>(CFMA_MM(cvtps_epi32)(load<F32>(in + at) * gain_));
-      };
+    if constexpr (QuickCounts::kExists && std::is_same_v<Sample, float>) {
       const std::size_t whole = size / (2 * kWidth) * (2 * kWidth);
-      I16 least{};
+      const float gain = gain_[0];
+      QuickCounts quick;
 #pragma GCC unroll 4
-      for (std::size_t i = 0; i < whole; i += 2 * kWidth) {
-        const I64 both = as<I64>(pack(nearest(i), nearest(i + kWidth)));
-        least = min(least, as<I16>(both));
-        store(out + i,
-              shuffle(both, both, [](std::size_t j) { return j % kChunks * 2 + j / kChunks; }));
-      }
-      if (!any(as<I8>(least == splat<I16>(INT16_MIN)))) return whole;
+      for (std::size_t i = 0; i < whole; i += 2 * kWidth) store(out + i, quick(in + i, gain));
+      if (quick.all_right()) return whole;
     }
-#endif
     return 0;
   }
 

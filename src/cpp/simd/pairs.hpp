@@ -10,9 +10,14 @@ CFMA_INLINE I16 swap_parts(I16 v) {
   return shuffle(v, v, [](std::size_t i) { return i ^ 1; });
 }
 
+// The I of one vector, and the Q of another.
+CFMA_INLINE I16 alternate(I16 in_phase, I16 quadrature) {
+  return shuffle(in_phase, quadrature, [](std::size_t i) { return i + i % 2 * kLanesOf<I16>; });
+}
+
 // The upper 16 bits of each lane of `in_phase` and of `quadrature`, side by side.
 CFMA_INLINE U32 upper_halves(U32 in_phase, U32 quadrature) {
-  return in_phase >> 16 | (quadrature & 0xFFFF0000);
+  return as<U32>(alternate(as<I16>(in_phase >> 16), as<I16>(quadrature)));
 }
 
 // Values in the two forms in which one madd is a whole part of their product with (re, im).
