@@ -148,12 +148,13 @@ def test_less_noise_never_hurts(noise_var):
         assert_right(link.receiver().decode(traffic.y, h=traffic.h, noise_var=noise_var), traffic)
 
 
-def test_more_users_than_antennas_need_no_noise_either():
+@pytest.mark.parametrize("noise_var", [1e-4, 1e-6, 1e-300])
+def test_more_users_than_antennas_need_no_noise_either(backend, noise_var):
+    """Their equations are then singular to single precision."""
     link = wideband_link("seventeen runs")
-    for noise_var in (1e-2, 1e-4):
-        traffic = send(link, 200, noise_var=noise_var)
-        out = link.receiver().decode(traffic.y, h=traffic.h, noise_var=noise_var)
-        assert wrong_users(out.bits, traffic.bits).any(axis=0).sum() <= 1
+    traffic = send(link, 100, noise_var=noise_var)
+    for h in (traffic.h, by_sample(traffic.h, link.n)):
+        assert_right(link.receiver().decode(traffic.y, h=h, noise_var=noise_var), traffic)
 
 
 def test_a_dead_or_jammed_run_counts_for_nothing():

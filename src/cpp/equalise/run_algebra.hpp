@@ -139,19 +139,21 @@ struct RunAlgebra {
   };
 
   // Turns each J into L and N, where J = Lᴴ·N⁻¹·L. They take turns, since each waits for a
-  // division.
+  // division. `blur` gets the largest share of a pivot that is rounding.
   [[gnu::noinline]] static void factor_precisions(Triangle* all, std::size_t count,
-                                                  std::size_t given) {
+                                                  std::size_t given, F32* blur) {
     const std::size_t users = kUsers != 0 ? kUsers : given;
     F32 floors[kRunChunk / kRunLanes][kMost];
     for (std::size_t v = 0; v < count; ++v) {
       each(users, [&](std::size_t l) { floors[v][l] = all[v].diagonal[l] * kLeastPivot; });
+      blur[v] = F32{};
     }
     each(users, [&](std::size_t back) CFMA_HOT {
       const std::size_t l = users - 1 - back;
       for (std::size_t v = 0; v < count; ++v) {
         Triangle& t = all[v];
         const F32 noise = t.diagonal[l] = 1.0F / max(t.diagonal[l], floors[v][l]);
+        if (back > 0) blur[v] = max(blur[v], floors[v][l] * noise);
         Lanes row[kMost];
         each(l, [&](std::size_t j) {
           assign(row[j], t(l, j));

@@ -124,9 +124,22 @@ class RunTaps : RunAlgebra<kUsers> {
   template <bool kMatches>
   void factor(const RunChannel& channel, const RunJob* job, const std::size_t* firsts,
               std::size_t count) {
-    for (std::size_t v = 0; v < count; ++v) mix_gains(channel, job, firsts[v], &inputs_[v * room_]);
+    const F32 rounding = splat<F32>(0x1p-24F);
+    for (std::size_t v = 0; v < count; ++v)
+      mix_gains(channel, job, firsts[v], rounding, &inputs_[v * room_]);
     for (std::size_t v = 0; v < count; ++v) find_precision<kMatches>(channel, firsts[v], v);
-    Base::factor_precisions(factors_, count, users());
+    F32 blur[kVectors];
+    Base::factor_precisions(factors_, count, users(), blur);
+    // With too few antennas and hardly any noise, J is singular to single precision. Such a run
+    // assumes more noise, which costs it far less than a filter that is wrong.
+    for (std::size_t v = 0; v < count; ++v) {
+      const I32 blurred = blur[v] > 0x1p-3F;
+      if (!any(as<I8>(blurred))) continue;
+      mix_gains(channel, job, firsts[v], blurred ? splat<F32>(0x1p-18F) : rounding,
+                &inputs_[v * room_]);
+      find_precision<kMatches>(channel, firsts[v], v);
+      Base::factor_precisions(factors_ + v, 1, users(), blur + v);
+    }
   }
 
   // The result is not 0 where they are not finite.
@@ -150,7 +163,8 @@ class RunTaps : RunAlgebra<kUsers> {
 
   // Leaves the gains of z in each input's `filter`. With a job, it takes the samples too.
   [[gnu::noinline, gnu::flatten]] void mix_gains(const RunChannel& channel, const RunJob* job,
-                                                 std::size_t first, Input* inputs) const {
+                                                 std::size_t first, F32 rounding,
+                                                 Input* inputs) const {
     const std::size_t ahead = upcoming(channel, first);
     for (std::size_t m = 0; m < channel.inputs; m += kWays, inputs += kWays) {
       F32 parts[2 * kMost][kWays];
@@ -179,7 +193,7 @@ class RunTaps : RunAlgebra<kUsers> {
         const F32 step = channel.adc_step > 0 ? splat<F32>(channel.adc_step) : least_step(power);
         inputs[i].step = step;
         // The rounding of the samples is noise, and so is that of single precision.
-        inputs[i].weight = 1.0F / (noise + step * step * (1.0F / 6) + power * 0x1p-24F);
+        inputs[i].weight = 1.0F / (noise + step * step * (1.0F / 6) + power * rounding);
       });
       for (std::size_t l = 0; l < users(); ++l) {
         F32 re[kWays];
