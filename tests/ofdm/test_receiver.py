@@ -105,13 +105,13 @@ def test_any_layout_of_the_grids_works():
 def test_a_nan_is_found_in_any_part_of_a_long_call():
     link = slot_link()
     receiver, Y = SlotReceiver(link, threads=2), traffic(link, 150)[1]
-    expected = receiver.decode(Y)
+    expected, faint = receiver.decode(Y), receiver.decode(traffic(link, 150, -18)[1])
     for place in [(0, 0, 2, 0), (77, 1, 5, 23), (149, 1, 13, 23)]:
         spoilt = Y.copy()
         spoilt[place] = np.nan
-        for grids in (spoilt, np.asfortranarray(spoilt)):
+        for grids, earlier in [(spoilt, None), (np.asfortranarray(spoilt), None), (spoilt, faint)]:
             with pytest.raises(ValueError, match="Y holds NaN"):
-                receiver.decode(grids)
+                receiver.decode(grids, earlier=earlier)
     assert same(receiver.decode(Y), expected)
 
 

@@ -87,7 +87,7 @@ class Estimator:
         )
 
     def estimate(self, grids: Complex, out: Estimates) -> None:
-        """A grid that is not finite gets levels of NaN."""
+        """A grid whose pilots are not finite gets levels of NaN."""
         self.core.estimate(grids, out, self._threads)
 
     def expand(self, estimates: Estimates, h: Complex, noise_var: Floats) -> None:

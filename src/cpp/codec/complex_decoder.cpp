@@ -82,6 +82,7 @@ class ComplexDecoder::Worker {
  private:
   void equalise(const Job& job, std::size_t frame, std::size_t slot, const StageInput& input) {
     Stopwatch watch(job.out.seconds);
+    if (job.channel.write_frame) job.channel.write_frame(frame);
     Sums& sums = sums_[slot];
     if (slot > 0 && job.channel.is_constant()) {
       sums = sums_[0];

@@ -5,6 +5,7 @@
 // frame is one run with no weights. docs/arithmetic.md states the method.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -39,10 +40,13 @@ struct ChannelState {
   const FrameArray* noise_var = nullptr;  // One value, or antennas × runs.
   std::size_t runs = 1;
   double adc_step = 0;  // The amplitude of one count of integer samples; 0 for floating point.
+  // If set, it is called just before each frame is decoded, to write that frame's samples, gains
+  // and noise. So all the frames of one thread can share one place in the cache.
+  std::function<void(std::size_t)> write_frame{};
 
   bool has_gains() const { return noise_var != nullptr; }
   bool is_constant() const {
-    return matrices->is_constant() && (!has_gains() || noise_var->is_constant());
+    return !write_frame && matrices->is_constant() && (!has_gains() || noise_var->is_constant());
   }
   std::size_t inputs(const EqualiserSpec& spec) const {
     return has_gains() ? spec.antennas : spec.users();

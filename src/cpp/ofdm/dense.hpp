@@ -64,11 +64,25 @@ CFMA_INLINE void multiply_columns(Rows out, Strided a, ConstRows b, Sizes sizes,
   }
 }
 
-// out = a·b. It reads and writes up to a strip past the columns that are asked for.
-inline void multiply(Rows out, Strided a, ConstRows b, Sizes sizes) {
+// It takes plain numbers, since a structure that is passed through memory stalls the call.
+[[gnu::noinline]] inline void multiply_plain(float* out, const float* a, const float* b,
+                                             std::size_t rows, std::size_t depth,
+                                             std::size_t columns, std::size_t out_stride,
+                                             std::size_t row_step, std::size_t column_step,
+                                             std::size_t b_stride) {
+  const Strided left{a, row_step, column_step};
+  const Sizes sizes{rows, depth, columns};
   std::size_t at = 0;
-  for (; at + kFloats < sizes.columns; at += 2 * kFloats) multiply_columns<2>(out, a, b, sizes, at);
-  if (at < sizes.columns) multiply_columns<1>(out, a, b, sizes, at);
+  for (; at + kFloats < columns; at += 2 * kFloats) {
+    multiply_columns<2>({out, out_stride}, left, {b, b_stride}, sizes, at);
+  }
+  if (at < columns) multiply_columns<1>({out, out_stride}, left, {b, b_stride}, sizes, at);
+}
+
+// out = a·b. It reads and writes up to a strip past the columns that are asked for.
+CFMA_INLINE void multiply(Rows out, Strided a, ConstRows b, Sizes sizes) {
+  multiply_plain(out.data, a.data, b.data, sizes.rows, sizes.depth, sizes.columns, out.stride,
+                 a.row_step, a.column_step, b.stride);
 }
 
 // The sum of the squares in each of some whole strips of columns.

@@ -17,7 +17,7 @@ struct SlotEstimates {
             noise + slot * (t.modes + 1) * t.subcarriers, motion + slot};
   }
 
-  double* levels;         // [slots][antennas]: the noise's amplitude. NaN for a grid not finite.
+  double* levels;         // [slots][antennas]: the noise's amplitude. NaN if a pilot is not finite.
   std::uint8_t* present;  // [slots][users]
   float* taps;            // [slots][users][modes][taps_size()], with each antenna over its level.
   // [slots][modes + 1][subcarriers]: the noise, with the estimates' error, that comes with each
@@ -43,8 +43,9 @@ CFMA_DECLARE_KERNEL(void estimate_slots(const SlotTables& tables, const float* g
 CFMA_DECLARE_KERNEL(void expand_estimates(const SlotTables& tables, const SlotEstimates& slot,
                                           const RunShapes& shapes, float* gains, float* noise_var))
 
-// Writes the samples [antennas][n] of one grid, each antenna's over its level.
-CFMA_DECLARE_KERNEL(void demap_grid(const SlotTables& tables, const float* grid,
+// Writes the samples [antennas][n] of one grid, each antenna's over its level. They saturate, and
+// the result is false if any was not finite.
+CFMA_DECLARE_KERNEL(bool demap_grid(const SlotTables& tables, const float* grid,
                                     const double* levels, float* samples))
 
 }  // namespace cfma

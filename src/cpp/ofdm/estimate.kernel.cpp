@@ -15,11 +15,19 @@ namespace cfma::CFMA_ISA {
 namespace dense {
 namespace {
 
-// A power of two that brings the largest value near 1, or 0 if any is not finite.
-float grid_scale(const float* grid, std::size_t count) {
+// A power of two that brings the largest pilot near 1, or 0 if any is not finite.
+float pilots_scale(const SlotTables& t, const float* grid) {
+  const std::size_t size = 2 * t.subcarriers;
+  const std::size_t next_grid = t.grid_size() * sizeof(float);
   std::int32_t peak = 0;
-  for (std::size_t i = 0; i < count; ++i) {
-    peak = max(peak, std::bit_cast<std::int32_t>(grid[i]) & 0x7FFFFFFF);
+  for (std::size_t a = 0; a < t.antennas; ++a) {
+    for (std::size_t q = 0; q < t.pilot_symbols; ++q) {
+      const float* const row = grid + (a * t.symbols + t.symbol_order[q]) * size;
+      for (std::size_t i = 0; i < size; ++i) {
+        peak = max(peak, std::bit_cast<std::int32_t>(row[i]) & 0x7FFFFFFF);
+      }
+      for (std::size_t i = 0; i < size; i += kStrip) prefetch(row + i, next_grid);
+    }
   }
   const std::int32_t exponent = peak >> 23;
   return exponent == 255 ? 0 : std::bit_cast<float>(max(254 - exponent, 1) << 23);
@@ -41,6 +49,7 @@ class Estimator {
         fit_(t_, dims_),
         raw_(t_.pilot_symbols * length_ * columns_),
         mode_(length_ * columns_),
+        folded_((length_ + 1) * columns_),
         projected_(t_.users * t_.modes * dims_ * columns_),
         white_(t_.modes * dims_ * columns_),
         energies_(columns_),
@@ -58,7 +67,7 @@ class Estimator {
 
   // `out` points at this slot's results.
   void run(const float* grid, const SlotEstimates& out) {
-    const float scale = grid_scale(grid, t_.grid_size());
+    const float scale = pilots_scale(t_, grid);
     if (scale == 0) {
       for (std::size_t a = 0; a < t_.antennas; ++a) out.levels[a] = __builtin_nan("");
       return;
@@ -118,6 +127,26 @@ class Estimator {
     }
   }
 
+  // Multiplies `mode_` by the basis, whose rows are even and odd in turn.
+  void to_basis(const Comb& comb, Rows out) {
+    const std::size_t half = (comb.length + 1) / 2;
+    const Rows in{mode_.data(), columns_};
+    const Rows folded{folded_.data(), columns_};
+    for (std::size_t i = 0; i < half; ++i) {
+      const std::size_t image = comb.length - 1 - i;
+      for (std::size_t at = 0; at < columns_; at += kFloats) {
+        const F32 first = load<F32>(in[i] + at);
+        const F32 last = load<F32>(in[image] + at);
+        store(folded[i] + at, image == i ? first : first + last);
+        store(folded[half + i] + at, first - last);
+      }
+    }
+    for (std::size_t odd = 0; odd < min<std::size_t>(comb.dims, 2); ++odd) {
+      multiply({out[odd], 2 * out.stride}, {comb.basis + odd * comb.length, 2 * comb.length},
+               {folded[odd * half], columns_}, {(comb.dims + 1 - odd) / 2, half, columns_});
+    }
+  }
+
   void project(const float* grid, float scale, std::size_t user) {
     const Comb& comb = t_.combs[user];
     gather(grid, scale, comb);
@@ -131,14 +160,13 @@ class Estimator {
         store(mode_.data() + at, sum);
       }
       const Rows out = projected(user, j);
-      multiply(out, {comb.basis, comb.length}, {mode_.data(), columns_},
-               {comb.dims, comb.length, columns_});
+      add_energies(received_.data(), {mode_.data(), columns_}, comb.length, 1);
+      to_basis(comb, out);
       for (std::size_t d = 1; d < comb.dims; d += 2) {
         for (std::size_t at = 0; at < columns_; at += kFloats) {
           store(out[d] + at, times_j(load<F32>(out[d] + at)));
         }
       }
-      add_energies(received_.data(), {mode_.data(), columns_}, comb.length, 1);
       add_energies(outside_.data(), out, comb.dims, -1);
     }
   }
@@ -149,7 +177,7 @@ class Estimator {
   // explains their spread, after James and Stein.
   void set_variances(const double* energies, double dims) {
     constexpr double kRounding = 1e-6;  // Of the antenna's own pilots.
-    constexpr double kSilence = 1e-20;  // Of the grid's peak.
+    constexpr double kSilence = 1e-20;  // Of the pilots' peak.
     const auto windows = static_cast<double>(t_.windows);
     const auto antennas = static_cast<double>(t_.antennas);
     noise_dims_ = dims * windows * antennas;
@@ -228,6 +256,7 @@ class Estimator {
     const bool is_heard = excess > (is_trial ? 0 : 4) * deviation;
     out.present[user] = is_heard;
     float* taps = out.taps + user * t_.modes * t_.taps_size();
+    for (std::size_t i = 0; i < t_.modes * t_.taps_size(); i += kStrip) prefetch(taps + i, 0);
     std::size_t j = 0;
     double used = 0;
     if (is_heard) {
@@ -269,7 +298,7 @@ class Estimator {
   const SlotTables& t_;
   std::size_t columns_, dims_, length_;
   TapFit fit_;
-  Buffer<float> raw_, mode_, projected_, white_, energies_, weights_, errors_;
+  Buffer<float> raw_, mode_, folded_, projected_, white_, energies_, weights_, errors_;
   // For each antenna: the energy of its pilots, of their part that no tap reaches, and of their
   // part that the fit leaves; and its noise.
   Buffer<double> received_, outside_, residue_, variances_;

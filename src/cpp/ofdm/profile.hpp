@@ -21,7 +21,7 @@ class TapFit {
         width_(left_ + delays_ + columns_),
         system_(max_dims * width_),
         covariance_(max_dims * left_),
-        weighted_(max_dims * delays_),
+        weighted_(left_ * delays_),
         matched_(used_ * delays_),
         scratch_(left_ * max(used_, kStrip)),
         powers_(delays_),
@@ -133,13 +133,24 @@ class TapFit {
  private:
   Rows whitened() const { return {system_.data() + left_, width_}; }
 
-  // Sets `covariance_` to A·diag(p)·Aᵀ.
+  // Sets `covariance_` to A·diag(p)·Aᵀ. A's rows are even and odd in turn, about the middle delay.
   void apply_profile(const Comb& comb) {
     const std::size_t stride = whole_strips(comb.dims);
-    weigh_columns({weighted_.data(), delays_}, {comb.steering, delays_}, powers_.data(), comb.dims,
-                  delays_);
-    multiply({covariance_.data(), stride}, {weighted_.data(), delays_}, {comb.transposed, stride},
-             {comb.dims, delays_, stride});
+    const std::size_t half = delays_ / 2;
+    const Rows folded{weighted_.data(), stride};
+    for (std::size_t g = 0; g < half; ++g) {
+      for (std::size_t at = 0; at < stride; at += kFloats) {
+        const F32 later = load<F32>(comb.transposed + g * stride + at) * powers_[g];
+        const F32 image = load<F32>(comb.transposed + (half + g) * stride + at) * powers_[half + g];
+        store(folded[g] + at, later + image);
+        store(folded[half + g] + at, later - image);
+      }
+    }
+    for (std::size_t odd = 0; odd < min<std::size_t>(comb.dims, 2); ++odd) {
+      multiply({covariance_.data() + odd * stride, 2 * stride},
+               {comb.steering + odd * delays_, 2 * delays_}, {folded[odd * half], stride},
+               {(comb.dims + 1 - odd) / 2, half, stride});
+    }
   }
 
   float trace(const Comb& comb) const {

@@ -22,63 +22,63 @@ class SlotDecoder::Worker {
   explicit Worker(const SlotDecoder& decoder)
       : decoder_(decoder),
         t_(decoder.tables_),
-        samples_size_(2 * t_.antennas * t_.data_symbols() * t_.subcarriers) {}
+        samples_size_(2 * t_.antennas * t_.data_symbols() * t_.subcarriers),
+        room_(samples_size_) {}
 
   // Each slot has its own number of runs, so its bits do not depend on the slots around it.
   void decode(const Batch& batch, const SlotJob& job, std::size_t first, std::size_t count) {
     CFMA_KERNEL(decoder_.backend_, estimate_slots)(t_, job.grids, first, count, job.estimates);
+    for (std::size_t slot = first; slot < first + count; ++slot) {
+      if (!job.wanted[slot]) demap(job, slot);  // Only to check it.
+    }
     for (const RunShapes& shapes : decoder_.choices_) {
-      const std::size_t most = group_size(shapes);
       for (std::size_t slot = first; slot < first + count; ++slot) {
         const SlotEstimates own = job.estimates.of_slot(t_, slot);
         if (!job.wanted[slot] || std::isnan(own.levels[0])) continue;
         if (&enough_runs(decoder_.choices_, *own.motion) == &shapes) group_.push_back(slot);
-        if (group_.size() == most) decode_group(batch, job, shapes);
       }
       if (!group_.empty()) decode_group(batch, job, shapes);
     }
   }
 
  private:
-  std::size_t gains_size(const RunShapes& shapes) const {
-    return 2 * t_.antennas * t_.users * t_.subcarriers * shapes.count;
-  }
-
-  std::size_t group_size(const RunShapes& shapes) const {
-    constexpr std::size_t kMostFloats = 8 << 20;
-    return std::bit_floor(kMostFloats / (samples_size_ + gains_size(shapes)) | 1);
+  void demap(const SlotJob& job, std::size_t slot) {
+    double* const levels = job.estimates.of_slot(t_, slot).levels;
+    if (std::isnan(levels[0])) return;
+    const float* const grid = job.grids + slot * t_.grid_size();
+    if (!CFMA_KERNEL(decoder_.backend_, demap_grid)(t_, grid, levels, room_.data()))
+      levels[0] = std::nan("");
   }
 
   void decode_group(const Batch& batch, const SlotJob& job, const RunShapes& shapes) {
     const std::size_t count = group_.size();
     const std::size_t runs = t_.subcarriers * shapes.count;
-    const std::size_t each = gains_size(shapes);
-    samples_.reserve(count * samples_size_);
-    gains_.reserve(count * each);
-    noise_.reserve(count * runs);
+    const std::size_t gains_size = 2 * t_.antennas * t_.users * runs;
+    const std::size_t gains_at = whole_strips(samples_size_);
+    room_.reserve(gains_at + 2 * gains_size);  // The equaliser prefetches what follows the gains.
+    noise_.reserve(t_.antennas * runs);
+    const FrameArray samples("Y", room_.data(), 1, samples_size_);
+    const FrameArray gains("h", room_.data() + gains_at, 1, gains_size);
+    const FrameArray noise("noise_var", noise_.data(), 1, t_.antennas * runs);
+    const auto write_slot = [&](std::size_t place) {
+      const SlotEstimates own = job.estimates.of_slot(t_, group_[place]);
+      demap(job, group_[place]);
+      CFMA_KERNEL(decoder_.backend_, expand_estimates)(t_, own, shapes, room_.data() + gains_at,
+                                                       noise_.data());
+      copy_frames(noise_.data(), 0, noise_.data() + runs, runs, t_.antennas - 1, runs);
+    };
     numbers_.clear();
-    for (std::size_t i = 0; i < count; ++i) {
-      const SlotEstimates own = job.estimates.of_slot(t_, group_[i]);
-      CFMA_KERNEL(decoder_.backend_, demap_grid)(t_, job.grids + group_[i] * t_.grid_size(),
-                                                 own.levels, samples_.data() + i * samples_size_);
-      CFMA_KERNEL(decoder_.backend_, expand_estimates)(t_, own, shapes, gains_.data() + i * each,
-                                                       noise_.data() + i * runs);
-      const std::uint64_t* const numbers = batch.frame_numbers + group_[i] * t_.users;
+    for (const std::size_t slot : group_) {
+      const std::uint64_t* const numbers = batch.frame_numbers + slot * t_.users;
       numbers_.insert(numbers_.end(), numbers, numbers + t_.users);
     }
-    const FrameArray gains("h", gains_.data(), count, each);
-    FrameArray noise("noise_var", noise_.data(), Element::of<float>());
-    noise.add_frame_axis(count, static_cast<std::ptrdiff_t>(runs * sizeof(float)));
-    noise.add_value_axis(t_.antennas, 0);
-    noise.add_value_axis(runs, sizeof(float));
     Decoded out{.packed = true};
     for (std::size_t k = 0; k < t_.users; ++k) {
       messages_[k].resize(count * packed_size(decoder_.message_bits()[k]));
       out.messages[k] = messages_[k].data();
     }
-    decoder_.receiver_.decode({count, 0, numbers_.data(), 1, {}, t_.users},
-                              {"Y", samples_.data(), count, samples_size_}, {&gains, &noise, runs},
-                              out);
+    decoder_.receiver_.decode({count, 0, numbers_.data(), 1, {}, t_.users}, samples,
+                              {&gains, &noise, runs, 0, std::cref(write_slot)}, out);
     for (std::size_t i = 0; i < count; ++i) deliver(job, i);
     group_.clear();
   }
@@ -98,7 +98,7 @@ class SlotDecoder::Worker {
   const SlotTables& t_;
   std::size_t samples_size_;
   std::vector<std::size_t> group_;  // Slots with the same runs, which are decoded together.
-  AlignedArray<float> samples_, gains_, noise_;
+  AlignedArray<float> room_, noise_;
   std::vector<std::uint64_t> numbers_;
   std::vector<std::uint8_t> messages_[kMaxUsers];
 };

@@ -1,7 +1,7 @@
 // From grids to checked messages, for slots that stand alone. It may be shared between threads.
 //
-// A slot's gains are many times the size of its grid. So each thread takes a few slots all the way,
-// and keeps the gains of those alone.
+// A slot's gains are several times the size of its grid. They are written only when the equaliser
+// comes to them, and always in the same place, so they never leave the cache.
 #pragma once
 
 #include <memory>
@@ -16,9 +16,9 @@ namespace cfma {
 const RunShapes& enough_runs(const std::vector<RunShapes>& choices, float motion);
 
 struct SlotJob {
-  const float* grids;  // As for estimate_slots.
-  const bool* wanted;  // [slots]. The others are only estimated, as are grids that are not finite.
-  SlotEstimates estimates;
+  const float* grids;       // As for estimate_slots.
+  const bool* wanted;       // [slots]. The others are only estimated.
+  SlotEstimates estimates;  // A grid that is not finite gets a first level of NaN.
   // These are written only for the users that are heard.
   std::uint8_t* messages[kMaxUsers];  // [slots][bytes]
   bool* ok;                           // [slots][users]: whether the CRC holds.
