@@ -20,6 +20,7 @@ def forecast(
     phases: Sequence[complex],
     amplitude: float,
     frac_bits: int,
+    top: int,
     scheme: str,
     n: int,
     backend: str,

@@ -23,7 +23,7 @@ from cfma.codes.code import (
     Matrix,
     Row,
 )
-from cfma.codes.polar import MAX_FRAC_BITS, Codebook, Lists, PolarCode
+from cfma.codes.polar import MAX_FRAC_BITS, Codebook, Lists, PolarCode, shaping_top
 from cfma.codes.signalling import ComplexSignalling, RealSignalling, Signalling
 
 __all__ = [
@@ -50,5 +50,6 @@ __all__ = [
     "checked_length",
     "cube_side",
     "frame_bits",
+    "shaping_top",
     "transmit_roundings",
 ]

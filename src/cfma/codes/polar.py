@@ -27,6 +27,11 @@ from cfma.lattices.polar import (
 MAX_FRAC_BITS = 8
 
 
+def shaping_top(mean_level: float) -> int:
+    """The least top level that costs a shaping lattice of this mean level next to nothing."""
+    return math.ceil(mean_level + 0.6)
+
+
 @dataclass(frozen=True, eq=False)
 class MessageDigits:
     """A message: the binary digits low_i … high_i − 1 of each u_i, lowest first.
@@ -86,16 +91,31 @@ class Codebook:
 
     @classmethod
     def over(
-        cls, fine: Profile, check: Check | None, bits: int, lists: "Lists", frac_bits: int
+        cls,
+        fine: Profile,
+        check: Check | None,
+        bits: int,
+        lists: "Lists",
+        frac_bits: int,
+        low_top: bool = False,
     ) -> Self:
-        """The codebook of so many bits over a fine lattice. The checked digits come first."""
+        """The codebook of so many bits over a fine lattice. The checked digits come first.
+
+        ``low_top`` keeps the shaping lattice's top level low. Errors from that level up do no harm,
+        which counts where a few samples are far noisier than the others.
+        """
         start, steps = fine, bits
         if check is not None:
             start = fine + check.covered
             steps += len(check.parity) - int(check.covered.sum())
         if steps < 0:  # The message is too short to fill them, and leaves some at zero.
-            return cls.over(fine, check, bits - steps, lists, frac_bits).thinned(bits)
-        shaping = lists.shaping_chain(fine.size).profile(steps, start, 16 - frac_bits)
+            return cls.over(fine, check, bits - steps, lists, frac_bits, low_top).thinned(bits)
+        top = 16 - frac_bits
+        if low_top:
+            top = min(
+                top, max(int(start.max()), shaping_top((int(start.sum()) + steps) / fine.size))
+            )
+        shaping = lists.shaping_chain(fine.size).profile(steps, start, top)
         moment = polar_lattice(shaping, lists.shaping).second_moment
         return cls(fine, shaping, fine, shaping, moment, check)
 
@@ -199,6 +219,11 @@ class PolarCode(Code):
             return 3
         return 2 if fields & {"cascade", "hopeless_noise"} else super().file_version
 
+    @property
+    def top(self) -> int:
+        """The highest level of any lattice. Adding 2^top to a sample changes no message."""
+        return max(int(book.shaping.max()) for book in self.books)
+
     def fine_lattice(self, user: int) -> PolarLattice:
         return polar_lattice(self.books[user].fine)
 
@@ -211,12 +236,12 @@ class PolarCode(Code):
         check = self.books[0].check
         return 1 if check is None else max(int(check.covered.sum()) - len(check.parity), 1)
 
-    def with_bits(self, sizes: Sequence[int]) -> Self:
+    def with_bits(self, sizes: Sequence[int], low_top: bool) -> Self:
         """For users who share a fine lattice and check: the same with other lengths of messages."""
 
         @functools.cache
         def book(bits: int) -> Codebook:
-            return Codebook.over(first.fine, first.check, bits, self.lists, self.frac_bits)
+            return Codebook.over(first.fine, first.check, bits, self.lists, self.frac_bits, low_top)
 
         first, pairs = self.books[0], zip(self.books, sizes, strict=True)
         books = [own if own.digits.bits == bits else book(bits) for own, bits in pairs]

@@ -155,7 +155,7 @@ class ComplexLink(LinkKind):
                 f"{math.ceil(self.min_rate * 1e4) / 1e4:g}, which is link.min_rate"
             )
             raise refuse("rates", rates, rule)
-        code = code.with_bits(sizes.tolist())
+        code = code.with_bits(sizes.tolist(), low_top=self.channel.is_wideband)
         scales = tuple(math.sqrt(moment) for moment in code.second_moments)
         return type(self)(dataclasses.replace(sent, code=code, scales=scales), self.channel)
 

@@ -40,8 +40,8 @@ class Forecast(NamedTuple):
     def of(cls, sent: ComplexSignalling, gains: Gains) -> "Forecast":
         """For a row of frames' gains, in unit noise."""
         code, amplitude = sent.code, math.sqrt(sent.power)
-        numbers = sent.scales, sent.phases, amplitude, code.frac_bits, sent.scheme, code.n
-        return cls(*equalise.forecast(gains, *numbers, backend()))
+        numbers = sent.scales, sent.phases, amplitude, code.frac_bits, code.top
+        return cls(*equalise.forecast(gains, *numbers, sent.scheme, code.n, backend()))
 
 
 class FrameErrors(NamedTuple):
@@ -133,8 +133,8 @@ def _ranked_gains(
 ) -> Tail:
     def worst_noise(gains: Gains) -> FloatArray:
         if channel.is_wideband:
-            numbers = np.multiply(scales, 64).tolist(), phases, 10 ** (snr_db / 20), 8, scheme, n
-            return _mean_deviation(equalise.forecast(gains, *numbers, backend())[1])
+            numbers = np.multiply(scales, 64).tolist(), phases, 10 ** (snr_db / 20), 8, 16
+            return _mean_deviation(equalise.forecast(gains, *numbers, scheme, n, backend())[1])
         received = gains * (np.array(phases) * 10 ** (snr_db / 20))
         return np.asarray(equalise.successive_noise(received, scales, scheme)[0].max(axis=-1))
 

@@ -84,9 +84,13 @@ def grid_places(log_sigma: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
     return below, place - below
 
 
-def level_curves(profile: Profile) -> FloatArray:
-    """For each level and each of `GRID`, the logarithm of the errors that it expects."""
-    free = profile <= np.arange(LEVELS)[:, None]
+def level_curves(profile: Profile, top: int) -> FloatArray:
+    """For each level and each of `GRID`, the logarithm of the errors that it expects.
+
+    Those from ``top`` up count as none, since they only add a point of the shaping lattices.
+    """
+    levels = np.arange(LEVELS)[:, None]
+    free = (profile <= levels) & (levels < top)
     return np.asarray(np.log(free @ fine_table(profile.size).T + 1e-300))
 
 
@@ -114,7 +118,7 @@ def listed_errors(plain: FloatArray, n: int, lists: cascades.Rungs, check_bits: 
 
 @functools.lru_cache(maxsize=16)
 def _curves_of(code: PolarCode) -> FloatArray:
-    return level_curves(code.books[0].fine)
+    return level_curves(code.books[0].fine, code.top)
 
 
 def stage_errors(code: PolarCode, noise: FloatArray, cap: int | None = None) -> FloatArray:

@@ -46,7 +46,7 @@ py::tuple ideal_plans(const Matrices& gains, const std::vector<double>& scales,
 
 py::tuple forecast_gains(const py::array& gains, const std::vector<double>& scales,
                          const std::vector<std::complex<double>>& phases, double amplitude,
-                         int frac_bits, const std::string& scheme, std::size_t n,
+                         int frac_bits, int top, const std::string& scheme, std::size_t n,
                          const std::string& backend) {
   EqualiserSpec spec{static_cast<std::size_t>(gains.shape(1)),
                      scales,
@@ -55,7 +55,8 @@ py::tuple forecast_gains(const py::array& gains, const std::vector<double>& scal
                      frac_bits,
                      freedom_of(scheme),
                      0,
-                     gains.ndim() == 4};
+                     gains.ndim() == 4,
+                     top};
   for (const auto phase : phases) spec.phases.push_back({phase.real(), phase.imag()});
   validate(spec);
   const GivenChannel channel(spec, gains, nullptr, py::float_(1.0), nullptr);

@@ -15,8 +15,8 @@ void validate(const EqualiserSpec& spec) {
     throw std::invalid_argument("a complex link has 1 to 8 users and 1 to 64 antennas");
   }
   if (!std::ranges::all_of(spec.scales, is_sane) || !is_sane(spec.amplitude) ||
-      spec.frac_bits < 0 || spec.frac_bits > 8) {
-    throw std::invalid_argument("a complex link's scales, power or frac_bits are out of range");
+      spec.frac_bits < 0 || spec.frac_bits > 8 || spec.top < 0 || spec.top > 16) {
+    throw std::invalid_argument("a complex link's scales, power or levels are out of range");
   }
 }
 

@@ -27,6 +27,7 @@ struct EqualiserSpec {
   Freedom freedom = Freedom::unimodular;
   unsigned silent = 0;  // Bit k: user k sends nothing.
   bool wideband = false;
+  int top = 16;  // Every shaping lattice holds the multiples of 2^top in each sample.
 };
 
 // Throws std::invalid_argument for a size or a value that no plan can be made with.

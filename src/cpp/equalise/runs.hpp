@@ -32,6 +32,7 @@ struct RunChannel {
   float scales[kMaxUsers];  // As in EqualiserSpec.
   float amplitude;          // Of an estimate.
   float adc_step;           // 0 for floating-point samples.
+  float trusted_noise;      // The residual of a stage with more is not fed back.
   float unit;               // Counts in a unit of the grid.
 };
 

@@ -77,18 +77,23 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
  private:
   CFMA_INLINE std::size_t users() const { return taps_.users(); }
 
-  // Feedback that its format cannot hold, or that the scheme forbids, stays in the noise.
-  [[gnu::noinline]] void limit_feedback(Triangle& plan, float limit) const {
+  // Feedback that its format cannot hold, that the scheme forbids, or that comes from a stage which
+  // is not trusted or from any later one, stays in the noise.
+  [[gnu::noinline]] void limit_feedback(Triangle& plan, float most, float trusted_noise) const {
     F32 added[kMost];
+    F32 limits[kMost];
+    F32 limit = splat<F32>(most);
     each(users(), [&](std::size_t l) {
       F32 more{};
       each(l, [&](std::size_t m) {
-        const Lanes kept = within(plan(l, m), limit);
+        const Lanes kept = {min(max(plan(l, m).re, -limits[m]), limits[m]),
+                            min(max(plan(l, m).im, -limits[m]), limits[m])};
         const Lanes lost = plan(l, m) - kept;
         more += dot(lost, lost) * plan.diagonal[m] + dot(kept, kept) * added[m];
-        plan(l, m) = kept;
+        assign(plan(l, m), kept);
       });
       added[l] = more;
+      limits[l] = limit = plan.diagonal[l] + more > trusted_noise ? F32{} : limit;
     });
     each(users(), [&](std::size_t l) { plan.diagonal[l] += added[l]; });
   }
@@ -99,12 +104,16 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
     constexpr float kOne = 1 << kFeedbackBits;
     const float limit = channel.has_feedback ? INT16_MAX / kOne : 0;
     F32 largest{};
+    F32 noisiest{};
     each(users(), [&](std::size_t l) {
+      if (l + 1 < users()) noisiest = max(noisiest, plan.diagonal[l]);
       each(l, [&](std::size_t m) {
         largest = max(largest, max(magnitude(plan(l, m).re), magnitude(plan(l, m).im)));
       });
     });
-    if (any(as<I8>(largest > limit))) limit_feedback(plan, limit);
+    if (any(as<I8>((largest > limit) | (noisiest > channel.trusted_noise)))) {
+      limit_feedback(plan, limit, channel.trusted_noise);
+    }
     Complex16* const tables = job.out.tables + first;
     const std::size_t stride = job.out.table_stride;
     const float rounding = 1 / (12 * channel.unit * channel.unit);

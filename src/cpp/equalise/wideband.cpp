@@ -20,6 +20,10 @@ float scaled_variance(double variance, double down) {
   return static_cast<float>(std::clamp(variance * down * down, 0x1p-60, 0x1p60));
 }
 
+// A stage whose noise wraps around 2^top still gives the right messages, but a wrong residual. So a
+// residual is fed back only where the wrap lies this many deviations away.
+constexpr double kTrustedDeviations = 4;
+
 // Less of a frame than this is done before another thread has woken.
 constexpr std::size_t kThreadSamples = 2048;
 
@@ -48,6 +52,8 @@ WidebandEqualiser::WidebandEqualiser(const EqualiserSpec& spec, std::size_t n, B
   channel_.users = users_;
   channel_.has_feedback = spec.freedom != Freedom::none;
   channel_.unit = static_cast<float>(1 << spec.frac_bits);
+  const auto deviation = static_cast<float>(std::ldexp(0.5, spec.top) / kTrustedDeviations);
+  channel_.trusted_noise = deviation * deviation;
   std::ranges::transform(spec.scales, channel_.scales,
                          [](double s) { return static_cast<float>(s); });
 }

@@ -37,6 +37,7 @@ class Code {
   std::size_t list_size = 1;
   // On a complex link, a stage whose planned noise is above this tries no list.
   double hopeless_noise = std::numeric_limits<double>::infinity();
+  int top = 0;  // On polar lattices, the highest level of any.
   bool has_checks = false;
   bool is_shared = false;  // All users have one polar lattice and check, as complex links need.
   int version = 1;         // The first version of the link file that can hold it.

@@ -91,10 +91,10 @@ class PolarLattices final : public Code {
                          [=](auto size) { return size < cap; });
     if (cap > 1) sizes.push_back(cap);
     const int mean = static_cast<int>(log2_volume(finest(sum, &Codebook::fine)) / n_);
-    const int top = cascade_.empty() ? 0 : std::min(mean + 3, 16 - format.frac_bits);
+    const int least_top = cascade_.empty() ? 0 : std::min(mean + 3, 16 - format.frac_bits);
     const bool halves = n_ >= kHalvedLength && sizes.size() > 1;
     return SclLattice(std::move(plain), ListSizes(sizes, halves ? std::min(cap, kHalvedList) : 0),
-                      check_of(sum).columns, static_cast<std::uint8_t>(top));
+                      check_of(sum).columns, static_cast<std::uint8_t>(least_top));
   }
 
   // A message that is stacked on another lies above the checked digits.
@@ -139,6 +139,7 @@ class PolarLattices final : public Code {
         throw BadValue(user["shaping"].name(), " is not nested in the fine lattice");
       }
     }
+    top = std::max<int>(top, std::ranges::max(book.shaping));
     books_.push_back(std::move(book));
     second_moments.push_back(user["second_moment"].real(1e-3, 1e10));
   }

@@ -84,13 +84,14 @@ Taps taps_for_step(const ReceiverDesign& design, double adc_step) {
 ComplexDecoderSpec complex_spec(const Link& link, const ReceiverSettings& settings) {
   const Code& code = *link.code;
   const std::size_t antennas = settings.antennas != 0 ? settings.antennas : link.antennas;
-  ComplexDecoderSpec spec{link.format,
-                          code.stage_lattice(Row(link.users(), 1), list_cap(link, settings)),
-                          {},
-                          {antennas, link.scales, link.phases, std::sqrt(link.power()),
-                           link.format.frac_bits, link.freedom, settings.silent, link.is_wideband},
-                          settings.llr_bits,
-                          code.hopeless_noise};
+  ComplexDecoderSpec spec{
+      link.format,
+      code.stage_lattice(Row(link.users(), 1), list_cap(link, settings)),
+      {},
+      {antennas, link.scales, link.phases, std::sqrt(link.power()), link.format.frac_bits,
+       link.freedom, settings.silent, link.is_wideband, code.top},
+      settings.llr_bits,
+      code.hopeless_noise};
   for (std::size_t k = 0; k < link.users(); ++k) spec.outputs.push_back({code.labeling(k), {1}});
   return spec;
 }

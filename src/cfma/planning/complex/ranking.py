@@ -64,12 +64,16 @@ class Ranked(NamedTuple):
 
 @dataclass(frozen=True)
 class Ranking:
-    """Ranks lattices of one length for one receiver and frame error rate."""
+    """Ranks lattices of one length for one receiver and frame error rate.
+
+    No digit from the level ``top`` up is frozen, and errors there do not count.
+    """
 
     n: int
     lists: cascades.Rungs
     check_bits: int
     fer: float
+    top: int = wideband.LEVELS
 
     def best(self, draws: Draws, stronger: Draws, care: float, volume: int, shift: float) -> Ranked:
         """The lattice of this log₂ volume that takes the most noise, from a guess of the shift.
@@ -79,15 +83,16 @@ class Ranking:
         """
         costs = self._first_costs(draws, shift)
         for round_ in range(_ROUNDS):
-            curves = wideband.level_curves(_frozen(costs, volume))
+            curves = wideband.level_curves(self._frozen(costs, volume), self.top)
             if round_ % 2 == 0:
                 shift = self._shift(curves, draws, shift, 0.02)
             weights = self._weights(curves, draws, shift)
             weights += care * self._weights(curves, stronger, shift)
             new = weights @ wideband.fine_table(self.n)
             costs = new if round_ == 0 else 0.6 * costs + 0.4 * new
-        profile = _frozen(costs, volume)
-        shift = self._shift(wideband.level_curves(profile), draws, shift, 5e-4)
+        profile = self._frozen(costs, volume)
+        shift = self._shift(wideband.level_curves(profile, self.top), draws, shift, 5e-4)
+        costs[self.top :] = 0
         return Ranked(profile, costs[profile, np.arange(self.n)], shift)
 
     def _first_costs(self, draws: Draws, shift: float) -> FloatArray:
@@ -133,10 +138,8 @@ class Ranking:
         weights[:: len(wideband.GRID)] = 0  # Noise that is under the tables.
         return np.asarray(weights.reshape(wideband.LEVELS, -1), np.float64)
 
-
-def _frozen(costs: FloatArray, volume: int) -> Profile:
-    """The profile that freezes so many of the dearest digits."""
-    levels, n = TOP, costs.shape[1]
-    nested = np.minimum.accumulate(costs[:levels], axis=0).ravel()
-    dearest = np.argsort(-nested, kind="stable")[:volume]
-    return np.bincount(dearest % n, minlength=n).astype(np.uint8)
+    def _frozen(self, costs: FloatArray, volume: int) -> Profile:
+        """The profile that freezes so many of the dearest digits."""
+        nested = np.minimum.accumulate(costs[: min(self.top, TOP)], axis=0).ravel()
+        dearest = np.argsort(-nested, kind="stable")[:volume]
+        return np.bincount(dearest % self.n, minlength=self.n).astype(np.uint8)

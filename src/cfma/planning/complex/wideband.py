@@ -8,7 +8,7 @@ import numpy as np
 
 from cfma._util import FloatArray
 from cfma.channel import Gains
-from cfma.codes import Check, Codebook, ComplexSignalling, PolarCode
+from cfma.codes import Check, Codebook, ComplexSignalling, PolarCode, shaping_top
 from cfma.lattices.polar import Profile, chain
 from cfma.link import Link, WidebandLink
 from cfma.planning.complex.planner import ComplexPlanner, Sizes
@@ -24,6 +24,8 @@ _FRAC_BITS = 6
 # samples can use. It is taken if it saves more than _WORTH_A_LEVEL bits of the noise's deviation.
 _VOLUMES = 0.85, 1.1, 1.35, 1.6, 1.85, 2.1
 _WORTH_A_LEVEL = 0.005
+# One that stops at the shaping lattices' top level suits no higher rates, so it must save more.
+_WORTH_A_LOW_TOP = 0.02
 # The curve must go on falling beyond the design, so errors at this much more power count too.
 _STRONGER_DB, _CARE = 6, 0.1
 _USUAL_FER = 1e-2
@@ -48,7 +50,9 @@ class WidebandPlanner(ComplexPlanner):
         self, fine: Profile, check: Check | None, sizes: Sizes, snr_db: float
     ) -> ComplexSignalling:
         own = self._family.lists
-        book = functools.cache(lambda bits: Codebook.over(fine, check, bits, own, _FRAC_BITS))
+        book = functools.cache(
+            lambda bits: Codebook.over(fine, check, bits, own, _FRAC_BITS, low_top=True)
+        )
         # No lattice of this volume decodes a noise whose geometric mean is over its Poltyrev limit.
         limit = math.pow(4, float(fine.mean())) / (2 * math.pi * math.e)
         if own.size > 1:
@@ -96,6 +100,12 @@ class WidebandPlanner(ComplexPlanner):
         for volume, step in zip(_VOLUMES, np.diff(_VOLUMES, append=0), strict=True):
             ranked = ranking.best(draws, beyond, _CARE, round(volume * n), shift)
             found.append(margin(ranked))
+            top = shaping_top(volume + (int(sizes.max()) + bits) / n)
+            if ranked.profile.max() > top:
+                low = dataclasses.replace(ranking, top=top)
+                other = margin(low.best(draws, beyond, _CARE, round(volume * n), shift))
+                if other[0] > found[-1][0] + _WORTH_A_LOW_TOP:
+                    found[-1] = other
             shift = ranked.shift + step
             if len(found) > 2 and found[-1][0] < found[-3][0] + _WORTH_A_LEVEL:
                 break
