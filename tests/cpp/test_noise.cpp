@@ -18,12 +18,12 @@ void threefry_gives_its_published_answers() {
   const std::uint32_t zeros[4] = {};
   U32 counters[1][4] = {};
   auto& x = counters[0];
-  threefry(counters, zeros);
+  threefry(counters, ThreefryKeys(zeros));
   CHECK(x[0][0] == 0x9c6ca96a && x[1][0] == 0xe17eae66);
   CHECK(x[2][0] == 0xfc10ecd4 && x[3][0] == 0x5256a7d8);
   const std::uint32_t ones[4] = {~0U, ~0U, ~0U, ~0U};
   for (U32& word : x) word = ~U32{};
-  threefry(counters, ones);
+  threefry(counters, ThreefryKeys(ones));
   CHECK(x[0][0] == 0x2a881696 && x[1][0] == 0x57012287);
   CHECK(x[2][0] == 0xf6c7446e && x[3][0] == 0xa16a6732);
 }

@@ -25,19 +25,37 @@ struct FadedRow {
   float* out;
 };
 
-// The samples from `begin` to `end`, whose noise starts at `z`.
+// The samples from `begin` to `end`, whose noise starts at `z`. kUsers is 0 where their number is
+// only known at run time; otherwise a run's gains stay in registers.
+template <std::size_t kUsers>
 void fade_runs(const FadedRow row, std::size_t begin, std::size_t end, const float* z) {
+  const std::size_t users = kUsers != 0 ? kUsers : row.users;
+  const float* signals[max<std::size_t>(kUsers, 1)];
+  unrolled<kUsers>([&](std::size_t k) { signals[k] = row.signals[k]; });
+  const float* const* const sent = kUsers != 0 ? signals : row.signals;
   for (std::size_t run = begin / row.run_length, from = begin; from < end; ++run) {
     const std::size_t to = min((run + 1) * row.run_length, end);
     const float deviation = row.deviations[run * row.deviation_step];
-    cover(from, to, [&]<class V>(V /*type*/, std::size_t i) CFMA_HOT {
-      V sum = load<V>(z + 2 * (i - begin)) * kUnitDeviation * deviation;
-      for (std::size_t k = 0; k < row.users; ++k) {
-        const float* gain = row.gains + 2 * (k * row.runs + run);
-        const V x = load<V>(row.signals[k] + row.frame_start + 2 * i);
-        sum += x * gain[0] + times_j(x) * gain[1];
-      }
-      store(row.out + 2 * i, sum);
+    with_widest(to - from, [&]<class V>(V /*type*/) CFMA_HOT {
+      struct Gain {
+        V re, im;  // The second is negated on I.
+      };
+      const auto gain_of = [&](std::size_t k) CFMA_HOT {
+        const float* const gain = row.gains + 2 * (k * row.runs + run);
+        return Gain{splat<V>(gain[0]), negate_real(splat<V>(gain[1]))};
+      };
+      Gain gains[max<std::size_t>(kUsers, 1)];
+      unrolled<kUsers>([&](std::size_t k) { gains[k] = gain_of(k); });
+      cover_with<V>(from, to, [&](std::size_t i) CFMA_HOT {
+        V sum = load<V>(z + 2 * (i - begin)) * kUnitDeviation * deviation;
+#pragma GCC unroll 4
+        for (std::size_t k = 0; k < users; ++k) {
+          const Gain gain = kUsers != 0 ? gains[k] : gain_of(k);
+          const V x = load<V>(sent[k] + row.frame_start + 2 * i);
+          sum += x * gain.re + swap_pairs(x) * gain.im;
+        }
+        store(row.out + 2 * i, sum);
+      });
     });
     from = to;
   }
@@ -64,6 +82,7 @@ bool all_finite(const float* values, std::size_t count) {
   U32 lanes{};
   std::uint32_t found = 0;
   std::size_t i = 0;
+#pragma GCC unroll 4
   for (; i + kLanesOf<U32> <= count; i += kLanesOf<U32>) lanes |= carried(load<U32>(values + i));
   for (; i < count; ++i) found |= carried(load<std::uint32_t>(values + i));
   return found >> 31 == 0 && !any(as<I8>(lanes >> 31));
@@ -74,7 +93,10 @@ bool all_finite(const float* values, std::size_t count) {
 bool faded_channel(const FadedChannel& channel, float* out) {
   const std::size_t n = channel.n;
   const std::size_t* steps = channel.deviation_steps;
-  const auto fade = channel.runs == n && steps[2] == 0 ? fade_samples : fade_runs;
+  const auto fade = channel.runs == n && steps[2] == 0 ? fade_samples
+                    : channel.users == 2               ? fade_runs<2>
+                    : channel.users == 4               ? fade_runs<4>
+                                                       : fade_runs<0>;
   const std::size_t total = channel.frames * channel.antennas * n;
   const std::uint64_t start = channel.first_frame * channel.antennas * n;
   alignas(64) float z[2 * kFadedBlock];

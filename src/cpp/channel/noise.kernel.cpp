@@ -27,23 +27,29 @@ CFMA_INLINE void set_counters(U32 (&words)[4], std::uint64_t group, std::size_t 
   words[3] = splat<U32>(stream);
 }
 
-// The random words of kGroups groups.
-template <std::size_t kGroups>
-CFMA_INLINE void draw(const std::uint32_t* key, std::uint64_t first, float* z) {
-  for (std::size_t j = 0; j < kCounters; j += kWidth) {
-    U32 words[kGroups][4];
-    unrolled<kGroups>([&](std::size_t g) { set_counters(words[g], first + g, j, 0); });
-    threefry(words, key);
-    unrolled<4 * kGroups>(
-        [&](std::size_t w) { store(z + w * kCounters + j, words[w / 4][w % 4]); });
-  }
+constexpr std::size_t kGroupVectors = kCounters / kWidth;
+
+// The random words of kCount vectors of counters, from vector `from` of the groups at `first` on.
+template <std::size_t kCount>
+CFMA_INLINE void draw(const ThreefryKeys& keys, std::uint64_t first, std::size_t from, float* z) {
+  U32 words[kCount][4];
+  unrolled<kCount>([&](std::size_t i) {
+    set_counters(words[i], first + (from + i) / kGroupVectors, (from + i) % kGroupVectors * kWidth,
+                 0);
+  });
+  threefry(words, keys);
+  unrolled<kCount>([&](std::size_t i) {
+    float* const to =
+        z + (from + i) / kGroupVectors * kNoiseGroup + (from + i) % kGroupVectors * kWidth;
+    unrolled<4>([&](std::size_t w) { store(to + w * kCounters, words[i][w]); });
+  });
 }
 
-[[gnu::noinline]] F32 finer_fraction(const std::uint32_t* key, std::uint64_t group, std::size_t j,
+[[gnu::noinline]] F32 finer_fraction(const ThreefryKeys& keys, std::uint64_t group, std::size_t j,
                                      std::size_t word) {
   U32 words[1][4];
   set_counters(words[0], group, j, 1);
-  threefry(words, key);
+  threefry(words, keys);
   return (top_bits(words[0][word]) + 0.5F) * 0x1p-31F;
 }
 
@@ -60,22 +66,38 @@ CFMA_INLINE void mix(const GaussianChannel& channel, const float* z, std::size_t
 }  // namespace
 
 void fill_normal(const std::uint32_t* key, std::uint64_t first, std::size_t groups, float* z) {
-  constexpr std::size_t kTogether = kRegisters / 8;
-  const std::size_t together = groups / kTogether * kTogether;
-  for (std::size_t g = 0; g < together; g += kTogether)
-    draw<kTogether>(key, first + g, z + g * kNoiseGroup);
-  for (std::size_t g = together; g < groups; ++g) draw<1>(key, first + g, z + g * kNoiseGroup);
-  for (std::size_t pair = 0; pair < 2 * groups; ++pair) {
-    for (std::size_t j = 0; j < kCounters; j += kWidth) {
-      float* at = z + 2 * pair * kCounters + j;
+  constexpr std::size_t kTogether = kRegisters == 32 ? 4 : 3;
+  const ThreefryKeys keys(key);
+  const std::size_t vectors = groups * kGroupVectors;
+  if (vectors < kTogether) {
+    for (std::size_t i = 0; i < vectors; ++i) draw<1>(keys, first, i, z);
+  } else {  // The last draw may overlap the one before.
+    for (std::size_t i = 0; i < vectors; i += kTogether) {
+      draw<kTogether>(keys, first, min(i, vectors - kTogether), z);
+    }
+  }
+  const auto each_radius = [&](auto body) CFMA_HOT {
+    for (std::size_t pair = 0; pair < 2 * groups; ++pair) {
+      for (std::size_t j = 0; j < kCounters; j += kWidth)
+        body(z + 2 * pair * kCounters + j, pair, j);
+    }
+  };
+  U32 least = ~U32{};
+  each_radius([&](float* at, std::size_t, std::size_t)
+                  CFMA_HOT { least = min(least, load<U32>(at)); });
+  if (any(as<I8>(least >> 16 == 0))) [[unlikely]] {
+    each_radius([&](float* at, std::size_t pair, std::size_t j) CFMA_HOT {
       const U32 word = load<U32>(at);
       const I32 far = word >> 16 == 0;
       F32 fraction = splat<F32>(0.5F);
-      if (any(as<I8>(far))) [[unlikely]] {
-        fraction = far ? finer_fraction(key, first + pair / 2, j, pair % 2 * 2) : fraction;
+      if (any(as<I8>(far))) {
+        fraction = far ? finer_fraction(keys, first + pair / 2, j, pair % 2 * 2) : fraction;
       }
       store(at, rayleigh(word, fraction));
-    }
+    });
+  } else {
+    each_radius([](float* at, std::size_t, std::size_t)
+                    CFMA_HOT { store(at, rayleigh(load<U32>(at), splat<F32>(0.5F))); });
   }
   for (float* pair = z; pair < z + groups * kNoiseGroup; pair += 2 * kCounters) {
     for (float* at = pair; at < pair + kCounters; at += kWidth) {

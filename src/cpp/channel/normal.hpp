@@ -10,24 +10,35 @@
 
 namespace cfma::CFMA_ISA {
 
+// What Threefry adds to its four words, at the start and after every four rounds.
+struct ThreefryKeys {
+  explicit ThreefryKeys(const std::uint32_t* key) {
+    const std::uint32_t keys[5] = {key[0], key[1], key[2], key[3],
+                                   key[0] ^ key[1] ^ key[2] ^ key[3] ^ 0x1BD11BDAU};
+    for (std::uint32_t time = 0; time < 6; ++time) {
+      for (std::uint32_t i = 0; i < 4; ++i) {
+        added[time][i] = splat<U32>(keys[(time + i) % 5] + (i == 3 ? time : 0));
+      }
+    }
+  }
+
+  U32 added[6][4];
+};
+
 // Threefry-4x32 with 20 rounds (Salmon et al., SC 2011): turns the counter `x` into random words.
 // It needs no wide multiplication, which SIMD lacks, and no state, so lanes may be in any order.
 // Each round waits for the last, so several counters take their rounds in turn.
 template <std::size_t kCount>
-CFMA_INLINE void threefry(U32 (&counters)[kCount][4], const std::uint32_t* key) {
+CFMA_INLINE void threefry(U32 (&counters)[kCount][4], const ThreefryKeys& keys) {
   constexpr int turns[8][2] = {{10, 26}, {11, 21}, {13, 27}, {23, 5},
                                {6, 20},  {17, 11}, {25, 10}, {18, 20}};
-  const std::uint32_t keys[5] = {key[0], key[1], key[2], key[3],
-                                 key[0] ^ key[1] ^ key[2] ^ key[3] ^ 0x1BD11BDAU};
 #pragma GCC unroll 21
   for (std::uint32_t round = 0; round <= 20; ++round) {
 #pragma GCC unroll 4
     for (auto& x : counters) {
       if (round % 4 == 0) {
 #pragma GCC unroll 4
-        for (std::uint32_t i = 0; i < 4; ++i) {
-          x[i] += keys[(round / 4 + i) % 5] + (i == 3 ? round / 4 : 0);
-        }
+        for (std::uint32_t i = 0; i < 4; ++i) x[i] += keys.added[round / 4][i];
       }
       if (round == 20) continue;
 #pragma GCC unroll 2
@@ -35,8 +46,8 @@ CFMA_INLINE void threefry(U32 (&counters)[kCount][4], const std::uint32_t* key) 
         U32& sum = x[2 * half];
         U32& other = x[(half + round) % 2 * 2 + 1];
         const int turn = turns[round % 8][half];
-        sum += other;
-        other = (other << turn | other >> (32 - turn)) ^ sum;
+        sum = in_register(sum + other);
+        other = in_register((other << turn | other >> (32 - turn)) ^ sum);
       }
     }
   }
@@ -73,7 +84,7 @@ CFMA_INLINE void on_circle(F32 radius, U32 word, F32& a, F32& b) {
       1.0F + t2 * (-0.5F + t2 * (1.0F / 24 + t2 * (-1.0F / 720 + t2 * (1.0F / 40320))));
   const F32 along = as<F32>(as<U32>(radius * cosine) ^ word << 31);
   const F32 across = radius * sine;
-  const I32 swap = (word & 2) != 0;
+  const I32 swap = as<I32>(word << 30) < 0;
   a = swap ? across : along;
   b = swap ? along : across;
 }
