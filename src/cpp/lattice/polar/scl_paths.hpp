@@ -173,12 +173,13 @@ class Paths {
   }
 
   // Each path either follows the sign of its LLR or pays to go against it, and the best list_size
-  // candidates survive, in order. Returns their origins, and replaces the LLRs by their bits.
-  CFMA_INLINE Row fork(Row& llr) {
+  // candidates survive, in order. Returns their origins, and replaces the LLRs by their bits,
+  // in units of `step`.
+  CFMA_INLINE Row fork(Row& llr, I8 step) {
     const Row name = choose(llr);
     const Row origin = each([](I8 v) { return v & (Row::kParts * 16 - 1); }, name);
-    llr = each([](I8 v, I8 who) { return ((v < 0) ^ (who >= kAgainst)) & 1; }, follow(llr, origin),
-               name);
+    llr = each([=](I8 v, I8 who) { return ((v < 0) ^ (who >= kAgainst)) & step; },
+               follow(llr, origin), name);
     return origin;
   }
 

@@ -65,12 +65,20 @@ class ShortList final : public ListQuantizer {
       unrolled<List::kWords>([&](std::size_t h) {
         const I8 t = h % 2 == 0 ? zip_low(a.part[h / 2], b.part[h / 2])
                                 : zip_high(a.part[h / 2], b.part[h / 2]);
-        const U32 squares = as<U32>(madd(as<U8>(t) + 1, t));
-        even[h] += squares;
-        odd[h] += squares >> 16;
+        recent[h] += as<U16>(madd(as<U8>(t) + 1, t));
       });
     }
 
+    // Before `recent` overflows: after two calls of `add`, or eight where t is below 64.
+    CFMA_INLINE void carry() {
+      unrolled<List::kWords>([&](std::size_t h) {
+        even[h] += as<U32>(recent[h]);
+        odd[h] += as<U32>(recent[h]) >> 16;
+        recent[h] = U16{};
+      });
+    }
+
+    U16 recent[List::kWords];
     U32 even[List::kWords];
     U32 odd[List::kWords];
   };
@@ -86,6 +94,7 @@ class ShortList final : public ListQuantizer {
     Row* const residual = residual_.data();
     Row* const x = rows_.data();
     const WindowLevel level(level_);
+    step_ = splat<I8>(1 << level_);
     const auto plain = [=](std::size_t j) CFMA_HOT {
       return each([&](I8 w) { return level.llr(w); }, residual[j]);
     };
@@ -94,14 +103,19 @@ class ShortList final : public ListQuantizer {
                              : decode_stored(1, half, write_root(plain), x, x + half, x + n_);
     const Row origin = follow(from.first, from.second);
     const auto subtract = [&](Row& w, const Row& sums) CFMA_HOT {
-      w = each([&](I8 u, I8 v) { return level.subtract(u, v); }, follow(w, origin), sums);
+      w = each([](I8 u, I8 v) { return wrap_sub(u, v); }, follow(w, origin), sums);
       return each([&](I8 u) { return level.offset(u); }, w);
     };
     Squares squares{};
-    for (std::size_t j = 0; j < half; ++j) {
-      const Row second = x[half + j];
-      const Row a = subtract(residual[j], joined(x[j], from.second, second));
-      squares.add(a, subtract(residual[half + j], second));
+    const std::size_t run = level_ == 7 ? 2 : 8;
+    for (std::size_t start = 0; start < half; start += run) {
+      each_row<2>(run, [&, moved = from.second](std::size_t i) CFMA_HOT {
+        const std::size_t j = start + i;
+        const Row second = x[half + j];
+        const Row a = subtract(residual[j], joined(x[j], moved, second));
+        squares.add(a, subtract(residual[half + j], second));
+      });
+      squares.carry();
     }
     weights_.size() != 0 ? keep_metrics() : measure_paths(level, squares);
   }
@@ -194,10 +208,10 @@ class ShortList final : public ListQuantizer {
   }
 
   // `origin` and `sums` are the first child's.
-  CFMA_INLINE static Row second_llr(const Row& a, const Row& b, const Row& origin,
-                                    const Row& sums) {
-    return each([](I8 u, I8 v, I8 sum) { return llr_given_sum(u, v, sum); }, follow(a, origin),
-                follow(b, origin), sums);
+  CFMA_INLINE static Row second_llr(const Row& a, const Row& b, const Row& origin, const Row& sums,
+                                    I8 step) {
+    return each([=](I8 u, I8 v, I8 sum) { return llr_given_sum(u, v, sum, step); },
+                follow(a, origin), follow(b, origin), sums);
   }
 
   // The first half of a node's sums. `origin` is the second child's.
@@ -239,8 +253,8 @@ class ShortList final : public ListQuantizer {
       least = each([](I8 m, I8 v) { return min(m, magnitude(v)); }, least, x[j]);
     });
     if (!paths_.unaffected_by(least)) return false;
-    each_row<kStep>(size, [&](std::size_t j) CFMA_HOT {
-      x[j] = each([](I8 v) { return where_negative(v, splat<I8>(1)); }, x[j]);
+    each_row<kStep>(size, [&, step = step_](std::size_t j) CFMA_HOT {
+      x[j] = each([=](I8 v) { return where_negative(v, step); }, x[j]);
     });
     return true;
   }
@@ -258,8 +272,14 @@ class ShortList final : public ListQuantizer {
     const Row moved = decode(
         2 * node, [=](std::size_t j) CFMA_HOT { return first_llr(llr(j), llr(half + j)); }, first,
         first + half);
-    const auto given_first = [=](std::size_t j) CFMA_HOT {
-      return second_llr(llr(j), llr(half + j), moved, first[j]);
+    if (tree_.all_frozen(2 * node, level_)) {
+      const auto given_zero = [=](std::size_t j) CFMA_HOT {
+        return each([](I8 u, I8 v) { return llr_given_zero(u, v); }, llr(j), llr(half + j));
+      };
+      return {moved, decode(2 * node + 1, given_zero, second, spare)};
+    }
+    const auto given_first = [=, step = step_](std::size_t j) CFMA_HOT {
+      return second_llr(llr(j), llr(half + j), moved, first[j], step);
     };
     return {moved, decode(2 * node + 1, given_first, second, spare)};
   }
@@ -289,7 +309,7 @@ class ShortList final : public ListQuantizer {
   template <std::size_t kSize>
   CFMA_INLINE Row split_registers(std::size_t node, Row (&v)[kSize]) {
     if constexpr (kSize == 1) {
-      return paths_.fork(v[0]);
+      return paths_.fork(v[0], step_);
     } else {
       constexpr std::size_t half = kSize / 2;
       const auto decode = [&](std::size_t child, auto llr, Row(&x)[half]) CFMA_HOT {
@@ -300,7 +320,7 @@ class ShortList final : public ListQuantizer {
       const Row moved = decode(
           2 * node, [&](std::size_t j) CFMA_HOT { return first_llr(v[j], v[half + j]); }, first);
       const auto given_first = [&](std::size_t j) CFMA_HOT {
-        return second_llr(v[j], v[half + j], moved, first[j]);
+        return second_llr(v[j], v[half + j], moved, first[j], step_);
       };
       const Row again = decode(2 * node + 1, given_first, second);
       unrolled<half>([&](std::size_t j) CFMA_HOT {
@@ -312,6 +332,7 @@ class ShortList final : public ListQuantizer {
   }
 
   List paths_;
+  I8 step_{};  // Of the level in hand. Sums are in the units of the window, mod 256.
   DigitTree tree_;
   std::size_t n_;
   OnFailure on_failure_;

@@ -35,9 +35,10 @@ CFMA_INLINE I8 wrapped_magnitude(I8 w, I8 mask) {
 }
 
 // The LLR of the second bit, given the sum. b + 1/2 is rounded to the nearest odd number, which is
-// symmetric under negation and biases no metric.
-CFMA_INLINE I8 llr_given_sum(I8 a, I8 b, I8 sum) {
-  return adds(b | 1, invert_where(a, sum, splat<I8>(1)));
+// symmetric under negation and biases no metric. A digit counts as `step` in the sum.
+CFMA_INLINE I8 llr_given_zero(I8 a, I8 b) { return adds(b | 1, a); }
+CFMA_INLINE I8 llr_given_sum(I8 a, I8 b, I8 sum, I8 step = splat<I8>(1)) {
+  return llr_given_zero(invert_where(a, sum, step), b);
 }
 
 // What a frozen position with this LLR costs, as an unsigned byte.
