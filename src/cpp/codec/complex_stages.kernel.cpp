@@ -10,6 +10,7 @@
 #include "codec/complex_stages.hpp"
 #include "codec/block_messages.hpp"
 #include "codec/dither.hpp"
+#include "codec/lane_matrix.hpp"
 #include "codec/run_tables.hpp"
 #include "runtime/clock.hpp"
 #include "simd/pairs.hpp"
@@ -20,87 +21,12 @@ namespace {
 // -1 in the lanes of I, and 1 in those of Q.
 CFMA_INLINE I16 part_signs() { return as<I16>(splat<U32>(0x0001FFFF)); }
 
-// One entry of a matrix, for the frames in half a row. Both lanes of a frame hold the same.
-struct LaneFactor {
-  I16 re, im;
-};
-
-// For each half of a row.
-using LaneMatrix = LaneFactor[kMaxUsers][2][kMaxUsers];
-
-// Calls put(j, h, Σ_k factors[h][k]·tiles[k][j].half[h]) for each half of each row of a tile.
-template <class Put>
-CFMA_INLINE void combine_tiles(const LaneFactor (&factors)[2][kMaxUsers], const Row16* const* tiles,
-                               std::size_t count, std::size_t rows, ReadAhead& ahead, Put put) {
-  constexpr std::size_t kRows = kRegisters / 4;
-  for (std::size_t j = 0; j < rows; j += kRows) {
-    if (j % 8 == 0) ahead.step();
-    for (std::size_t h = 0; h < 2; ++h) {
-      I16 straight[kRows] = {};
-      I16 crossed[kRows] = {};
-      for (std::size_t k = 0; k < count; ++k) {
-        const LaneFactor factor = factors[h][k];
-        unrolled<kRows>([&](std::size_t i) {
-          const I16 v = in_register(tiles[k][j + i].half[h]);
-          straight[i] = wrap_add(straight[i], wrap_mul(v, factor.re));
-          crossed[i] = wrap_add(crossed[i], wrap_mul(v, factor.im));
-        });
-      }
-      unrolled<kRows>(
-          [&](std::size_t i) { put(j + i, h, wrap_sub(straight[i], swap_parts(crossed[i]))); });
-    }
-  }
-}
-
-// Most codes need their points only mod 2^7. Then a sum is one byte, a factor is from -64 to 63,
-// and one madd is a whole part of their product.
-constexpr int kByteDigits = 7;
-
 bool has_byte_points(const ComplexDecoderSpec& spec) {
   for (const Output& output : spec.outputs) {
     const auto* const polar = std::get_if<PolarLabeling>(&output.labeling);
     if (polar == nullptr || polar->top() > kByteDigits) return false;
   }
   return has_integer_points(spec.lattice);
-}
-
-// One entry of a matrix, for the frames in a row of bytes.
-struct ByteFactor {
-  ByteFactor() = default;
-  // From its two halves, whose imaginary parts are negated on I.
-  ByteFactor(const LaneFactor& low, const LaneFactor& high) {
-    const auto narrow = [](I16 a, I16 b) {
-      const auto centred = [](I16 v) { return as<I16>(as<U16>(v) << 9) >> 9; };
-      return as<U16>(pack(centred(a), centred(b)));
-    };
-    const U16 re = narrow(low.re, high.re);
-    const U16 im = narrow(low.im, high.im);
-    to_i = as<I8>((re & 0xFF) | im << 8);
-    to_q = as<I8>(im >> 8 | (re & 0xFF00));
-  }
-
-  I8 to_i, to_q;
-};
-
-// out[j] = Σ_k factors[k]·tiles[k][j], where each tile starts with its rows of bytes.
-CFMA_INLINE void combine_bytes(const ByteFactor* factors, const Row16* const* tiles,
-                               std::size_t count, std::size_t rows, I8* out) {
-  constexpr std::size_t kRows = kRegisters / 4;
-  for (std::size_t j = 0; j < rows; j += kRows) {
-    U16 in_phase[kRows] = {};
-    U16 quadrature[kRows] = {};
-    for (std::size_t k = 0; k < count; ++k) {
-      const I8 to_i = factors[k].to_i;
-      const I8 to_q = factors[k].to_q;
-      unrolled<kRows>([&](std::size_t i) {
-        const U8 v = in_register(reinterpret_cast<const U8*>(tiles[k])[j + i]);
-        in_phase[i] += as<U16>(madd(v, to_i));
-        quadrature[i] += as<U16>(madd(v, to_q));
-      });
-    }
-    unrolled<kRows>(
-        [&](std::size_t i) { out[j + i] = as<I8>((in_phase[i] & 0xFF) | quadrature[i] << 8); });
-  }
 }
 
 class GaussianSums final : public ComplexStages {
@@ -230,10 +156,8 @@ class GaussianSums final : public ComplexStages {
       Row16* const estimate = runs_ ? &r_[l][first] : tile_.data();
       if (!runs_)
         load_complex_tile(layout_, estimates + l * block.size.frames * stride, stride, estimate);
-      combine_tiles(dither_weights_[l], dithers, users_, layout_.tile, scratch_.ahead(),
-                    [=, r = &r_[l][first]](std::size_t j, std::size_t h, I16 dither) {
-                      r[j].half[h] = wrap_sub(estimate[j].half[h], dither);
-                    });
+      subtract_tiles(dither_weights_[l], dithers, users_, layout_.tile, estimate, &r_[l][first],
+                     scratch_.ahead());
       clear_known(spec_.format, layout_, r_[l], first);
     }
     window_.fill(r_[0], first, layout_.tile);
@@ -248,19 +172,29 @@ class GaussianSums final : public ComplexStages {
     trace(block, plane + 2, first, sum);
   }
 
-  // One tile of stage l's residual, in `tile_`, and of its sum.
+  // One tile of stage l's sum. Its residual is in `tile_` where a later stage needs it.
   void take_sum(const ComplexBlock& block, std::size_t l, std::size_t first) {
     Row16* const residual = tile_.data();
     Row16* const r = &r_[l][first];
     if (block.trace != nullptr) trace_stage(block, l, first);
     scratch_.ahead().step();
     if (!in_bytes_) return solved_.split(layout_, r_[l], first, residual, r);
+    I8* const bytes = reinterpret_cast<I8*>(r);
+    const auto take = [&](auto to_byte) {
+      if (l + 1 == users_) {
+        return solved_.each(layout_, r_[l], first,
+                            [=](std::size_t j, Row16 own, Row16 coarse, Row16) {
+                              bytes[j] = to_byte(wrap_sub(own, coarse));
+                            });
+      }
+      solved_.each(layout_, r_[l], first, [=](std::size_t j, Row16 own, Row16, Row16 w) {
+        assign(residual[j], w);
+        bytes[j] = to_byte(wrap_sub(own, w));
+      });
+    };
     const I16 up = splat<I16>(256 >> spec_.format.frac_bits);
-    solved_.each(layout_, r_[l], first,
-                 [=, bytes = reinterpret_cast<I8*>(r)](std::size_t j, Row16 own, Row16, Row16 w) {
-                   assign(residual[j], w);
-                   bytes[j] = high_bytes(wrap_mul(wrap_sub(own, w), up));
-                 });
+    if (spec_.format.frac_bits == 8) return take([](Row16 sum) { return high_bytes(sum); });
+    take([=](Row16 sum) { return high_bytes(wrap_mul(sum, up)); });
   }
 
   // The residual goes to all later stages at once, so it is not kept.
@@ -301,8 +235,9 @@ class GaussianSums final : public ComplexStages {
         messages_.reader(k).load_high_bytes(bytes, first);
         continue;
       }
-      combine_tiles(inverse_[k], sums, users_, layout_.tile, scratch_.ahead(),
-                    [=](std::size_t j, std::size_t h, I16 v) { point[j].half[h] = v; });
+      std::memset(point, 0, kTile * sizeof(Row16));
+      subtract_tiles(inverse_[k], sums, users_, layout_.tile, point, point, scratch_.ahead());
+      each_row(layout_.tile, [=](std::size_t j) { point[j] = wrap_sub(Row16{}, point[j]); });
       messages_.reader(k).load(point, first);
     }
   }

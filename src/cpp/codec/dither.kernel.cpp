@@ -20,17 +20,18 @@ class Sfc16 {
         *state[i] = shuffle(*state[i], V{}, [](std::size_t j) { return j / 2; });
     });
     nine_ = splat<V>(nine);
+    steps_ = V{};
   }
 
   CFMA_INLINE void save(std::uint16_t* words) const {
-    const Words state[] = {once(a_), once(b_), once(c_), once(counter_)};
+    const Words state[] = {once(a_), once(b_), once(c_), once(counter_ + steps_)};
     unrolled<4>(
         [&](std::size_t i) { std::memcpy(words + i * kWordStride, &state[i], 2 * kStreams); });
   }
 
   CFMA_INLINE Words next() {
-    const V out = a_ + counter_ + b_;
-    counter_ += 1;
+    const V out = in_register(in_register(counter_ + steps_) + b_) + a_;
+    steps_ += 1;
     a_ = b_ ^ (b_ >> 5);
     b_ = c_ * nine_;
     if constexpr (kTwice) {
@@ -56,7 +57,8 @@ class Sfc16 {
     }
   }
 
-  V a_, b_, c_, counter_, nine_;
+  V a_, b_, c_, counter_;
+  V nine_, steps_;  // All generators have the same, so they take one register for all.
 };
 
 // In a tile, one position of a user is one run of frames, or two: one in each half of its row.
@@ -126,7 +128,7 @@ void Dither::start(const std::uint64_t* numbers) {
 void Dither::next() {
   with_frames(layout_.frames, [&]<std::size_t kFrames>() {
     constexpr std::size_t kFew = kFrames == kLanes ? 1 : 2;
-    constexpr std::size_t kMany = 4 * kFrames <= kLanesOf<I16> ? 4 : kRegisters == 32 ? 2 : kFew;
+    constexpr std::size_t kMany = 4 * kFrames <= kLanesOf<I16> ? 4 : 2;
     const auto generate =
         users_ > kFew ? generate_dither<kFrames, kMany> : generate_dither<kFrames, kFew>;
     generate(words_.data(), users_, nine_, tiles_.data(), layout_.tile, ahead_);

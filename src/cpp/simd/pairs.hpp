@@ -12,6 +12,9 @@ CFMA_INLINE I16 swap_parts(I16 v) {
 
 // The I of one vector, and the Q of another.
 CFMA_INLINE I16 alternate(I16 in_phase, I16 quadrature) {
+  if constexpr (kChunks == 1) {
+    return as<I16>((as<U32>(in_phase) & 0xFFFF) | (as<U32>(quadrature) & 0xFFFF0000));
+  }
   return shuffle(in_phase, quadrature, [](std::size_t i) { return i + i % 2 * kLanesOf<I16>; });
 }
 
