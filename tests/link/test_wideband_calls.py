@@ -157,6 +157,16 @@ def test_more_users_than_antennas_need_no_noise_either(backend, noise_var):
         assert_right(link.receiver().decode(traffic.y, h=h, noise_var=noise_var), traffic)
 
 
+def test_a_user_40_db_under_another_errs_as_predicted():
+    """The feedback from the strong user is then about 100, and magnifies its rounding."""
+    gains = gaussian(np.random.default_rng(0), 64, 2, 2, 8) * [[100], [1]]
+    link = cfma.design(cfma.SampledGains(gains), rates=3, fer=0.05, n=128)
+    for power in (link, link.at(snr_db=link.snr_db + 20)):
+        traffic, receiver = send(power, 1000), power.receiver()
+        wrong = wrong_users(receiver.decode(traffic.y, h=traffic.h).bits, traffic.bits).any(axis=0)
+        assert wrong.sum() <= 1.4 * receiver.plan(traffic.h).fer.sum()
+
+
 def test_a_dead_or_jammed_run_counts_for_nothing():
     h, noise_var = case()[1].h, np.ones(RUNS)
     dead = h * (np.arange(RUNS) != 3)

@@ -68,6 +68,11 @@ def test_taps_feedback_and_noise_are_those_of_the_mmse_filter(kind):
     power = noise_var + link.power * (abs(h) ** 2).sum(axis=2)
     filters, covariance = mmse(link, h, noise_var + trace.input_steps**2 / 6 + power / 2**24)
     feedback, noise = stages_of(link, plan.coefficients, covariance)
+    rounding = np.arange(1, link.users + 1) / (6 * unit**2)
+    large = np.maximum(abs(feedback.real), abs(feedback.imag)).max(axis=(-1, -2)) > 8
+    whole = (feedback * noise[..., None, :]) @ feedback.conj().swapaxes(-1, -2) + np.diag(rounding)
+    feedback, noise = feedback.copy(), noise + rounding
+    feedback[large], noise[large] = successive(np.eye(link.users), whole[large])
     taps = (plan.coefficients[:, None] * link.beta) @ filters
     taps *= unit * trace.input_steps.swapaxes(1, 2)[:, :, None]
     taps *= 2.0 ** trace.shifts.swapaxes(1, 2)[..., None]
@@ -76,7 +81,6 @@ def test_taps_feedback_and_noise_are_those_of_the_mmse_filter(kind):
     assert ((largest >= 2**14 - 1) | (trace.shifts == 16)).all()
     assert abs(runs_first(as_complex(trace.feedback)) - 256 * np.tril(feedback, -1)).max() < 0.75
 
-    noise = noise + np.arange(1, link.users + 1) / (6 * unit**2)
     np.testing.assert_allclose(plan.stage_noise, noise.swapaxes(1, 2), rtol=2e-4)
     assert_same(trace.noise_classes, noise_class(plan.stage_noise / 2))
 

@@ -75,7 +75,26 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
   }
 
  private:
+  static constexpr float kLargeFeedback = 8;
+
   CFMA_INLINE std::size_t users() const { return taps_.users(); }
+
+  // A residual also holds the rounding to counts, which large feedback magnifies, as that from a
+  // far stronger user does. In these lanes, the stages are factored again with that noise in them.
+  [[gnu::noinline]] void allow_for_rounding(Triangle& plan, I32 lanes, float rounding) const {
+    Triangle all;
+    Base::multiply_out(plan, users(), all);
+    each(users(), [&](std::size_t l) { all.diagonal[l] += static_cast<float>(l + 1) * rounding; });
+    Base::factor_covariance(all, users());
+    each(users(), [&](std::size_t l) {
+      const F32 rest = all.diagonal[l] - static_cast<float>(l + 1) * rounding;
+      plan.diagonal[l] = lanes ? max(rest, plan.diagonal[l]) : plan.diagonal[l];
+      each(l, [&](std::size_t m) {
+        assign(plan(l, m),
+               {lanes ? all(l, m).re : plan(l, m).re, lanes ? all(l, m).im : plan(l, m).im});
+      });
+    });
+  }
 
   // Feedback that its format cannot hold, that the scheme forbids, or that comes from a stage which
   // is not trusted or from any later one, stays in the noise.
@@ -103,6 +122,7 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
                     Triangle& plan) {
     constexpr float kOne = 1 << kFeedbackBits;
     const float limit = channel.has_feedback ? INT16_MAX / kOne : 0;
+    const float rounding = 1 / (12 * channel.unit * channel.unit);
     F32 largest{};
     F32 noisiest{};
     each(users(), [&](std::size_t l) {
@@ -111,12 +131,13 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
         largest = max(largest, max(magnitude(plan(l, m).re), magnitude(plan(l, m).im)));
       });
     });
-    if (any(as<I8>((largest > limit) | (noisiest > channel.trusted_noise)))) {
+    const I32 magnifies = largest > (channel.has_feedback ? kLargeFeedback : __FLT_MAX__);
+    if (any(as<I8>(magnifies | (largest > limit) | (noisiest > channel.trusted_noise)))) {
+      if (any(as<I8>(magnifies))) allow_for_rounding(plan, magnifies, rounding);
       limit_feedback(plan, limit, channel.trusted_noise);
     }
     Complex16* const tables = job.out.tables + first;
     const std::size_t stride = job.out.table_stride;
-    const float rounding = 1 / (12 * channel.unit * channel.unit);
     U32 classes{};
     each(users(), [&](std::size_t l) {
       each(l, [&](std::size_t m) {
