@@ -124,7 +124,7 @@ struct RandomTables {
                     identity.data(),
                     table(t.delays * t.span),
                     table(2 * t.span),
-                    table(t.delays * 2 * kProbes),
+                    table(t.delays * kProbes),
                     table(kProbes * t.span, 0)};
     }
   }
@@ -159,7 +159,7 @@ void the_estimators_of_all_back_ends_agree() {
       const SlotEstimates slot{levels.data(), present.data(), taps.data(), terms.data(), &motion};
       const RunShapes shapes{t.data_symbols(), gain_shapes.data(), noise_shapes.data()};
       CFMA_KERNEL(backend, estimate_slots)(t, grid.data(), 0, 1, slot);
-      CFMA_KERNEL(backend, expand_estimates)(t, slot, shapes, h.data(), noise.data());
+      CFMA_KERNEL(backend, expand_estimates)(t, slot, shapes, h.data(), noise.data(), {});
       CFMA_KERNEL(backend, demap_grid)(t, grid.data(), levels.data(), y.data());
       CHECK(present[0] == 1 && h[0] != 0 && std::isfinite(noise.back()));
       const double first_sample = y[0] * levels[0];

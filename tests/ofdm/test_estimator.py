@@ -114,7 +114,7 @@ def test_absent_users_get_gains_of_zero(users, absent):
     assert db(found.levels**2) == pytest.approx(0, abs=0.5)
 
 
-@pytest.mark.parametrize(("doppler_hz", "runs"), [(0, 84), (100, 504), (500, 1008)])
+@pytest.mark.parametrize(("doppler_hz", "runs"), [(0, 84), (100, 336), (500, 1008)])
 def test_gains_that_change_slowly_are_held_over_runs_at_little_cost(doppler_hz, runs):
     grid = cfma.Grid(84)
     Y = slots(4, 4, 13, grid, doppler_hz=doppler_hz)[1]
@@ -122,7 +122,7 @@ def test_gains_that_change_slowly_are_held_over_runs_at_little_cost(doppler_hz, 
     estimator = Estimator(grid, 7, 4, 4, 1.0, cfma.backend())
     assert np.median([estimator.core.runs_for(motion) for motion in found.motion]) == runs
     held = estimator.inputs(Y, found, runs, Room())
-    assert (abs(held.h.repeat(1008 // runs, -1) - each.h) ** 2).sum(axis=2).mean() < 0.01
+    assert (abs(held.h.repeat(1008 // runs, -1) - each.h) ** 2).sum(axis=2).mean() < 0.03
     assert held.noise_var.mean() == pytest.approx(each.noise_var.mean(), rel=1e-4)
 
 

@@ -145,7 +145,7 @@ def _window(length: int, users: int, span: int) -> dict[str, Any]:
     waves = _phasors(np.outer(offsets[: _DELAYS // 2], subcarriers))
     # The error changes fastest at the ends, so the probes crowd there.
     probed = max(places[-1] + users - 1, 1) * np.sin(np.linspace(0, np.pi / 2, _PROBES))
-    probes = _phasors(-np.outer(offsets, probed))
+    probes = _phasors(-np.outer(offsets[: _DELAYS // 2], probed))
     return {
         "length": length,
         "dims": dims,
@@ -155,7 +155,7 @@ def _window(length: int, users: int, span: int) -> dict[str, Any]:
         "prior_covariance": _padded(steering * _prior() @ steering.T),
         "synthesis": _single(np.vstack([waves.real, waves.imag])),
         "turn": _single(_phasors(-_MIDDLE * subcarriers).view(np.float64)),
-        "probes": _single(np.hstack([probes.real, probes.imag])),
+        "probes": _single(probes.view(np.float64)),
         "interpolator": _single([np.interp(abs(subcarriers), probed, e) for e in np.eye(_PROBES)]),
     }
 

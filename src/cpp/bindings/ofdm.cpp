@@ -91,7 +91,7 @@ class SlotEstimator {
       c.prior_covariance = hold<float>(from, "prior_covariance", {c.dims, whole_strips(c.dims)});
       c.synthesis = hold<float>(from, "synthesis", {t.delays, t.span});
       c.turn = hold<float>(from, "turn", {2 * t.span});
-      c.probes = hold<float>(from, "probes", {t.delays, 2 * kProbes});
+      c.probes = hold<float>(from, "probes", {t.delays / 2, 2 * kProbes});
       c.interpolator = hold<float>(from, "interpolator", {kProbes, t.span});
     }
     for (const py::handle from : choices) {
@@ -135,7 +135,7 @@ class SlotEstimator {
       for (std::size_t slot = first; slot < first + count; ++slot) {
         CFMA_KERNEL(backend_, expand_estimates)(t, estimates.of_slot(t, slot), *shapes,
                                                 h + slot * 2 * t.antennas * t.users * runs,
-                                                variances + slot * runs);
+                                                variances + slot * runs, {});
       }
     });
   }

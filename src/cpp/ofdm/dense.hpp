@@ -22,6 +22,12 @@ CFMA_INLINE F32 imag_twice(F32 v) {
 CFMA_INLINE F32 conjugate(F32 v) { return as<F32>(as<U64>(v) ^ std::uint64_t{1} << 63); }
 CFMA_INLINE F32 product(F32 a, F32 b) { return a * real_twice(b) + times_j(a) * imag_twice(b); }
 
+// The lanes of `a` and `b` in turn, as two vectors.
+CFMA_INLINE void pair_up(F32 a, F32 b, F32 (&out)[2]) {
+  out[0] = shuffle(a, b, [](std::size_t i) { return i / 2 + i % 2 * kFloats; });
+  out[1] = shuffle(a, b, [](std::size_t i) { return (i + kFloats) / 2 + i % 2 * kFloats; });
+}
+
 // A matrix whose entries are read one at a time, so it may as well be a transpose.
 struct Strided {
   const float* data;
@@ -42,7 +48,8 @@ struct Sizes {
   std::size_t rows, depth, columns;
 };
 
-template <std::size_t kVectors>
+// With an Entry of 64 bits, each entry of `a` is a pair: one for b's even columns, one for its odd.
+template <std::size_t kVectors, class Entry = std::uint32_t>
 CFMA_INLINE void multiply_columns(Rows out, Strided a, ConstRows b, Sizes sizes, std::size_t at) {
   constexpr std::size_t kRows = kRegisters == 32 ? 8 : 4;
   for (std::size_t top = 0; top < sizes.rows; top += kRows) {
@@ -54,7 +61,8 @@ CFMA_INLINE void multiply_columns(Rows out, Strided a, ConstRows b, Sizes sizes,
       unrolled<kVectors>(
           [&](std::size_t v) { right[v] = in_register(load<F32>(b[k] + at + v * kFloats)); });
       unrolled<kRows>([&](std::size_t r) {
-        const F32 left = splat<F32>(a.data[row[r] * a.row_step + k * a.column_step]);
+        const auto entry = load<Entry>(a.data + row[r] * a.row_step + k * a.column_step);
+        const F32 left = as<F32>(splat<Vector<Entry>>(entry));
         unrolled<kVectors>([&](std::size_t v) { sum[r][v] += left * right[v]; });
       });
     }

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "ofdm/tables.hpp"
+#include "runtime/blocks.hpp"
 #include "simd/backend.hpp"
 
 namespace cfma {
@@ -39,9 +40,11 @@ CFMA_DECLARE_KERNEL(void estimate_slots(const SlotTables& tables, const float* g
                                         std::size_t first, std::size_t count,
                                         const SlotEstimates& out))
 
-// Writes the gains [antennas][users][runs] and the noise variances [runs] of one slot.
+// Writes the gains [antennas][users][runs] and the noise variances [runs] of one slot. Meanwhile it
+// prefetches `upcoming`.
 CFMA_DECLARE_KERNEL(void expand_estimates(const SlotTables& tables, const SlotEstimates& slot,
-                                          const RunShapes& shapes, float* gains, float* noise_var))
+                                          const RunShapes& shapes, float* gains, float* noise_var,
+                                          Upcoming upcoming))
 
 // Writes the samples [antennas][n] of one grid, each antenna's over its level. They saturate, and
 // the result is false if any was not finite.

@@ -47,15 +47,13 @@ void synthesise(const SlotTables& t, const Comb& comb, const float* taps, Rows r
     sum_taps(t, comb, taps, offset, offset + count, room, parts);
     for (std::size_t a = 0; a < t.antennas; ++a) {
       for (std::size_t s = 0; s < count; s += kFloats) {
-        const F32 re = load<F32>(parts[2 * a] + offset + s);
-        const F32 im = load<F32>(parts[2 * a + 1] + offset + s);
-        const F32 low = shuffle(re, im, [](std::size_t i) { return i / 2 + i % 2 * kFloats; });
-        const F32 high =
-            shuffle(re, im, [](std::size_t i) { return (i + kFloats) / 2 + i % 2 * kFloats; });
+        F32 pairs[2];
+        pair_up(load<F32>(parts[2 * a] + offset + s), load<F32>(parts[2 * a + 1] + offset + s),
+                pairs);
         const float* turn = comb.turn + 2 * (offset + s);
         float* to = out[a] + 2 * (begin + s);
-        store(to, product(low, load<F32>(turn)));
-        store(to + kFloats, product(high, load<F32>(turn + kFloats)));
+        store(to, product(pairs[0], load<F32>(turn)));
+        store(to + kFloats, product(pairs[1], load<F32>(turn + kFloats)));
       }
     }
   }
@@ -133,15 +131,12 @@ class Scaler {
 };
 
 // Transposes a square of as many complex numbers as a vector holds.
-CFMA_INLINE void demap_square(const float* const* rows, std::size_t at, std::size_t ahead,
-                              Scaler& scaled, Rows out) {
+CFMA_INLINE void demap_square(const float* const* rows, std::size_t at, Scaler& scaled, Rows out) {
   U64 even[kChunks];
   U64 odd[kChunks];
   unrolled<kChunks>([&](std::size_t i) {
     const U64 upper = load<U64>(rows[2 * i] + at);
     const U64 lower = load<U64>(rows[2 * i + 1] + at);
-    prefetch(rows[2 * i] + at, ahead);
-    prefetch(rows[2 * i + 1] + at, ahead);
     even[i] = zip_low(upper, lower);
     odd[i] = zip_high(upper, lower);
   });
@@ -169,14 +164,13 @@ bool demap_antenna(const SlotTables& t, ConstRows grid, double level, Rows out) 
     }
     return scaled.saw_only_finite();
   }
-  const std::size_t next_antenna = t.symbols * grid.stride * sizeof(float);
   for (std::size_t symbol = 0; symbol < symbols; symbol += kSide) {
     const std::size_t top = min(symbol, symbols - kSide);
     const float* rows[kSide];
     for (std::size_t i = 0; i < kSide; ++i) rows[i] = grid[order[top + i]];
     for (std::size_t s = 0; s < subcarriers; s += kSide) {
       const std::size_t left = min(s, subcarriers - kSide);
-      demap_square(rows, 2 * left, next_antenna, scaled, {out[left] + 2 * top, out.stride});
+      demap_square(rows, 2 * left, scaled, {out[left] + 2 * top, out.stride});
     }
   }
   return scaled.saw_only_finite();
@@ -186,18 +180,24 @@ bool demap_antenna(const SlotTables& t, ConstRows grid, double level, Rows out) 
 }  // namespace dense
 
 void expand_estimates(const SlotTables& tables, const SlotEstimates& slot, const RunShapes& shapes,
-                      float* gains, float* noise_var) {
+                      float* gains, float* noise_var, Upcoming upcoming) {
   const SlotTables& t = tables;
   const std::size_t stride = whole_strips(2 * t.subcarriers) + 2 * kStrip;
   const Buffer<float> modes(t.modes * t.antennas * stride);
   const std::size_t width = t.span + 2 * kStrip;
   const Buffer<float> room(6 * t.antennas * width);
+  const std::size_t step = upcoming.bytes / (t.users * (t.modes + t.antennas));
+  auto read_ahead = [&, at = std::size_t{0}]() mutable {
+    for (const std::size_t end = at + step; at < end; at += 64) prefetch(upcoming.data, at);
+  };
   for (std::size_t k = 0; k < t.users; ++k) {
     for (std::size_t j = 0; j < t.modes; ++j) {
+      read_ahead();
       dense::synthesise(t, t.combs[k], slot.taps + (k * t.modes + j) * t.taps_size(),
                         {room.data(), width}, {modes.data() + j * t.antennas * stride, stride});
     }
     for (std::size_t a = 0; a < t.antennas; ++a) {
+      read_ahead();
       dense::spread<std::uint64_t>(t.modes,
                                    dense::ConstRows{modes.data() + a * stride, t.antennas * stride},
                                    shapes.gains, t.subcarriers, shapes.count,

@@ -96,22 +96,34 @@ class TapFit {
         store(im + half + g, x[1] - x[0]);
       }
     }
-    weigh_columns({weighted_.data(), delays_}, {whitened().data, width_}, powers_.data(), comb.dims,
-                  delays_);
   }
 
   // After `estimate`: the variance of its error at the comb's probes.
   void errors(const Comb& comb, float (&out)[kProbes]) {
+    const std::size_t half = delays_ / 2;
+    const Rows folded{weighted_.data(), delays_};
+    for (std::size_t d = 0; d < comb.dims; ++d) {
+      for (std::size_t g = 0; g < half; g += kFloats) {
+        const F32 later = load<F32>(whitened()[d] + g) * load<F32>(&powers_[g]);
+        const F32 image = load<F32>(whitened()[d] + half + g) * load<F32>(&powers_[half + g]);
+        F32 pairs[2];
+        pair_up(later + image, later - image, pairs);
+        store(folded[d] + 2 * g, pairs[0]);
+        store(folded[d] + 2 * g + kFloats, pairs[1]);
+      }
+    }
     float explained[kStrip];
     const Rows probed{scratch_.data(), kStrip};
-    multiply(probed, {weighted_.data(), delays_}, {comb.probes, kStrip},
-             {comb.dims, delays_, kStrip});
+    for (std::size_t at = 0; at < kStrip; at += kFloats) {
+      multiply_columns<1, std::uint64_t>(probed, {folded.data, delays_, 2}, {comb.probes, kStrip},
+                                         {comb.dims, half, kStrip}, at);
+    }
     column_energies(explained, probed, comb.dims, kStrip);
     // Where the loading exceeds the noise, only about a tenth of that excess turns into error.
     const float share = 0.1F + 0.9F / loading_;
     const float all = power();
     for (std::size_t i = 0; i < kProbes; ++i) {
-      out[i] = share * max(all - explained[i] - explained[kProbes + i], 0.0F);
+      out[i] = share * max(all - explained[2 * i] - explained[2 * i + 1], 0.0F);
     }
   }
 

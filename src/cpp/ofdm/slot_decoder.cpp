@@ -11,33 +11,43 @@
 namespace cfma {
 
 const RunShapes& enough_runs(const std::vector<RunShapes>& choices, float motion) {
-  // Of the noise: what holding the gains over a run may add to it. Twice as much costs frames.
-  constexpr float kMaxBlur = 0.02F;
+  // Of the noise: what holding the gains over a run may add to it. It costs 0.1 dB at the most.
+  constexpr float kMaxBlur = 0.03F;
   return *std::find_if(choices.begin(), choices.end() - 1,
                        [&](const RunShapes& shapes) { return shapes.blur * motion <= kMaxBlur; });
 }
 
 class SlotDecoder::Worker {
  public:
-  explicit Worker(const SlotDecoder& decoder)
+  Worker(const SlotDecoder& decoder, std::size_t block)
       : decoder_(decoder),
         t_(decoder.tables_),
+        block_(block),
         samples_size_(2 * t_.antennas * t_.data_symbols() * t_.subcarriers),
+        waiting_(decoder.choices_.size()),
         room_(samples_size_) {}
 
-  // Each slot has its own number of runs, so its bits do not depend on the slots around it.
-  void decode(const Batch& batch, const SlotJob& job, std::size_t first, std::size_t count) {
-    CFMA_KERNEL(decoder_.backend_, estimate_slots)(t_, job.grids, first, count, job.estimates);
-    for (std::size_t slot = first; slot < first + count; ++slot) {
-      if (!job.wanted[slot]) demap(job, slot);  // Only to check it.
-    }
-    for (const RunShapes& shapes : decoder_.choices_) {
-      for (std::size_t slot = first; slot < first + count; ++slot) {
-        const SlotEstimates own = job.estimates.of_slot(t_, slot);
-        if (!job.wanted[slot] || std::isnan(own.levels[0])) continue;
-        if (&enough_runs(decoder_.choices_, *own.motion) == &shapes) group_.push_back(slot);
+  // Each slot has its own number of runs, so its bits do not depend on the slots around it. It
+  // waits until enough others have the same number to fill a block.
+  void take(const Batch& batch, const SlotJob& job, std::size_t first, BlockSize size) {
+    const auto& choices = decoder_.choices_;
+    CFMA_KERNEL(decoder_.backend_, estimate_slots)(t_, job.grids, first, size.count, job.estimates);
+    for (std::size_t slot = first; slot < first + size.count; ++slot) {
+      const SlotEstimates own = job.estimates.of_slot(t_, slot);
+      if (!job.wanted[slot] || std::isnan(own.levels[0])) {
+        demap(job, slot);  // Only to check it.
+        continue;
       }
-      if (!group_.empty()) decode_group(batch, job, shapes);
+      const auto choice =
+          static_cast<std::size_t>(&enough_runs(choices, *own.motion) - choices.data());
+      waiting_[choice].push_back(slot);
+      if (waiting_[choice].size() == block_) decode_group(batch, job, choice);
+    }
+  }
+
+  void finish(const Batch& batch, const SlotJob& job) {
+    for (std::size_t choice = 0; choice < waiting_.size(); ++choice) {
+      if (!waiting_[choice].empty()) decode_group(batch, job, choice);
     }
   }
 
@@ -50,8 +60,10 @@ class SlotDecoder::Worker {
       levels[0] = std::nan("");
   }
 
-  void decode_group(const Batch& batch, const SlotJob& job, const RunShapes& shapes) {
-    const std::size_t count = group_.size();
+  void decode_group(const Batch& batch, const SlotJob& job, std::size_t choice) {
+    const RunShapes& shapes = decoder_.choices_[choice];
+    std::vector<std::size_t>& group = waiting_[choice];
+    const std::size_t count = group.size();
     const std::size_t runs = t_.subcarriers * shapes.count;
     const std::size_t gains_size = 2 * t_.antennas * t_.users * runs;
     const std::size_t gains_at = whole_strips(samples_size_);
@@ -61,14 +73,15 @@ class SlotDecoder::Worker {
     const FrameArray gains("h", room_.data() + gains_at, 1, gains_size);
     const FrameArray noise("noise_var", noise_.data(), 1, t_.antennas * runs);
     const auto write_slot = [&](std::size_t place) {
-      const SlotEstimates own = job.estimates.of_slot(t_, group_[place]);
-      demap(job, group_[place]);
+      const SlotEstimates own = job.estimates.of_slot(t_, group[place]);
+      const Upcoming grid = Share{group[place], 1}.of(job.grids, t_.grid_size());
       CFMA_KERNEL(decoder_.backend_, expand_estimates)(t_, own, shapes, room_.data() + gains_at,
-                                                       noise_.data());
+                                                       noise_.data(), grid);
+      demap(job, group[place]);
       copy_frames(noise_.data(), 0, noise_.data() + runs, runs, t_.antennas - 1, runs);
     };
     numbers_.clear();
-    for (const std::size_t slot : group_) {
+    for (const std::size_t slot : group) {
       const std::uint64_t* const numbers = batch.frame_numbers + slot * t_.users;
       numbers_.insert(numbers_.end(), numbers, numbers + t_.users);
     }
@@ -79,12 +92,11 @@ class SlotDecoder::Worker {
     }
     decoder_.receiver_.decode({count, 0, numbers_.data(), 1, {}, t_.users}, samples,
                               {&gains, &noise, runs, 0, std::cref(write_slot)}, out);
-    for (std::size_t i = 0; i < count; ++i) deliver(job, i);
-    group_.clear();
+    for (std::size_t i = 0; i < count; ++i) deliver(job, group[i], i);
+    group.clear();
   }
 
-  void deliver(const SlotJob& job, std::size_t place) const {
-    const std::size_t slot = group_[place];
+  void deliver(const SlotJob& job, std::size_t slot, std::size_t place) const {
     for (std::size_t k = 0; k < t_.users; ++k) {
       if (job.estimates.present[slot * t_.users + k] == 0) continue;
       const std::size_t bits = decoder_.message_bits()[k];
@@ -96,8 +108,8 @@ class SlotDecoder::Worker {
 
   const SlotDecoder& decoder_;
   const SlotTables& t_;
-  std::size_t samples_size_;
-  std::vector<std::size_t> group_;  // Slots with the same runs, which are decoded together.
+  std::size_t block_, samples_size_;
+  std::vector<std::vector<std::size_t>> waiting_;  // The slots for each choice of runs.
   AlignedArray<float> room_, noise_;
   std::vector<std::uint64_t> numbers_;
   std::vector<std::uint8_t> messages_[kMaxUsers];
@@ -120,9 +132,11 @@ SlotDecoder::~SlotDecoder() = default;
 
 void SlotDecoder::decode(const Batch& batch, const SlotJob& job) const {
   workers_->run(
-      batch, [&](std::size_t /*slots*/) { return std::make_unique<Worker>(*this); },
-      [&](Worker& worker, std::size_t first, BlockSize size, Share /*next*/) {
-        worker.decode(batch, job, first, size.count);
+      batch, [&](std::size_t block) { return std::make_unique<Worker>(*this, block); },
+      [&](Worker& worker, std::size_t first, BlockSize size, Share next) {
+        worker.take(batch, job, first, size);
+        // With a next share, the pool comes back to this same worker: no later block is wider.
+        if (next.count == 0) worker.finish(batch, job);
       });
 }
 

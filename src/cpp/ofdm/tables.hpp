@@ -38,7 +38,7 @@ struct Comb {
   const float* synthesis = nullptr;  // [delays][span]: cosines, and then sines.
   const float* turn = nullptr;       // [span], complex.
   // The error is even about the window's middle. It is computed at a few places, and interpolated.
-  const float* probes = nullptr;        // [delays][2·kProbes]: real parts, then imaginary parts.
+  const float* probes = nullptr;        // [delays / 2][kProbes], complex: what the later taps give.
   const float* interpolator = nullptr;  // [kProbes][span]
 };
 
