@@ -25,7 +25,7 @@ float scaled_variance(double variance, double down) {
 constexpr double kTrustedDeviations = 4;
 
 // Less of a frame than this is done before another thread has woken.
-constexpr std::size_t kThreadSamples = 2048;
+constexpr std::size_t kLeastShare = 2048;
 
 // The next frame is read ahead, on the guess that it follows this one, if the cache can hold it.
 // Otherwise this one is.
@@ -225,7 +225,7 @@ RunFindings WidebandEqualiser::run(RunJob job, Sums& sums) {
   job.inverse = &inverse_;
   job.n = n_;
   RunFindings found;
-  const std::size_t threads = std::min({threads_, n_ / kThreadSamples, channel_.runs / kRunChunk});
+  const std::size_t threads = std::min({threads_, n_ / kLeastShare, channel_.runs / kRunChunk});
   if (threads > 1) {
     found = share_runs(job, threads);
   } else {
