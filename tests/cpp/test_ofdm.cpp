@@ -106,10 +106,14 @@ struct RandomTables {
       Floats& transposed = floats.emplace_back(t.delays * whole_strips(dims));
       Floats& basis = floats.emplace_back(uniform(rng, dims * length));
       basis[0] = 50;  // So that the user stands out from the noise.
-      const float* steering = table(dims * t.delays);
+      float* const steering = table(dims * t.delays);
       for (std::size_t d = 0; d < dims; ++d) {
         identity[d * (whole_strips(dims) + 1)] = 1;
         for (std::size_t g = 0; g < t.delays; ++g) {
+          // Its rows must be even and odd in turn, or the covariance is not positive.
+          if (g >= kStrip)
+            steering[d * t.delays + g] =
+                steering[d * t.delays + g - kStrip] * (d % 2 == 0 ? 1.0F : -1.0F);
           transposed[g * whole_strips(dims) + d] = steering[d * t.delays + g];
         }
       }

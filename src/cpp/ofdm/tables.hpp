@@ -30,7 +30,8 @@ struct Comb {
   const float* descrambler = nullptr;     // [pilot symbols][length][columns]
   // [dims][length]: orthonormal rows. With the odd ones times j, they make `steering` real.
   const float* basis = nullptr;
-  const float* steering = nullptr;          // [dims][delays]: what each tap gives in that basis.
+  // [dims][delays]: what each tap gives in that basis. The rows of both are even and odd in turn.
+  const float* steering = nullptr;
   const float* transposed = nullptr;        // [delays][whole_strips(dims)]: the same.
   const float* prior_covariance = nullptr;  // [dims][whole_strips(dims)]: what `prior` gives.
   // The gains are a real combination of folded taps, turned by the middle delay. The tables start
