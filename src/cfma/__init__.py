@@ -12,7 +12,7 @@ from cfma.planning import design
 if TYPE_CHECKING:
     from cfma.sim import simulate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "TDL",
     "Decoded",
