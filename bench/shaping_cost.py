@@ -3,8 +3,8 @@
     python bench/shaping_cost.py
 
 The links are 4 × 4 in Rayleigh fading, with 3 bits a user, a receiver's list of 32 and an error
-rate of 1e-2. The designed power is the planner's. Beside it stands what the transmitters are
-measured to send for one and the same lattice at the receiver, which is the cause of the cost.
+rate of 1e-2. The SNR is the planner's. It rests on the power that each list sends, so beside it
+stands the measured power of 2048 frames over the planned one, with its standard error.
 """
 
 import argparse
@@ -23,10 +23,10 @@ def design(size):
     return cfma.design(cfma.Rayleigh(4, 4), [3] * 4, fer=1e-2, list_size=32, shaping_list_size=size)
 
 
-def lattice_power_db(link, bits):
-    """The mean power of a frame on the lattice's own scale, and its standard error."""
+def excess_power_db(link, bits):
+    """The power that is sent over the planned one, and its standard error."""
     powers = np.mean(abs(link.transmitter(0).encode(bits, packed=True)) ** 2, axis=1)
-    powers *= link.beta[0] ** 2 / link.power
+    powers /= link.power
     error = powers.std() / powers.mean() / len(powers) ** 0.5
     return 10 * np.log10(powers.mean()), 10 * np.log10(1 + error)
 
@@ -51,14 +51,13 @@ def main():
             [[call_time(call, options.seconds, options.busy) for call in row] for row in calls]
             for _ in range(options.turns)
         ]
-    heads = ["List", "Designed SNR, dB", "Over a list of 32", "Measured, over a list of 32"]
+    heads = ["List", "Designed SNR, dB", "Over a list of 32", "Sent over planned, dB"]
     heads += [f"{name}, µs a frame" for name in options.backends]
     print(f"| {' | '.join(heads)} |\n" + "|---" * len(heads) + "|")
-    least, _ = lattice_power_db(links[-1], bits)
     for size, link, own in zip(SIZES, links, np.median(times, axis=0), strict=True):
-        power, error = lattice_power_db(link, bits)
+        power, error = excess_power_db(link, bits)
         cells = [f"{link.snr_db:.3f}", f"{link.snr_db - links[-1].snr_db:.3f}"]
-        cells += [f"{power - least:.3f} ± {error:.3f}"]
+        cells += [f"{power:.3f} ± {error:.3f}"]
         cells += [f"{seconds / FRAMES * 1e6:.1f}" for seconds in own]
         print(f"| {size} | {' | '.join(cells)} |")
 
