@@ -70,24 +70,25 @@ class AdaptiveDecoder final : public BlockQuantizer {
     if (!any(retried)) return plain;
     // The lists start from r. The other codewords keep their residuals, in the lists' window.
     const I8 spread = layout_.spread(retried);
-    fill_window(plain, request.r, [mask = from_bytes(spread, spread)](Row16 own, Row16 residual) {
-      for (int h = 0; h < 2; ++h)
-        residual.half[h] ^= (residual.half[h] ^ own.half[h]) & mask.half[h];
-      return residual;
-    });
+    fill_window(plain, request.r,
+                [mask = from_bytes(spread, spread)](Row16 own, Row16 /*coarse*/, Row16 residual) {
+                  for (int h = 0; h < 2; ++h)
+                    residual.half[h] ^= (residual.half[h] ^ own.half[h]) & mask.half[h];
+                  return residual;
+                });
     if (request.noise != nullptr) fill_weights(request);
     return {.failed = plain.failed | search_lanes(*lists_, layout_, window_.rows, retried),
             .window = window_};
   }
 
  private:
-  // With value(r, residual).
+  // With value(r, coarse residual, residual).
   template <class Value>
   void fill_window(const Residuals& plain, const Row16* r, Value value) const {
     for (std::size_t first = 0; first < layout_.rows; first += kTile) {
       plain.each(layout_, r, first,
-                 [=, window = window_](std::size_t j, Row16 own, Row16 /*coarse*/, Row16 residual) {
-                   window.put(first + j, value(own, residual));
+                 [=, window = window_](std::size_t j, Row16 own, Row16 coarse, Row16 residual) {
+                   window.put(first + j, value(own, coarse, residual));
                  });
     }
   }
@@ -103,7 +104,9 @@ class AdaptiveDecoder final : public BlockQuantizer {
 
   // Returns 0 in the lanes where the plain decoder's point passes the check.
   I8 test(const Residuals& plain, const Row16* r) const {
-    fill_window(plain, r, [](Row16 own, Row16 residual) { return wrap_sub(own, residual); });
+    // What `coarse` lacks lies below the plain window, and so below the digits that are checked.
+    fill_window(plain, r,
+                [](Row16 own, Row16 coarse, Row16 /*residual*/) { return wrap_sub(own, coarse); });
     return failed_checks(window_.rows, lattice_.n, lattice_.digit, lattice_.check, layout_.frames);
   }
 

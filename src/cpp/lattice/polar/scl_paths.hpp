@@ -300,4 +300,43 @@ class Paths {
   bool sorted_ = false;
 };
 
+// Each path's sum of squares, in the order of Words. `even` also collects the odd lanes in its high
+// half.
+template <std::size_t kWidth>
+struct PathSquares {
+  static constexpr std::size_t kWords = Paths<kWidth>::kWords;
+
+  // (t + 1/2)² less a constant, for two rows of t from 0 to 127.
+  CFMA_INLINE void add(const PathRow<kWidth>& a, const PathRow<kWidth>& b) {
+    unrolled<kWords>([&](std::size_t h) {
+      const I8 t = h % 2 == 0 ? zip_low(a.part[h / 2], b.part[h / 2])
+                              : zip_high(a.part[h / 2], b.part[h / 2]);
+      recent[h] += as<U16>(madd(as<U8>(t) + 1, t));
+    });
+  }
+
+  // Before `recent` overflows: after two calls of `add`, or eight where t is below 64.
+  CFMA_INLINE void carry() {
+    unrolled<kWords>([&](std::size_t h) {
+      even[h] += as<U32>(recent[h]);
+      odd[h] += as<U32>(recent[h]) >> 16;
+      recent[h] = U16{};
+    });
+  }
+
+  U16 recent[kWords];
+  U32 even[kWords];
+  U32 odd[kWords];
+};
+
+// The sum of all chunks, in each of them.
+template <class V>
+CFMA_INLINE V sum_of_chunks(V v) {
+  if constexpr (kChunks > 1)
+    v += as<V>(shuffle(as<I64>(v), I64{}, [](std::size_t i) { return i ^ 2; }));
+  if constexpr (kChunks > 2)
+    v += as<V>(shuffle(as<I64>(v), I64{}, [](std::size_t i) { return i ^ 4; }));
+  return v;
+}
+
 }  // namespace cfma::CFMA_ISA

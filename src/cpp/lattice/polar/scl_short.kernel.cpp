@@ -3,6 +3,9 @@
 // A row holds one position for every path of a few frames (scl_paths.hpp). Paths are never
 // copied. Each node of the tree returns the lanes that its surviving paths came from, and its
 // parent applies that as it reads its own LLRs and bits.
+//
+// Frames that would leave most of a row empty are packed: they share one chunk, and the chunks of a
+// row are neighbouring positions. Only the leaves, and sums over positions, see a difference.
 #include "lattice/polar/scl_windows.hpp"
 
 namespace cfma::CFMA_ISA {
@@ -13,6 +16,7 @@ class ShortList final : public ListQuantizer {
   using Row = PathRow<kWidth>;
   using List = Paths<kWidth>;
   using Words = typename List::Words;
+  using Squares = PathSquares<kWidth>;
   using Windows = RowWindows<kWidth>;
 
  public:
@@ -28,12 +32,14 @@ class ShortList final : public ListQuantizer {
 
   void quantize(std::int8_t* const* windows, std::size_t count, std::size_t stride,
                 bool* passed) override {
-    for (std::size_t first = 0; first < count; first += Row::kFrames) {
-      const std::size_t frames = min(count - first, Row::kFrames);
-      const Windows own(windows + first, frames, n_, stride);
+    for (std::size_t first = 0, frames = 0; first < count; first += frames) {
+      packed_ = kChunkFrames != 0 && count - first <= Row::kFrames / 2 && n_ >= kChunks * kMinRows;
+      frames = min(count - first, packed_ ? kChunkFrames : Row::kFrames);
+      leaf_rows_ = rows_of(kLeaf);
+      const Windows own(windows + first, frames, n_, stride, is_packed());
       own.gather(0, residual_.data());
       for (std::size_t plane = 0; plane * n_ < weights_.size(); ++plane) {
-        own.gather((plane + 1) * tree_.weights_at, &weights_[plane * n_]);
+        own.gather((plane + 1) * tree_.weights_at, &weights_[plane * rows_of(n_)]);
       }
       paths_.restart();
       for (level_ = tree_.first_level(); level_ < 8; ++level_) decode_level();
@@ -53,34 +59,16 @@ class ShortList final : public ListQuantizer {
   static constexpr std::size_t kUnroll = 2;
   static constexpr std::size_t kLeaf = 8;  // A node of this size is decoded in registers.
 
-  // Where the paths came from, in each child of a node.
-  struct Origins {
+  static constexpr std::size_t kChunkFrames = kChunks > 1 ? 16 / kWidth : 0;  // 0: never packed.
+
+  CFMA_INLINE bool is_packed() const { return kChunkFrames != 0 && packed_; }
+  CFMA_INLINE std::size_t rows_of(std::size_t positions) const {
+    return is_packed() ? positions / kChunks : positions;
+  }
+
+  // A row for each half or child of a node.
+  struct Halves {
     Row first, second;
-  };
-
-  // Sums of squares for each path. `even` also collects the odd lanes in its high half.
-  struct Squares {
-    // (t + 1/2)² less a constant, for two rows of t from 0 to 127.
-    CFMA_INLINE void add(const Row& a, const Row& b) {
-      unrolled<List::kWords>([&](std::size_t h) {
-        const I8 t = h % 2 == 0 ? zip_low(a.part[h / 2], b.part[h / 2])
-                                : zip_high(a.part[h / 2], b.part[h / 2]);
-        recent[h] += as<U16>(madd(as<U8>(t) + 1, t));
-      });
-    }
-
-    // Before `recent` overflows: after two calls of `add`, or eight where t is below 64.
-    CFMA_INLINE void carry() {
-      unrolled<List::kWords>([&](std::size_t h) {
-        even[h] += as<U32>(recent[h]);
-        odd[h] += as<U32>(recent[h]) >> 16;
-        recent[h] = U16{};
-      });
-    }
-
-    U16 recent[List::kWords];
-    U32 even[List::kWords];
-    U32 odd[List::kWords];
   };
 
   static const std::int8_t* bytes(const Row& row) {
@@ -90,7 +78,7 @@ class ShortList final : public ListQuantizer {
   // The root's rows would not stay in the L1 cache. So plain LLRs are made from the residual twice
   // and never stored, and the children's sums are joined in the pass that subtracts them.
   [[gnu::noinline]] void decode_level() {
-    const std::size_t half = n_ / 2;
+    const std::size_t half = rows_of(n_ / 2);
     Row* const residual = residual_.data();
     Row* const x = rows_.data();
     const WindowLevel level(level_);
@@ -98,33 +86,42 @@ class ShortList final : public ListQuantizer {
     const auto plain = [=](std::size_t j) CFMA_HOT {
       return each([&](I8 w) { return level.llr(w); }, residual[j]);
     };
-    const Origins from = root_.size() == 0
-                             ? decode_children(1, half, plain, x, x + half, x + n_)
-                             : decode_stored(1, half, write_root(plain), x, x + half, x + n_);
+    const Halves from = root_.size() == 0
+                            ? decode_children(1, half, plain, x, x + half, x + 2 * half)
+                            : decode_stored(1, half, write_root(plain), x, x + half, x + 2 * half);
     const Row origin = follow(from.first, from.second);
-    const auto subtract = [&](Row& w, const Row& sums) CFMA_HOT {
-      w = each([](I8 u, I8 v) { return wrap_sub(u, v); }, follow(w, origin), sums);
-      return each([&](I8 u) { return level.offset(u); }, w);
+    // Row j and its partner, less the children's sums.
+    const auto subtract = [=, moved = from.second](std::size_t j) CFMA_HOT {
+      const auto less = [](I8 u, I8 v) { return wrap_sub(u, v); };
+      const Row second = x[half + j];
+      const Row a = each(less, follow(residual[j], origin), joined(x[j], moved, second));
+      const Row b = each(less, follow(residual[half + j], origin), second);
+      residual[j] = a;
+      residual[half + j] = b;
+      return Halves{a, b};
     };
-    Squares squares{};
+    if (weights_.size() != 0) {
+      each_row<kUnroll>(half, subtract);
+      return keep_metrics();
+    }
+    const auto offset = [&](I8 w) { return level.offset(w); };
     const std::size_t run = level_ == 7 ? 2 : 8;
+    Squares squares{};
     for (std::size_t start = 0; start < half; start += run) {
-      each_row<2>(run, [&, moved = from.second](std::size_t i) CFMA_HOT {
-        const std::size_t j = start + i;
-        const Row second = x[half + j];
-        const Row a = subtract(residual[j], joined(x[j], moved, second));
-        squares.add(a, subtract(residual[half + j], second));
+      each_row<2>(run, [&](std::size_t i) CFMA_HOT {
+        const Halves left = subtract(start + i);
+        squares.add(each(offset, left.first), each(offset, left.second));
       });
       squares.carry();
     }
-    weights_.size() != 0 ? keep_metrics() : measure_paths(level, squares);
+    measure_paths(level, squares);
   }
 
   // The root's LLRs, where they are weighted or some samples are known.
   template <class Plain>
   const Row* write_root(Plain plain) const {
-    const std::size_t n = n_;
-    const std::size_t sent = tree_.sent;
+    const std::size_t n = rows_of(n_);
+    const std::size_t sent = min(rows_of(tree_.sent) + 1, n);
     const Row* const residual = residual_.data();
     Row* const llr = root_.data();
     if (const Row* const below = weights_.data(); weights_.size() != 0) {
@@ -136,7 +133,9 @@ class ShortList final : public ListQuantizer {
     } else {
       for (std::size_t j = 0; j < sent; ++j) llr[j] = plain(j);
     }
-    std::memset(llr + sent, kKnownLlr, (n - sent) * sizeof(Row));
+    const std::size_t pitch = is_packed() ? 16 : sizeof(Row);
+    std::memset(reinterpret_cast<char*>(llr) + tree_.sent * pitch, kKnownLlr,
+                (n_ - tree_.sent) * pitch);
     return llr;
   }
 
@@ -154,6 +153,10 @@ class ShortList final : public ListQuantizer {
   // that, so that the rounding and saturation of LLRs does not carry into the next level.
   void measure_paths(const WindowLevel& level, Squares squares) {
     for (std::size_t h = 0; h < List::kWords; ++h) {
+      if (is_packed()) {
+        squares.even[h] = sum_of_chunks(squares.even[h]);
+        squares.odd[h] = sum_of_chunks(squares.odd[h]);
+      }
       for (std::size_t i = 0; i < kLanesOf<U32>; ++i) {
         distance_[h * kLanesOf<I16> + 2 * i] = squares.even[h][i] - (squares.odd[h][i] << 16);
         distance_[h * kLanesOf<I16> + 2 * i + 1] = squares.odd[h][i];
@@ -196,9 +199,9 @@ class ShortList final : public ListQuantizer {
     windows.gather(0, rows_.data());
     I8* const points = reinterpret_cast<I8*>(&rows_[Row::kParts == 1 ? 0 : n_]);
     for (std::size_t p = 0; p < Row::kParts; ++p) {
-      for (std::size_t j = 0; j < n_; ++j)
+      for (std::size_t j = 0, rows = rows_of(n_); j < rows; ++j)
         points[j] = wrap_sub(rows_[j].part[p], residual_[j].part[p]);
-      failed.part[p] = tree_.test(points);
+      failed.part[p] = tree_.test(points, is_packed() ? 16 : kLanes);
     }
     return failed;
   }
@@ -229,16 +232,20 @@ class ShortList final : public ListQuantizer {
   // recursion's sums by even numbers, which the next level absorbs: whether this shortcut is
   // taken depends on the other frames of the row, but the residual does not.
   template <std::size_t kStep, class Llr>
-  CFMA_INLINE bool settle(std::size_t node, std::size_t size, Llr llr, Row* x) {
+  CFMA_INLINE bool settle(std::size_t node, std::size_t size, Llr llr, Row* x, bool packed) {
     if (tree_.all_frozen(node, level_)) {
-      for (std::size_t start = 0; start < size; start += kPenaltyRows) {
+      const std::size_t most = packed ? kPenaltyRows / kChunks : kPenaltyRows;
+      for (std::size_t start = 0; start < size; start += most) {
         Words penalty{};
-        each_row<kStep>(min(size, kPenaltyRows), [&](std::size_t j) CFMA_HOT {
+        each_row<kStep>(min(size, most), [&](std::size_t j) CFMA_HOT {
           const Words cost =
               List::widen(each([](I8 v) { return frozen_price(v); }, llr(start + j)));
           for (std::size_t h = 0; h < List::kWords; ++h) penalty.word[h] += cost.word[h];
           x[start + j] = Row{};
         });
+        for (std::size_t h = 0; h < List::kWords && packed; ++h) {
+          penalty.word[h] = sum_of_chunks(penalty.word[h]);
+        }
         paths_.penalize(penalty);
       }
       return true;
@@ -260,14 +267,15 @@ class ShortList final : public ListQuantizer {
   }
 
   // Decodes the children of a node, numbered as in a binary heap, from its LLRs llr(j). Each child
-  // writes its part of u·G, summed over the integers. The first also overwrites the `half` rows
-  // after its own, and the second those at `spare`, which may be the first half of the LLRs.
+  // writes its part of u·G, summed over the integers, and gives the origins of its paths. The first
+  // also overwrites the `half` rows after its own, and the second those at `spare`, which may be
+  // the first half of the LLRs.
   template <class Llr>
-  CFMA_INLINE Origins decode_children(std::size_t node, std::size_t half, Llr llr, Row* first,
-                                      Row* second, Row* spare) {
+  CFMA_INLINE Halves decode_children(std::size_t node, std::size_t half, Llr llr, Row* first,
+                                     Row* second, Row* spare) {
     const auto decode = [&](std::size_t child, auto own, Row* x, Row* room) CFMA_HOT {
-      if (settle<kUnroll>(child, half, own, x)) return List::unmoved();
-      return half == kLeaf ? split_leaf(child, x) : split(child, half / 2, x, room);
+      if (settle<kUnroll>(child, half, own, x, is_packed())) return List::unmoved();
+      return half == leaf_rows_ ? split_leaf(child, x) : split(child, half / 2, x, room);
     };
     const Row moved = decode(
         2 * node, [=](std::size_t j) CFMA_HOT { return first_llr(llr(j), llr(half + j)); }, first,
@@ -284,15 +292,15 @@ class ShortList final : public ListQuantizer {
     return {moved, decode(2 * node + 1, given_first, second, spare)};
   }
 
-  [[gnu::noinline]] Origins decode_stored(std::size_t node, std::size_t half, const Row* llr,
-                                          Row* first, Row* second, Row* spare) {
+  [[gnu::noinline]] Halves decode_stored(std::size_t node, std::size_t half, const Row* llr,
+                                         Row* first, Row* second, Row* spare) {
     return decode_children(
         node, half, [=](std::size_t j) CFMA_HOT { return llr[j]; }, first, second, spare);
   }
 
   // Turns a node's LLRs into its sums, in place, and returns the paths' origins.
   [[gnu::noinline]] Row split(std::size_t node, std::size_t half, Row* x, Row* spare) {
-    const Origins from = decode_stored(node, half, x, spare, x + half, x);
+    const Halves from = decode_stored(node, half, x, spare, x + half, x);
     each_row<kUnroll>(
         half, [=](std::size_t j) CFMA_HOT { x[j] = joined(spare[j], from.second, x[half + j]); });
     return follow(from.first, from.second);
@@ -300,9 +308,23 @@ class ShortList final : public ListQuantizer {
 
   [[gnu::noinline]] Row split_leaf(std::size_t node, Row* x) {
     Row v[kLeaf];
-    unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { v[j] = x[j]; });
+    auto* const chunks = reinterpret_cast<std::int8_t*>(x);
+    if (is_packed()) {
+      unrolled<kLeaf>([&](std::size_t j) CFMA_HOT {
+        v[j].part[0] = load_chunks([=](std::size_t /*chunk*/) { return chunks + 16 * j; });
+      });
+    } else {
+      unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { v[j] = x[j]; });
+    }
     const Row origin = split_registers(node, v);
-    unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { x[j] = v[j]; });
+    if (is_packed()) {
+      unrolled<kLeaf>([&](std::size_t j) CFMA_HOT {
+        const I8 sums = v[j].part[0];
+        std::memcpy(chunks + 16 * j, &sums, 16);
+      });
+    } else {
+      unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { x[j] = v[j]; });
+    }
     return origin;
   }
 
@@ -313,7 +335,8 @@ class ShortList final : public ListQuantizer {
     } else {
       constexpr std::size_t half = kSize / 2;
       const auto decode = [&](std::size_t child, auto llr, Row(&x)[half]) CFMA_HOT {
-        return settle<half>(child, half, llr, x) ? List::unmoved() : split_registers(child, x);
+        return settle<half>(child, half, llr, x, false) ? List::unmoved()
+                                                        : split_registers(child, x);
       };
       Row first[half];
       Row second[half];
@@ -336,6 +359,8 @@ class ShortList final : public ListQuantizer {
   DigitTree tree_;
   std::size_t n_;
   OnFailure on_failure_;
+  bool packed_ = false;
+  std::size_t leaf_rows_ = kLeaf;
   int level_ = 0;  // the bit of the window that is being decoded
   Buffer<Row> residual_;
   Buffer<Row> rows_;  // The LLRs of the nodes, and then their sums.

@@ -102,7 +102,9 @@ class DigitTree {
   bool all_free(std::size_t node, int level) const { return highest_[node] <= level; }
   bool has_check() const { return check_.size() != 0; }
   // As failed_checks().
-  I8 test(I8* points) const { return failed_checks(points, n_, &lowest_[n_], check_.data()); }
+  I8 test(I8* points, std::size_t lanes = kLanes) const {
+    return failed_checks(points, n_, &lowest_[n_], check_.data(), lanes);
+  }
   WeightedLevel weighted(int level) const { return {level, level - grid_bit_}; }
 
   const std::size_t sent;        // The samples before the known ones.

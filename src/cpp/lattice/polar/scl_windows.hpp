@@ -6,18 +6,26 @@
 namespace cfma::CFMA_ISA {
 
 // The windows of the frames that share a row. Sample j of window f is windows[f][j * stride].
+// If `packed`, they share a chunk, and the chunks of a row are neighbouring positions.
 template <std::size_t kWidth>
 class RowWindows {
   using Row = PathRow<kWidth>;
 
  public:
-  RowWindows(std::int8_t* const* windows, std::size_t frames, std::size_t n, std::size_t stride)
-      : windows_(windows), frames_(frames), n_(n), stride_(stride), adjacent_(frames == kFrames) {
+  RowWindows(std::int8_t* const* windows, std::size_t frames, std::size_t n, std::size_t stride,
+             bool packed)
+      : windows_(windows),
+        frames_(frames),
+        n_(n),
+        stride_(stride),
+        packed_(packed),
+        adjacent_(frames == kFrames) {
     for (std::size_t f = 0; f < frames; ++f) adjacent_ = adjacent_ && windows[f] == windows[0] + f;
   }
 
   // Copies what lies `offset` bytes after each window to every path of its frame.
   [[gnu::noinline]] void gather(std::size_t offset, Row* rows) const {
+    if (packed_) return gather_packed(offset, reinterpret_cast<std::int8_t*>(rows));
     adjacent_ ? gather_adjacent(offset, rows) : gather_apart(offset, rows);
     for (std::size_t j = 0; j < n_ && Row::kParts > 1; ++j)
       rows[j].part[Row::kParts - 1] = rows[j].part[0];
@@ -30,13 +38,15 @@ class RowWindows {
     for (std::size_t f = 0; f < frames_; ++f) all = all && lanes[f] != kKeep;
     if (all) return scatter_adjacent(rows, lanes);
     const std::size_t stride = stride_;
+    const std::size_t pitch = packed_ ? 16 : sizeof(Row);
     const std::size_t count = min(n_, kCopyRows);
     for (std::size_t first = 0; first < n_; first += count) {
       for (std::size_t f = 0; f < frames_; ++f) {
         if (lanes[f] == kKeep) continue;
-        const auto* const from = reinterpret_cast<const std::int8_t*>(rows + first) + lanes[f];
+        const auto* const from =
+            reinterpret_cast<const std::int8_t*>(rows) + first * pitch + lanes[f];
         std::int8_t* const to = windows_[f] + first * stride;
-        each_row<4>(count, [=](std::size_t j) { to[j * stride] = from[j * sizeof(Row)]; });
+        each_row<4>(count, [=](std::size_t j) { to[j * stride] = from[j * pitch]; });
       }
     }
   }
@@ -62,6 +72,16 @@ class RowWindows {
         });
       }
     }
+  }
+
+  void gather_packed(std::size_t offset, std::int8_t* to) const {
+    constexpr std::size_t kCount = 16 / kRun;
+    const std::int8_t* from[kCount];
+    for (std::size_t f = 0; f < kCount; ++f) from[f] = windows_[min(f, frames_ - 1)] + offset;
+    each_row<2>(n_, [&, stride = stride_](std::size_t j) {
+      unrolled<kCount>(
+          [&](std::size_t f) { std::memset(to + 16 * j + kRun * f, from[f][j * stride], kRun); });
+    });
   }
 
   // Every chunk gets the samples of all frames, and spreads those of its own.
@@ -99,6 +119,7 @@ class RowWindows {
   std::size_t frames_;
   std::size_t n_;
   std::size_t stride_;
+  bool packed_;
   bool adjacent_;  // They fill a row, and are neighbours in a block, as a transmitter's are.
 };
 
