@@ -15,7 +15,6 @@ class _Receiver:
         link: Link,
         threads: int,
         backend: str,
-        index: int,
         adc_step: float | None,
         llr_bits: int,
         silent: int,

@@ -84,7 +84,6 @@ class Receiver:
             kind.core,
             settings.threads,
             self._backend,
-            0,
             settings.adc_step,
             settings.llr_bits,
             sum({1 << k for k in settings.silent}),

@@ -10,7 +10,7 @@
 
 namespace cfma {
 
-// Like a double, it has no value until it is given one.
+// It is left uninitialised, like a double, so that large arrays of it cost nothing to make.
 struct Complex {
   double re, im;
 };

@@ -70,7 +70,7 @@ class FrameArray {
     return fits ? reinterpret_cast<const T*>(at) : nullptr;
   }
 
-  // The same, or else a copy in `room`. Finite values beyond the range of T saturate.
+  // `count` frames where they lie if `in_place` gives them, and else a copy in `room`.
   template <class T>
   const T* read(std::size_t first, std::size_t count, std::vector<T>& room) const {
     if (const T* const ready = in_place<T>(first, count)) return ready;
@@ -79,10 +79,10 @@ class FrameArray {
     return room.data();
   }
 
-  // For int16, float and double.
+  // Copies one frame as int16, float or double. Finite values beyond the range of T saturate.
   template <class T>
   void copy(std::size_t frame, T* to) const;
-  // False if a value is not a whole number from 0 to 255.
+  // Copies one frame as bytes. False if a value is not a whole number from 0 to 255.
   bool copy_bytes(std::size_t frame, std::uint8_t* to) const;
   double first_value(std::size_t frame) const;
 

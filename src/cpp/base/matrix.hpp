@@ -9,7 +9,7 @@
 
 namespace cfma {
 
-// The users' corner of it is in use.
+// With K users, only the first K rows and columns are in use.
 using ComplexRow = std::array<Complex, kMaxUsers>;
 using ComplexMatrix = std::array<ComplexRow, kMaxUsers>;
 

@@ -1,7 +1,7 @@
 // From Python's arguments to the core's frames, with the checks of their types and shapes.
 //
 // A single frame decodes in a few microseconds, so the usual arguments never go back to Python.
-// What is rare does: other containers, and the wording that cfma._util shares with all its callers.
+// Only rare cases call cfma._util: other containers, and errors whose wording Python shares.
 #pragma once
 
 #include <initializer_list>
@@ -75,7 +75,7 @@ class Input {
     return BadValue(name_, " has shape ", shape().str(), "; ", rule...);
   }
 
-  // The array, which broadcasts to frames + values. With `as_complex`, each value is two, and
+  // A view of the array, broadcast to frames + values. With `as_complex`, each value is two, and
   // real ones are first made complex.
   FrameArray frames(const Shape& frames, const Shape& values, bool as_complex = false);
 
@@ -93,7 +93,7 @@ Batch numbered_batch(const Shape& frames, py::handle first_frame, py::handle fra
 // The arrays that one call writes to: new ones, or the caller's if those are fit for it.
 class OutputArrays {
  public:
-  // No output may share memory with it.
+  // Notes an input, with which no output may then share memory.
   void keep_apart(const Input& input) { taken_[count_++] = {input.name(), -1, input.array()}; }
 
   template <class T>
@@ -101,7 +101,7 @@ class OutputArrays {
     return py::array(py::dtype::of<T>(), std::vector(shape.begin(), shape.end()));
   }
 
-  // `index` follows the name in errors, unless it is negative.
+  // Checks a caller's array and gives its data. Errors name it with `index`, unless that is -1.
   template <class T>
   T* claim(const char* name, int index, py::handle given, const Shape& shape) {
     return static_cast<T*>(claim(name, index, given, shape, py::dtype::of<T>()));

@@ -61,7 +61,7 @@ GivenChannel::GivenChannel(const EqualiserSpec& spec, py::handle covariance, con
   view_matrices(take_matrices(spec, "covariance", covariance, spec.users(), "users"));
 }
 
-// Returns the shape of one frame's values.
+// Checks the gains or the covariances, and returns the shape of one frame's values.
 Shape GivenChannel::take_matrices(const EqualiserSpec& spec, const char* name, py::handle value,
                                   std::size_t rows, const char* axes) {
   const Input& given = given_matrices_.emplace(name, value);

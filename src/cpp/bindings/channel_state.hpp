@@ -8,10 +8,10 @@
 
 namespace cfma::bindings {
 
-// It holds the arrays that its state points to.
+// Checks those arguments, and keeps alive the arrays that its ChannelState points to.
 class GivenChannel {
  public:
-  // `fixed` stands in for an `h` of None. Without `frames`, the arrays themselves set those.
+  // `fixed` stands in for an `h` of None. If `frames` is null, the arrays' shapes set them.
   GivenChannel(const EqualiserSpec& spec, py::handle h, const FrameArray* fixed,
                py::handle noise_var, const Shape* frames);
   GivenChannel(const EqualiserSpec& spec, py::handle covariance, const Shape& frames);

@@ -19,6 +19,7 @@ Freedom freedom_of(const std::string& scheme) {
   throw py::value_error("scheme must be cfma, sic or mmse");
 }
 
+// Each frame's stage noises and integer matrix without any rounding, as the theory has them.
 py::tuple ideal_plans(const Matrices& gains, const std::vector<double>& scales,
                       const std::string& scheme) {
   constexpr std::size_t kBetweenSignals = 4096;
@@ -44,6 +45,7 @@ py::tuple ideal_plans(const Matrices& gains, const std::vector<double>& scales,
   return py::make_tuple(noise, coefficients);
 }
 
+// What a receiver would plan for these gains in unit noise, for a code that has no link yet.
 py::tuple forecast_gains(const py::array& gains, const std::vector<double>& scales,
                          const std::vector<std::complex<double>>& phases, double amplitude,
                          int frac_bits, int top, const std::string& scheme, std::size_t n,
@@ -65,7 +67,8 @@ py::tuple forecast_gains(const py::array& gains, const std::vector<double>& scal
   });
 }
 
-// For each row of values, the mean of their rows of a table, whose index is a float's upper bits.
+// The means of some tabulated functions over each row of values. A value's row of the table is
+// given by the upper bits of its float, which bins the values about evenly in their logarithm.
 Array<double> binned_means(const Array<double>& values, const Array<double>& table, int shift,
                            int first) {
   const Shape rows(values.shape(), values.ndim() - 1);

@@ -12,6 +12,7 @@ namespace {
 
 using link::Value;
 
+// A Python dictionary, or a part of one, as the JSON value that the core reads a link from.
 Value value_of(py::handle object, int depth) {
   constexpr int kDeepest = 8;  // No field lies deeper.
   Value value;

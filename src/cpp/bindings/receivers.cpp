@@ -8,7 +8,8 @@
 namespace cfma::bindings {
 namespace {
 
-// Dithered samples are negative half of the time. Python looks into those that start otherwise.
+// Warns of offset-binary counts that were never centred. Dithered samples are negative half of the
+// time, so Python only looks into those that start without a negative value.
 void warn_of_offset(const Input& given, const FrameArray& samples, std::size_t parts) {
   const auto starts_signed = [&](const auto* frame) {
     const std::size_t size = frame != nullptr ? std::min<std::size_t>(samples.frame_size(), 32) : 0;
@@ -74,7 +75,8 @@ class Call {
       each = for_each("out.user_passed", each, [&](int k, py::object& array) {
         if (!one_flag) return take("out.user_passed", k, array, frames, decoded.user_passed[k]);
         if (!is_new && !array.is(passed)) {
-          throw BadValue("out.user_passed[", k, "] must be out.passed itself, on a real link");
+          throw BadValue("out.user_passed[", k,
+                         "] must be out.passed itself, on a real-valued link");
         }
         array = passed;
       });
@@ -109,7 +111,7 @@ class Call {
   Decoded decoded;
 };
 
-// What a call gives besides its bits.
+// What a call returns in place of its bits: the trace for `trace`, or the seconds for `profile`.
 enum class Extra : std::uint8_t { none, trace, seconds };
 
 class BoundRealReceiver {
@@ -224,7 +226,7 @@ class BoundComplexReceiver {
     return result;
   }
 
-  // In the order of ComplexTrace.
+  // Makes the arrays of a trace, in the order of ComplexTrace, and points `trace` at them.
   py::list trace_arrays(const Call& call, std::size_t runs, ComplexTrace& trace) const {
     const std::size_t users = spec_.users();
     const std::size_t n = core_.n();
@@ -254,13 +256,13 @@ template <class Bound>
 auto bind_receiver(py::module_& module, const char* name) {
   return py::class_<Bound>(module, name)
       .def(py::init([](const link::Link& link, std::size_t threads, const std::string& backend,
-                       std::size_t index, std::optional<double> adc_step, int llr_bits,
-                       unsigned silent, std::size_t list_size, std::size_t antennas) {
+                       std::optional<double> adc_step, int llr_bits, unsigned silent,
+                       std::size_t list_size, std::size_t antennas) {
         if (link.is_complex != std::is_same_v<Bound, BoundComplexReceiver>) {
           throw py::type_error("the receiver is not of its link's kind");
         }
         const link::ReceiverSettings settings{
-            backend_from_name(backend), index, adc_step, llr_bits, silent, list_size, antennas};
+            backend_from_name(backend), 0, adc_step, llr_bits, silent, list_size, antennas};
         return std::make_unique<Bound>(link, settings, threads);
       }))
       .def("decode", &Bound::template decode<Extra::none>)

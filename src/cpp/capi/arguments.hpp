@@ -21,7 +21,7 @@ namespace cfma::capi {
 // Fills `own`, of `size` bytes, from a struct of this header or of a later one.
 void copy_struct(const char* name, const void* given, void* own, std::size_t size);
 
-// Once a struct has grown, its first release's size is the least that this must take.
+// A checked copy of a caller's struct. If a struct ever grows, this must still take its old size.
 template <class Struct>
 Struct read_struct(const char* name, const Struct* given) {
   Struct own{};
@@ -59,7 +59,7 @@ class CallArrays {
   // Frame numbers are one for each frame, or one for each of its `users`.
   Batch batch(std::uint64_t first_frame, const cfma_input& numbers, std::size_t users,
               std::size_t threads);
-  // Room for `values` in each frame. Outputs come after all inputs. `index` is -1, or a list's.
+  // Room for `values` in each frame. Outputs come after all inputs. `index` is only for errors.
   template <class T>
   T* output(const char* name, int index, const cfma_output& room, std::size_t values) {
     return static_cast<T*>(claim(name, index, room, values * sizeof(T), alignof(T)));

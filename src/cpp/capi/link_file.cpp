@@ -88,7 +88,7 @@ std::string read_link_file(const char* path) {
   return contents;
 }
 
-// The fields come before the checksum, since their errors say more.
+// The fields are checked before the checksum, since their errors say more.
 link::Link load_link(std::string_view contents, std::string_view source) {
   const link::Value document = parse_document(contents, source);
   check_format(document, source);

@@ -22,13 +22,13 @@ class Code {
   virtual Lattice shaping_lattice(std::size_t user) const = 0;
   // The finest lattice among the users of a sum, with lists of at most `cap` paths.
   virtual Lattice stage_lattice(const Row& sum, std::size_t cap) const = 0;
-  // A user's message, in 2^shift times its point.
+  // Reads a user's message from 2^shift times its point, as an even determinant leaves it.
   virtual Labeling message_labeling(std::size_t user, int shift) const = 0;
-  // A user's message in the sum of all users, where the messages lie one above another.
+  // Reads a user's message from the sum of all users, in which each has digits of its own.
   virtual Labeling stacked_labeling(std::size_t user) const = 0;
   // What a relay reads of a sum: its point mod the shaping lattices.
   virtual Labeling sum_labeling(const Row& sum) const = 0;
-  // How a user's γ·s may wrap, and how the estimate of a single sum may.
+  // How values beyond int16 are reduced mod a lattice: a user's γ·s, and a single sum's estimate.
   virtual Wrapping precoding(std::size_t /*user*/, double gain) const { return {gain}; }
   virtual Wrapping wrapped_sum(double gain) const { return {gain}; }
 

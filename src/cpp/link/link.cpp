@@ -57,7 +57,7 @@ ReceiverDesign read_design(const Field& receiver, std::size_t users) {
   return design;
 }
 
-// ‖h‖² in dB.
+// Checks a receiver's gains h, and returns ‖h‖² in dB.
 double read_strength(const Field& field, std::size_t users) {
   const std::vector<double> gains = field.reals(users, -1e9, 1e9);
   if (std::ranges::any_of(gains, [](double gain) { return std::abs(gain) < 1e-9; })) {
@@ -89,7 +89,7 @@ Link::Link(const Field& document) {
 
 void Link::read_real(const Field& document) {
   if (format.known != 0)
-    throw document["code"]["n"].refuse("on a real link it must be a power of two");
+    throw document["code"]["n"].refuse("on a real-valued link it must be a power of two");
   if (const Field powers = document["interference"]; !powers.is_null()) {
     interference = powers.reals(users(), 0, 1e15);
   }

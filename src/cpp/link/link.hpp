@@ -10,7 +10,7 @@ namespace cfma::link {
 
 inline constexpr int kFileVersion = 3;
 
-// What one receiver of a real link does.
+// What one receiver of a real-valued link does.
 struct ReceiverDesign {
   Matrix coefficients;
   double input_step;                            // The amplitude of one count.
@@ -20,7 +20,7 @@ struct ReceiverDesign {
   std::optional<double> wrap_gain;
 };
 
-// It is immutable, and may be shared between threads.
+// What transmitters and receivers are made from. It is immutable, and threads may share it.
 struct Link {
   // Checks each field that it reads, and throws BadValue with the cause. "format", "checksum" and
   // a channel's statistics are left to the reader of the file.
@@ -41,7 +41,7 @@ struct Link {
   std::vector<double> scales;  // β·√P, or on a complex link β·√(P/2).
   bool is_complex = false;
 
-  // Of a real link.
+  // Of a real-valued link.
   std::vector<ReceiverDesign> designs;
   std::vector<double> interference;  // Each user's power; empty on a clean channel.
   std::vector<double> precoding;     // γ/β.

@@ -81,8 +81,9 @@ class PolarLattices final : public Code {
     return SclLattice(std::move(plain), ListSizes({shaping_list_}), {});
   }
 
-  // A single list has a window no wider than its check needs. That of a cascade makes the noise 7
-  // to 14 counts strong: in finer counts the lowest LLRs saturate, and in coarser ones they round.
+  // The lists work on an 8-bit window of each count, whose place `least_top` sets. A single list
+  // has it no higher than its check needs. A cascade has it where the noise's deviation is 7 to 14:
+  // in finer steps the lowest LLRs saturate, and in coarser ones they round.
   Lattice stage_lattice(const Row& sum, std::size_t cap) const override {
     PolarLattice plain(finest(sum, &Codebook::fine));
     if (!has_checks) return plain;
@@ -183,7 +184,7 @@ class PolarLattices final : public Code {
     return least;
   }
 
-  // That of the finest lattice in a sum. Every coarser lattice passes it.
+  // The check of the finest lattice in a sum. Every coarser lattice passes it.
   const Check& check_of(const Row& sum) const {
     const auto volume = [&](const Codebook& book) {
       return sum[&book - books_.data()] != 0 ? log2_volume(book.fine) : SIZE_MAX;

@@ -52,7 +52,8 @@ std::vector<Output> real_outputs(const Link& link, const Matrix& sums) {
   return outputs;
 }
 
-// For floating-point samples. Where those wrap, their conversion applies the one stage's tap.
+// The decoder of floating-point samples. Where those wrap, their conversion applies the one stage's
+// tap.
 RealDecoderSpec real_spec(const Link& link, const ReceiverSettings& settings) {
   const std::size_t cap = list_cap(link, settings);
   const ReceiverDesign& design = link.designs[settings.index];
@@ -69,6 +70,7 @@ RealDecoderSpec real_spec(const Link& link, const ReceiverSettings& settings) {
   return spec;
 }
 
+// The design's taps, scaled for an ADC whose counts have another amplitude.
 Taps taps_for_step(const ReceiverDesign& design, double adc_step) {
   double largest = 1;
   for (const auto& row : design.taps) largest = std::max<double>(largest, std::abs(row[0]));

@@ -1,5 +1,5 @@
-// The receivers of real and of complex links. Each needs its link only to be made, and may be
-// shared between threads.
+// The receivers of real-valued and of complex links. Each may outlive its link, and may be shared
+// between threads.
 #pragma once
 
 #include "codec/complex_decoder.hpp"
@@ -33,7 +33,7 @@ class RealReceiver {
   std::size_t users() const { return amplitudes_.spec().format.dither_periods.size(); }
   std::size_t stages() const { return amplitudes_.spec().stages.size(); }
   const Outputs& outputs() const { return outputs_; }
-  // Those of int16 samples, as in Stage.
+  // Each stage's taps for int16 samples, laid out as in Stage.
   const std::vector<std::vector<std::int32_t>>& taps() const { return taps_; }
 
   // As RealDecoder::decode. Every stage's check counts for every output.
@@ -62,10 +62,10 @@ class ComplexReceiver {
   // Throws BadValue unless a frame can be cut into so many runs.
   void check_runs(std::size_t runs, const char* name = "a frame") const;
 
-  // As ComplexDecoder::decode, but for the channel's adc_step, which is this receiver's.
+  // As ComplexDecoder::decode. This receiver's adc_step takes the place of the channel's.
   void decode(const Batch& batch, const FrameArray& samples, ChannelState channel,
               const Decoded& out, const ComplexTrace* trace = nullptr) const;
-  // As forecast_frames, likewise.
+  // As forecast_frames, with this receiver's adc_step too.
   void forecast(const Batch& batch, ChannelState channel, const Forecast& out) const;
 
  private:

@@ -1,4 +1,4 @@
-// One user's transmitter. It needs its link only to be made, and may be shared between threads.
+// One user's transmitter. It may outlive its link, and may be shared between threads.
 #pragma once
 
 #include "codec/encoder.hpp"
@@ -16,7 +16,7 @@ class Transmitter {
     return codewords() * cfma::message_bits(encoder_.spec().labeling);
   }
 
-  // Throws BadValue unless this user takes interference exactly where it needs some.
+  // Throws BadValue if the user needs interference and none is given, or if the link has none.
   void check_interference(bool given) const;
   // `interference` is null or has n values a frame. `samples` takes n floats for each codeword,
   // with I and Q in turn. `points` is null, or takes each codeword's lattice point, in counts.

@@ -1,4 +1,4 @@
-// Exact algebra on a real link's integer matrix A.
+// Exact algebra on a real-valued link's integer matrix A.
 #pragma once
 
 #include <cstdint>

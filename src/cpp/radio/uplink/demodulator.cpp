@@ -55,7 +55,8 @@ float value_of(SampleType type, const void* samples, std::size_t index) {
   return static_cast<const float*>(samples)[index];
 }
 
-// Whether some values pile up at both ends. A coarse ADC's end values are rarer than the next ones.
+// Whether some values were clipped, which piles them up at both ends of their range. Without
+// clipping, even a coarse ADC gives its end values less often than the next ones.
 bool are_clipped(std::array<float, kClipValues>& values) {
   float low = values[0];
   float high = low;

@@ -6,12 +6,13 @@
 namespace cfma::radio::uplink {
 namespace {
 
-// A block is damaged if its noise is this many times the usual, and not tiny.
+// A block is damaged if its noise is kDamagedNoise times the usual, and not tiny.
 constexpr double kDamagedNoise = 4;
 constexpr double kTinyNoise = 1e-4;
-// An antenna is drowned if its SNR is about what noise alone gives, and another's is so much more.
+// An antenna is drowned if its SNR is about what noise alone gives, and another's is this many
+// times as high.
 constexpr double kDrownedBy = 20;
-// A misfit has kDamagedNoise times the noise of another antenna, and an SNR so much lower.
+// A misfit has kDamagedNoise times the noise of another antenna, and an SNR lower by this factor.
 constexpr double kMisfitBy = 10;
 constexpr double kHollowBy = 30;
 // What the filters leave of a signal as noise.

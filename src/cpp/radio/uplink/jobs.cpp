@@ -17,7 +17,7 @@ constexpr double kTolerance = 0.01;
 
 }  // namespace
 
-// A weight of zero does not remove a NaN.
+// Blanks the antennas that are not used, since a weight of zero would not remove a NaN.
 const void* Demodulator::without_unused(const FilterJob& job) {
   const bool* const used = channel_.used.data();
   if (setup_.type == SampleType::int16 ||

@@ -12,7 +12,8 @@ namespace {
 // The model is built again once it is this far off. The derivative takes up a delay's first order.
 constexpr double kDelaySlack = 0.01;
 constexpr double kFrequencySlack = 4e-5;
-// Two antennas disagree beyond so many symbols, and so many variances of the measurement.
+// An antenna has slipped if its timing differs from another's by more than both of these: a number
+// of symbols, and in the square a number of the measurement's variances.
 constexpr double kLeastSlip = 0.1;
 constexpr double kSlipVariances = 50;
 constexpr double kLeastDelayVariance = 1e-6;
