@@ -8,8 +8,8 @@ Each side runs in a process of its own, on the same link file and samples, and m
 bits. They take turns on one core, and each ratio is the median over neighbouring turns, since each
 core of a shared machine changes its speed by the second.
 
-The real link is the default one. A complex link has 3 bits a user and new Rayleigh gains in each
-frame, at its power for a frame error rate of 1e-2, and its planning counts.
+The real-valued link is the default one. A complex link has 3 bits a user and new Rayleigh gains
+in each frame, at its power for a frame error rate of 1e-2, and its planning counts.
 """
 
 import argparse

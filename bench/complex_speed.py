@@ -16,7 +16,7 @@ from against_commit import add_timing_options, call_time
 import cfma
 
 SIZES = ["2x2", "4x4", "8x8", "8x64"]
-CODEWORDS = 4096  # In a call, as for the real link.
+CODEWORDS = 4096  # In a call, as for the real-valued link.
 LINKS = Path(__file__).resolve().parents[1] / "build" / "bench-links"
 
 

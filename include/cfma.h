@@ -98,15 +98,15 @@ CFMA_API void cfma_link_free(cfma_link* link);
 CFMA_API size_t cfma_link_users(const cfma_link* link);
 /* The samples in a frame. */
 CFMA_API size_t cfma_link_n(const cfma_link* link);
-/* A real link has one. */
+/* A real-valued link has one. */
 CFMA_API size_t cfma_link_antennas(const cfma_link* link);
-/* A real link may have several, each of which hears the users through gains of its own. */
+/* A real-valued link may have several, each of which hears the users through gains of its own. */
 CFMA_API size_t cfma_link_receivers(const cfma_link* link);
 /* The bits that a user sends in a frame. */
 CFMA_API size_t cfma_link_message_bits(const cfma_link* link, size_t user);
 /* The power P of each user's samples, where the noise has variance 1. It is not in dB. */
 CFMA_API double cfma_link_power(const cfma_link* link);
-/* The adc_step that a receiver of a real link is designed for, or 0 on a complex link. */
+/* The adc_step that a receiver of a real-valued link is designed for, or 0 on a complex link. */
 CFMA_API double cfma_link_input_step(const cfma_link* link, size_t receiver);
 
 /* Each of these gives 1 for yes, and otherwise 0. */
@@ -205,7 +205,7 @@ typedef struct cfma_decode_args {
   cfma_input frame_numbers;
 
   /* FLOAT32, FLOAT64, or INT16 counts of an ADC. Values beyond the full scale saturate.
-   * A real link takes [frames][n], on the scale where the noise has variance 1.
+   * A real-valued link takes [frames][n], on the scale where the noise has variance 1.
    * A complex link takes complex [frames][antennas][n]. */
   cfma_input samples;
 
@@ -236,7 +236,7 @@ typedef struct cfma_decode_args {
   const cfma_output* bits;
   /* Optional, on a link with a check: uint8_t [frames], 1 where a frame passed, and otherwise 0. */
   cfma_output passed;
-  /* Optional: the same for each output. On a real link each of them equals `passed`. */
+  /* Optional: the same for each output. On a real-valued link each of them equals `passed`. */
   const cfma_output* user_passed;
 } cfma_decode_args;
 

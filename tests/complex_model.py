@@ -37,7 +37,7 @@ class PlainComplexLink:
     def __init__(self, text):
         self.file = json.loads(text)
         users = len(self.file["scales"])
-        # I and Q are each a real link of half the power.
+        # I and Q are each a real-valued link of half the power.
         half = {"snr_db": self.file["snr_db"] - 10 * np.log10(2), "receivers": [None]}
         self.real = PlainLink(json.dumps(self.file | half))
         self.users, self.phases = range(users), as_complex(np.array(self.file["phases"]))

@@ -40,14 +40,18 @@ REASONS = [
     (["E8"], ["complex", "fading"], "a complex link needs polar lattices"),
     (["very dirty"], ["sic", "receivers"], "unless one sum is decoded"),
     (["dirty", "very dirty"], ["front end", "files"], "cannot cancel the interference on their"),
-    (["dirty", "very dirty"], ["complex", "fading"], "the dirty channel is for real links only"),
+    (
+        ["dirty", "very dirty"],
+        ["complex", "fading"],
+        "the dirty channel is for real-valued links only",
+    ),
     (["relay"], ["sic"], "must be a permutation"),
     (["relay"], ["receivers"], "several receivers need all"),
     (["relay"], ["files"], "decodes sums"),
     (["relay"], ["complex", "fading"], "chooses the matrix for each frame"),
-    (REAL_DESIGNS, ["mmse"], "on a real link it must be 'cfma' or 'sic'"),
+    (REAL_DESIGNS, ["mmse"], "on a real-valued link it must be 'cfma' or 'sic'"),
     (REAL_DESIGNS, ["estimates"], "decode_estimates is for complex links"),
-    (["complex", "fading", "mmse"], ["front end"], "a radio in the loop needs a real one"),
+    (["complex", "fading", "mmse"], ["front end"], "a radio in the loop needs a real-valued one"),
 ]
 REFUSED = {frozenset([a, b]): why for ones, others, why in REASONS for a in ones for b in others}
 REFUSED[frozenset(["complex", "adc", "sweep"])] = "quantize in a channel function of your own"

@@ -2,8 +2,8 @@
  *
  *     decode LINK SAMPLES [GAINS]
  *
- * SAMPLES holds float32 (frames, n) for a real link, and complex64 (frames, antennas, n) for a
- * complex one. GAINS holds complex64 (frames, antennas, users), with a last axis of runs on a
+ * SAMPLES holds float32 (frames, n) for a real-valued link, and complex64 (frames, antennas, n)
+ * for a complex one. GAINS holds complex64 (frames, antennas, users), with a last axis of runs on a
  * wideband link. The frames are numbered from 0, and the noise has variance 1. Each user's packed
  * bits, or each sum of a relay, go to user0.bin, user1.bin and so on.
  */

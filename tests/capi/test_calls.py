@@ -153,7 +153,7 @@ def test_threads_share_a_receiver_and_keep_their_own_errors(api):
         (REAL, lambda a, s: {"samples": [a.ffi.NULL, 4, 4]}, "samples.data is NULL"),
         (REAL, lambda a, s: {"samples": s.y.astype(np.int16)}, "need a receiver with an adc_step"),
         (REAL, lambda a, s: {"samples": s.y * np.nan}, "samples holds NaN"),
-        (REAL, lambda a, s: {"gains": s.y}, "This link is real"),
+        (REAL, lambda a, s: {"gains": s.y}, "This link is real-valued"),
         (REAL, lambda a, s: {"bits": a.ffi.NULL}, "bits is NULL"),
         (REAL, lambda a, s: {"outputs": 9}, "outputs is 9; this receiver has 2"),
         (REAL, lambda a, s: {"passed": a.room(s.bits[0][0, :2])}, "passed.bytes is 2; .* least 3"),

@@ -91,8 +91,8 @@ def test_every_wrong_option_is_named(start):
         ("simulate real.json --max-list-size 4", ": --max-list-size is 4;"),
         ("simulate real.json --believed-gains 0,1", "--believed-gains is '0,1';"),
         ("simulate real.json --design-seed 1", "--design-seed designs a new link"),
-        ("simulate faded.json --adc-bits 8", "--adc-bits is for real links"),
-        ("bench faded.json --front-end", "--front-end is for real links"),
+        ("simulate faded.json --adc-bits 8", "--adc-bits is for real-valued links"),
+        ("bench faded.json --front-end", "--front-end is for real-valued links"),
         ("receive real.json air.sigmf-meta -o out --believed-gains 1", "--believed-gains is '1';"),
     ],
 )

@@ -67,7 +67,7 @@ def test_a_request_out_of_reach_offers_rates_that_work():
         ({"snr_db": 20}, "two of"),
         ({"lattice": "E8"}, "needs polar"),
         ({"coefficients": np.eye(2)}, "chooses the matrix"),
-        ({"interference": [1, 1]}, "real links only"),
+        ({"interference": [1, 1]}, "real-valued links only"),
         ({"n": 63}, "n is 63"),
         ({"scheme": "ml"}, "'cfma', 'sic' or 'mmse'"),
     ],

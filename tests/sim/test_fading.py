@@ -187,7 +187,7 @@ def test_curves_share_the_line_of_a_bound_only_if_it_is_the_same():
         ({"estimation_error_db": 20}, "1% of the gain's power is -20"),
         ({"channel": lambda x: x[0]}, "must take the arguments"),
         ({"believed_gains": np.eye(2)}, "give estimation_error_db or pilots"),
-        ({"radio": cfma.radio.Loop(adc_bits=8)}, "real links only"),
+        ({"radio": cfma.radio.Loop(adc_bits=8)}, "real-valued links only"),
         ({"channel": CHANNELS["rayleigh"]}, "goes to cfma.design"),
         ({"channel": lambda x, rng: x[0]}, r"channel\(x, rng, h\)"),
         ({"channel": lambda x, rng, h: x[0]}, r"must return \(\d+, 2, 64\)"),

@@ -38,7 +38,7 @@ def framed(name: str, value: ArrayLike, length: int, unit: str, kinds: str = "iu
         if "u" in kinds:
             wanted = wanted.replace("signed ", "")
         if array.dtype.kind == "c" and unit == "samples":
-            wanted += f": this link is real, so {_way_to_real(name, array, length)}"
+            wanted += f": this link is real-valued, so {_way_to_real(name, array, length)}"
         raise wrong_dtype(name, array.dtype, wanted)
     if array.shape[-1:] != (length,):
         raise BadValueError(
@@ -164,11 +164,11 @@ def as_complex(array: AnyArray) -> AnyArray:
 
 
 def refuse_frame_gains(h: ArrayLike | None, noise_var: ArrayLike) -> None:
-    """Refuse, on a real link, the arguments that only a complex one takes."""
+    """Refuse, on a real-valued link, the arguments that only a complex one takes."""
     if h is not None or (real_array("noise_var", noise_var) != 1).any():
         raise BadValueError(
-            "h and noise_var are for complex links. A real link has noise of variance 1; use "
-            "receiver(gains=...) for other gains, and link.at(snr_db=...) for another power"
+            "h and noise_var are for complex links. A real-valued link has noise of variance 1; "
+            "use receiver(gains=...) for other gains, and link.at(snr_db=...) for another power"
         )
 
 

@@ -78,5 +78,5 @@ def white_rows(
 
 
 def iq_noise(rng: np.random.Generator, count: int) -> NDArray[np.complex64]:
-    """NumPy's noise for a real link's recording: variance 1 on I, and the same on Q."""
+    """NumPy's noise for a real-valued link's recording: variance 1 on I, and the same on Q."""
     return rng.standard_normal(2 * count, np.float32).view(np.complex64)

@@ -34,8 +34,8 @@ _ADVICE = {
         "--believed-gains is for fixed gains. In fading, `cfma simulate` takes "
         "--estimation-error-db or --pilots"
     ),
-    "^radio is .*for real links only.*": (
-        "radio is for real links only. For a flat complex link, put a recording through "
+    "^radio is .*for real-valued links only.*": (
+        "radio is for real-valued links only. For a flat complex link, put a recording through "
         "`cfma channel`, which has an ADC and a radio's faults, and `cfma receive`"
     ),
     "with an n above": "with --n above",

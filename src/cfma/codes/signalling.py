@@ -13,7 +13,7 @@ from cfma.codes.polar import PolarCode
 
 @dataclass(frozen=True, eq=False)
 class Signalling:
-    """What real and complex links have in common.
+    """What real-valued and complex links have in common.
 
     Attributes:
         scales: β_k·√P, with its sign. The power is P where its square is the second moment. On

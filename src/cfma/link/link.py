@@ -429,5 +429,5 @@ def check_link(link: Link) -> None:
 
 
 def channels_of(link: Link) -> tuple[RealChannel, ...]:
-    """Each receiver's channel, on a real link."""
+    """Each receiver's channel, on a real-valued link."""
     return tuple(own.channel for own in only(RealLink, link._kind, "one channel").designs)

@@ -1,4 +1,4 @@
-"""Real links, whose gains are known at design, so that each receiver's taps are fixed."""
+"""Real-valued links, whose gains are known at design, so that each receiver's taps are fixed."""
 
 import dataclasses
 import math
@@ -35,7 +35,7 @@ _NEGLIGIBLE_FER = 1e-6
 class RealLink(LinkKind):
     """One design for each receiver."""
 
-    name = "real"
+    name = "real-valued"
     instead = "it has one plan, in link.coefficients, link.stage_noise and link.fer"
     first_steps = ("filter and dither",)
 

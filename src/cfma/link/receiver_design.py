@@ -1,4 +1,4 @@
-"""A real link's receiver as it is designed: its matrix, its integer filters and its error rate."""
+"""The design of a real-valued link's receiver: its matrix, integer filters and error rate."""
 
 import dataclasses
 import math

@@ -100,7 +100,7 @@ def design(
         planner = WidebandPlanner if model.is_wideband else ComplexPlanner
         return planner(asked, _family(asked.n, asked.list_size, shaping_list_size)).plan()
     if user_fer is not None:
-        raise refuse("user_fer", user_fer, "it is for complex links; a real one takes fer")
+        raise refuse("user_fer", user_fer, "it is for complex links; a real-valued one takes fer")
     if n is None:
         n = 1008 if name == "Leech" else 1024
     request = checked_request(
@@ -148,7 +148,9 @@ def _refuse_real_options(lattice: str, coefficients: object, interference: objec
         rule = "a complex link's receiver chooses the matrix for each frame, so leave it out"
         raise refuse("coefficients", coefficients, rule)
     if interference is not None:
-        raise refuse("interference", interference, "the dirty channel is for real links only")
+        raise refuse(
+            "interference", interference, "the dirty channel is for real-valued links only"
+        )
 
 
 def _lattice_name(value: object) -> str:

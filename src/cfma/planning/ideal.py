@@ -31,7 +31,7 @@ class IdealDesign:
         beta: β, on any common scale.
         precoding: γ_k/β_k.
         margin: The bits by which the tightest stage could be faster on ideal lattices. It pays for
-            the loss of real ones.
+            the loss of actual ones.
     """
 
     matrices: tuple[Matrix, ...]

@@ -112,7 +112,7 @@ def checked_request(
     check_two_given(snr_db, rates, fer)
     if not isinstance(scheme, str) or scheme not in arguments.SCHEMES:
         raise BadValueError(
-            f"scheme is {reprlib.repr(scheme)}; on a real link it must be 'cfma' or 'sic'"
+            f"scheme is {reprlib.repr(scheme)}; on a real-valued link it must be 'cfma' or 'sic'"
         )
     powers = None
     if interference is not None:

@@ -24,7 +24,7 @@ def check_in_loop(link: Link) -> None:
     """Refuse a kind of link whose radio a sweep cannot simulate."""
     if version_of(link) is not ALIGNED:
         raise BadValueError(
-            "the link is complex, and a radio in the loop needs a real one: a sweep draws new "
-            "gains for every frame, which no pilots can follow. Use cfma transmit, channel "
+            "the link is complex, and a radio in the loop needs a real-valued one: a sweep draws "
+            "new gains for every frame, which no pilots can follow. Use cfma transmit, channel "
             "and receive"
         )

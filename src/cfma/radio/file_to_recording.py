@@ -42,8 +42,8 @@ def transmit(
 ) -> Path:
     """Write a user's ``cf32_le`` SigMF recording of a file, and return the name to open it by.
 
-    The samples are in the link's units. On a complex link their power is P. On a real one, I and Q
-    each have that power, and the last three arguments do not apply.
+    The samples are in the link's units. On a complex link their power is P. On a real-valued one,
+    I and Q each have that power, and the last three arguments do not apply.
 
     Args:
         link: A link with one receiver that decodes every user, on a clean channel.

@@ -76,7 +76,7 @@ def receive(
         datatype: The SigMF datatype of raw I/Q, in which the antennas are interleaved.
         sps: The samples a symbol on a complex link, from 2 to 16. By default it is what the
             metadata of `transmit` and `channel` states, or else 2.
-        gains: What the receiver believes the users' gains to be, if not a real link's own.
+        gains: What the receiver believes the users' gains to be, if not a real-valued link's own.
         threads: The threads that decode.
         progress: Is called now and then with the share of the recording that has been read.
 

@@ -11,7 +11,9 @@ _MAX_ROWS = 1024
 
 @dataclass(frozen=True)
 class UserReport:
-    """What became of one user's file. The last three are None on a real link, or if it is absent.
+    """What became of one user's file.
+
+    The last three attributes are None on a real-valued link, or if the user is absent.
 
     Attributes:
         size: Its length in bytes, or None if the user is not in the recording.
@@ -84,7 +86,7 @@ class Report:
         truncated: Whether the recording ends, or another burst starts, before the last frame does.
         notes: Oddities of the recording that did not stop the receiver.
         mirrored: Whether the spectrum was mirrored, as when I and Q are swapped.
-        clock_offset_ppm: How much faster the recorder's clock runs; None on a real link.
+        clock_offset_ppm: How much faster the recorder's clock runs; None on a real-valued link.
         later_bursts: A report for each burst after the first.
         lost_bursts: How many more bursts there were, whose preambles could not be read.
 

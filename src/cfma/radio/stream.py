@@ -24,7 +24,7 @@ class StreamReceiver:
         link: The link that the recording was made with.
         datatype: The SigMF datatype of chunks that come as bytes.
         sps: The samples a symbol on a complex link, from 2 to 16; 2 by default.
-        gains: What the receiver believes the users' gains to be, if not a real link's own.
+        gains: What the receiver believes the users' gains to be, if not a real-valued link's own.
         threads: The threads that decode.
         backend: The SIMD back end, if not the one in use.
         every_burst: Go on after the first burst. Each piece then says which one it belongs to.

@@ -71,8 +71,8 @@ class ComplexMedium(Medium):
     def __init__(self, link: Link, model: MatrixChannel, given: Impairments) -> None:
         if given.radio is not None:
             raise BadValueError(
-                f"radio is '{given.radio}'; a sweep has an ADC and a front end for real links "
-                "only. On a complex link, quantize in a channel function of your own"
+                f"radio is '{given.radio}'; a sweep has an ADC and a front end for real-valued "
+                "links only. On a complex link, quantize in a channel function of your own"
             )
         self._own, self._model, self._n, self._rates = given.channel, model, link.n, link.rates
         samples = link.n * max(link.antennas, link.users)

@@ -116,7 +116,7 @@ class RealMedium(Medium):
                 raise _util.refuse("believed_gains", value, str(error).split("; ", 1)[-1]) from None
         for name in ("estimation_error_db", "pilots"):
             if (value := getattr(given, name)) is not None:
-                rule = "it is for complex links; a real one takes believed_gains"
+                rule = "it is for complex links; a real-valued one takes believed_gains"
                 raise _util.refuse(name, value, rule)
 
     def __str__(self) -> str:

@@ -100,9 +100,9 @@ def measure_speed(
         link: The link.
         backend: One of ``cfma.backends()``; by default the one in use.
         threads: Threads that decode.
-        frames: Frames in each call: by default 4096 on a real link of n = 1024. They may hold 2²⁶
-            real values, of which a complex sample has two for each antenna or user. Wideband gains
-            have the same limit.
+        frames: Frames in each call: by default 4096 on a real-valued link of n = 1024. They may
+            hold 2²⁶ real values, of which a complex sample has two for each antenna or user.
+            Wideband gains have the same limit.
         seconds: About how long to measure for.
         receiver: Which of ``link.receivers`` to time.
         radio: A ``cfma.radio.Loop``. Its front end counts in the throughput and the steps.

@@ -63,8 +63,8 @@ class RealHandle final : public cfma_receiver {
     if (is_given(args.gains) || is_given(args.noise_var) || is_given(args.covariance) ||
         args.runs > 1 || args.noise_by_run != 0) {
       throw BadValue(
-          "gains, runs, noise_var and covariance are for complex links. This link is real: its "
-          "gains are in its file, and its noise has variance 1");
+          "gains, runs, noise_var and covariance are for complex links. This link is "
+          "real-valued: its gains are in its file, and its noise has variance 1");
     }
     CallArrays arrays(args.frames);
     const FrameArray samples = take_samples(*this, arrays, args.samples, {{core_.n(), "samples"}});

@@ -1,4 +1,4 @@
-// The encoder, and the stages of a real link, for one block of frames, which each back end builds.
+// The encoder and a real-valued link's stages, for one block of frames. Each back end builds them.
 //
 // A block has size.frames frames. Their samples lie padded_length(n) apart and their
 // packed messages message_stride(bits) apart; the padding is read but has no effect.

@@ -1,4 +1,4 @@
-// Decodes any number of a real link's frames. It may be shared between threads.
+// Decodes any number of a real-valued link's frames. It may be shared between threads.
 #pragma once
 
 #include "codec/decoded.hpp"

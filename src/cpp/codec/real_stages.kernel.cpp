@@ -1,4 +1,4 @@
-// Decodes the sums of one block of a real link, in turn.
+// Decodes the sums of one block of a real-valued link, in turn.
 //
 // The front pass forms every stage's estimate from the samples alone and removes the dither. Once a
 // stage is decoded, the exact error of its estimate is known, and the later stages subtract what

@@ -106,7 +106,7 @@ def test_the_plot_replaces_no_input(victim):
     [
         ("transmit link.json link.json --user 0 -o x --sps 1", "from 2 to 16"),
         ("transmit link.json link.json --user 0 -o x --timing-advance 600", "-512 to 512"),
-        ("transmit real.json link.json --user 0 -o x --sps 2", "the link is real"),
+        ("transmit real.json link.json --user 0 -o x --sps 2", "the link is real-valued"),
         ("transmit real.json link.json --user 0 -o x --frequency-shift 0.1", "complex link"),
         ("channel link.json u0 u0 -o x", "user 1 has none"),
         ("channel link.json u0 -o x --sps 4", "has 2 samples a symbol"),

@@ -1,7 +1,7 @@
 """Looks among harder requests for a link that needs less power.
 
 More rate can need less power than the planner finds for less: it may lead to another matrix, which
-real lattices suit better, or make room for a list's check. The lattices of such a request serve
+actual lattices suit better, or make room for a list's check. The lattices of such a request serve
 the easier one too, with some of their digits left at zero.
 """
 

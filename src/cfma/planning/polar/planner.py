@@ -1,7 +1,7 @@
 """Finds the power, the rates or the error rate that a request leaves open.
 
-A design on ideal lattices needs some margin to work on real ones. The planner guesses that margin,
-builds the link, sees from its prediction how much was missing or left over, and tries again.
+A design on ideal lattices needs some margin to work on actual ones. The planner guesses that
+margin, builds the link, sees from its prediction what was missing or left over, and tries again.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""Version 1 of the signal, for real links, whose users arrive aligned at one antenna.
+"""Version 1 of the signal, for real-valued links, whose users arrive aligned at one antenna.
 
 The signal's format, the air that it crosses and its receiver belong here.
 """
@@ -16,7 +16,7 @@ __all__ = ["ALIGNED", "burst_around", "recovered_frames"]
 
 def _samples_a_symbol(sps: object, stated: int | None) -> int:
     if sps is not None and integer("sps", sps, 1, 2**31) != 1:
-        rule = "the link is real, so its recordings have one sample a symbol and no pulses"
+        rule = "the link is real-valued, so its recordings have one sample a symbol and no pulses"
         raise refuse("sps", sps, rule)
     return 1
 

@@ -76,7 +76,7 @@ def from_start(held: Samples, start: int) -> Samples:
 
 
 class AlignedAcquisition(search.Search[AlignedLock]):
-    """The search for a real link's preambles."""
+    """The search for a real-valued link's preambles."""
 
     def __init__(
         self, layout: AlignedFormat, backend: str, rehearse: search.Rehearsal[AlignedLock]
@@ -152,7 +152,7 @@ class AlignedAcquisition(search.Search[AlignedLock]):
         if identity[0] != layout.identity[0]:
             raise BadValueError(
                 f"the recording has format version {identity[0]}, and this cfma reads version "
-                f"{layout.identity[0]} for a real link"
+                f"{layout.identity[0]} for a real-valued link"
             )
         foreign = None
         if identity != layout.identity:

@@ -1,4 +1,4 @@
-"""The receiver of version 1: from samples with an unknown gain and phase to a real link's bytes.
+"""The receiver of version 1: from samples with an unknown gain and phase to the users' bytes.
 
 Each block of pilots gives one gain and a DC offset. A body takes the mean of the eight blocks on
 either side, and the frequency comes from the turn between them. One SIMD pass then removes DC,
@@ -98,7 +98,7 @@ class FrontEnd:
 
 
 class AlignedChain(ReceiveChain):
-    """What the bursts of a real link's recording share.
+    """What the bursts of a real-valued link's recording share.
 
     Attributes:
         step: The amplitude of one count of the corrected samples.

@@ -66,7 +66,7 @@ def segments(values: NDArray[np.float32], pilot_amplitude: float) -> Waveform:
 
 
 class AlignedFormat(FrameFormat):
-    """Where a real link puts things in a recording.
+    """Where a real-valued link puts things in a recording.
 
     Attributes:
         gains: Those that the receiver counts on: the link's own, unless it believes others.

@@ -1,4 +1,4 @@
-"""What a real link's recordings meet on their way to the antenna."""
+"""What a real-valued link's recordings meet on their way to the antenna."""
 
 import itertools
 import math
@@ -67,13 +67,13 @@ class AlignedAir:
 
 
 def _check_faults(faults: Impairments) -> None:
-    """Refuse the faults that a real link's signal, which has no pulses, cannot be given."""
+    """Refuse the faults that a real-valued link's signal, which has no pulses, cannot be given."""
     for name in ("delay", "clock_offset_ppm", "user_delays", "user_frequency_offsets", "doppler"):
         value = getattr(faults, name)
         if value % 1 if name == "delay" else np.any(value):
             raise _util.refuse(
                 name,
                 value,
-                "that needs a complex link. A real link's users arrive aligned, a whole number of "
-                "samples late, with steady gains",
+                "that needs a complex link. A real-valued link's users arrive aligned, a whole "
+                "number of samples late, with steady gains",
             )
