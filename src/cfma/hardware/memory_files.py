@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cfma import _util
 from cfma._util import BadValueError, StrPath, atomic_write, file_path
-from cfma.hardware.signals import signals
+from cfma.hardware.signals import vector_set
 from cfma.link import Link, check_link
 
 FORMAT = "cfma-vectors"
@@ -47,9 +47,8 @@ def vectors(
         128
     """
     check_link(link)
-    runs = link.channel_model.runs if link.channel_model and link.is_wideband else 0
-    values = max(link.n, runs * link.users) * link.antennas
-    frames = _util.integer("frames", frames, 1, max(MAX_VALUES // values, 1))
+    own = vector_set(link)
+    frames = _util.integer("frames", frames, 1, max(MAX_VALUES // own.frame_values, 1))
     seed = _util.integer("seed", seed, 0, 2**64 - 1)
     folder = file_path("directory", directory)
     folder = folder if folder.is_dir() else folder.resolve()  # It may be "new/..".
@@ -61,7 +60,9 @@ def vectors(
         )
     contents = {} if same else {"link.json": link.to_json().encode()}
     files: dict[str, Any] = {}
-    for vector in signals(link, frames, first_frame, llr_bits, np.random.default_rng(seed)):
+    rng = np.random.default_rng(seed)
+    messages = [rng.integers(2, size=(frames, bits), dtype=np.uint8) for bits in link.message_bits]
+    for vector in own.signals(messages, first_frame, llr_bits, rng):
         name = f"{vector.name}.hex"
         contents[name] = _hex_lines(vector.values, vector.bits)
         files[name] = {
@@ -73,13 +74,11 @@ def vectors(
         }
     manifest = {
         "format": FORMAT,
-        "version": _version(link),
+        "version": own.version,
         "link": link.fingerprint,
         "n": link.n,
         "users": link.users,
-        "stages": link.users if link.is_complex else len(link.coefficients),
-        **({"antennas": link.antennas, "adc_step": link.input_step} if link.is_complex else {}),
-        **({"runs": runs} if runs else {}),
+        **own.sizes,
         "frames": frames,
         "first_frame": int(first_frame),
         "llr_bits": int(llr_bits),
@@ -96,13 +95,6 @@ def vectors(
         with atomic_write(folder / name) as file:
             file.write(data)
     return Path(directory) / "manifest.json"
-
-
-def _version(link: Link) -> int:
-    """The lowest that holds this link's vectors."""
-    if not link.is_complex:
-        return 1
-    return 3 if link.is_wideband or link.n.bit_count() > 1 else 2
 
 
 def _has_users_link(folder: Path) -> bool:

@@ -12,7 +12,7 @@ def version_of(link: Link) -> Version:
     check_link(link)
     if not link.is_complex:
         return ALIGNED
-    if link.channel_model is not None and link.channel_model.is_wideband:
+    if link.is_wideband:
         raise BadValueError(
             "the link is wideband, and the radio's signal has a single carrier, whose pilots "
             "measure one gain for the whole band; design a link for flat fading"
