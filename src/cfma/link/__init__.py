@@ -7,14 +7,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from cfma.link import arguments as arguments
+from cfma.link.checks import channels_of as channels_of
+from cfma.link.checks import check_link as check_link
 from cfma.link.complex import ComplexLink as ComplexLink
 from cfma.link.link import Link
-from cfma.link.link import channels_of as channels_of
-from cfma.link.link import check_link as check_link
 from cfma.link.real import RealLink as RealLink
 from cfma.link.receiver import Receiver
 from cfma.link.receiver_design import FULL_SCALE as FULL_SCALE
-from cfma.link.receiver_design import error_rate as error_rate
 from cfma.link.receiver_design import matched_design as matched_design
 from cfma.link.receiver_design import mmse_filters as mmse_filters
 from cfma.link.results import ComplexTrace, Decoded, FramePlans, Trace, WidebandTrace

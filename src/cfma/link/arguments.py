@@ -59,7 +59,7 @@ def rates(value: object, users: int, most: float) -> FloatArray:
 
 
 def complex_rates(value: object, users: int) -> FloatArray:
-    """The same on a complex link."""
+    """A rate above 0 for each user of a complex link."""
     wanted = rates(value, users, 2 * MAX_RATE)
     if not wanted.all():
         raise refuse("rates", wanted, "each must be above 0")

@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from cfma._util import AnyArray, BadValueError, WrongKindError, integer, real, r
 from cfma.channel import FixedGains, MatrixChannel, Seed, faded_output
 from cfma.codes import ComplexSignalling, PolarCode
 from cfma.link import arguments
-from cfma.link.kind import Fields, Interference, Lines, LinkKind, shown
+from cfma.link.kind import FileFields, Interference, Lines, LinkKind, shown
 from cfma.link.results import ComplexTrace, Counts, FramePlans, Trace
 from cfma.prediction import fading
 
@@ -24,7 +24,7 @@ _HOPELESS = 0.999
 
 @dataclass(frozen=True, eq=False)
 class ComplexLink(LinkKind):
-    """Each frame has one matrix of gains, unless it is a `WidebandLink`.
+    """A code and its channel. Each frame has one matrix of gains, except in a `WidebandLink`.
 
     Attributes:
         known_fer: The prediction, where it has been made already.
@@ -33,6 +33,8 @@ class ComplexLink(LinkKind):
     name = "complex"
     instead = "it has a plan and taps for each frame, which receiver().plan(h) and trace give"
     first_steps = ("plan", "filter", "dither")
+    low_top: ClassVar[bool] = False
+    """For `Codebook.over`, when the rates change."""
 
     sent: ComplexSignalling
     channel: MatrixChannel
@@ -40,7 +42,7 @@ class ComplexLink(LinkKind):
 
     @classmethod
     def from_fields(
-        cls, code: PolarCode, channel: MatrixChannel, fields: Fields, fer: float
+        cls, code: PolarCode, channel: MatrixChannel, fields: FileFields, fer: float
     ) -> Self:
         """The inverse of `fields`, once the core has checked them."""
         scales, phases = map(float, fields["scales"]), (complex(*pair) for pair in fields["phases"])
@@ -49,10 +51,10 @@ class ComplexLink(LinkKind):
             ComplexSignalling(code, fields["seed"], fields["scheme"], *numbers), channel, fer
         )
 
-    def header(self) -> Fields:
+    def header(self) -> FileFields:
         return super().header() | {"version": max(self.sent.code.file_version, 2)}
 
-    def identity(self) -> Fields:
+    def identity(self) -> FileFields:
         sent = self.sent
         return {
             "scheme": sent.scheme,
@@ -63,10 +65,10 @@ class ComplexLink(LinkKind):
             "code": sent.code.to_dict(),
         }
 
-    def fields(self) -> Fields:
+    def fields(self) -> FileFields:
         return self.identity() | {"channel": self.channel._to_dict(), "fer": self.fer}
 
-    def running_fields(self) -> Fields:
+    def running_fields(self) -> FileFields:
         return self.identity() | ({} if self._fades else {"channel": self.channel._to_dict()})
 
     def describe(self) -> tuple[list[str], str, Lines]:
@@ -130,7 +132,7 @@ class ComplexLink(LinkKind):
         return [getattr(self.plans(fading.Forecast.of(self.sent, self.channel.h[None])), name)[0]]
 
     def plans(self, forecast: fading.Forecast, cap: int | None = None) -> FramePlans:
-        """What a receiver whose lists may have a cap makes of a forecast."""
+        """The core's forecast with its error rates, for lists of at most ``cap`` paths."""
         errors = fading.frame_errors(self.sent.code, forecast, cap)
         return FramePlans(forecast.coefficients + 0, 2 * forecast.noise, *errors)
 
@@ -155,7 +157,7 @@ class ComplexLink(LinkKind):
                 f"{math.ceil(self.min_rate * 1e4) / 1e4:g}, which is link.min_rate"
             )
             raise refuse("rates", rates, rule)
-        code = code.with_bits(sizes.tolist(), low_top=self.channel.is_wideband)
+        code = code.with_bits(sizes.tolist(), self.low_top)
         scales = tuple(math.sqrt(moment) for moment in code.second_moments)
         return type(self)(dataclasses.replace(sent, code=code, scales=scales), self.channel)
 
@@ -209,7 +211,7 @@ class ComplexLink(LinkKind):
 
 
 def traced_runs(arrays: list[AnyArray]) -> tuple[dict[str, AnyArray], AnyArray]:
-    """The fields of a `ComplexTrace` with their axis of runs, and any noise classes."""
+    """From the core's arrays: a `ComplexTrace`'s fields with an axis of runs, and noise classes."""
     samples, steps, taps, shifts, estimates, planes, tables, matrices = arrays
     users = len(estimates)
     feedback = np.zeros((*tables.shape[:-3], users, users, *tables.shape[-2:]), np.int16)

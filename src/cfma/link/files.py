@@ -2,11 +2,12 @@
 
 import hashlib
 import json
+import os
 import re
-from typing import Any, BinaryIO
+from typing import Any
 
 from cfma._core import link as core_link
-from cfma._util import BadValueError, Fields
+from cfma._util import BadValueError, Fields, StrPath, atomic_write, file_path
 from cfma.channel import channel_from_fields
 from cfma.codes import ClassicalCode, PolarCode
 from cfma.link.complex import ComplexLink
@@ -37,16 +38,24 @@ def dumps(kind: LinkKind) -> str:
     return json.dumps(document | {"checksum": digest(document)}, indent=1) + "\n"
 
 
+def save(kind: LinkKind, path: StrPath) -> None:
+    """Write a link file, atomically."""
+    with atomic_write(path) as file:
+        file.write(dumps(kind).encode())
+
+
 def _size_limit(text: str | bytes) -> int:
     start = text[:MAX_BYTES]
     found = _SAMPLED.search(start if isinstance(start, str) else start.decode("latin-1"))
     return _MAX_SAMPLED_BYTES if found else MAX_BYTES
 
 
-def read(file: BinaryIO) -> bytes:
-    """Enough of a file for `loads` to take or refuse it."""
-    text = file.read(MAX_BYTES + 1)
-    return text + file.read(_size_limit(text) - MAX_BYTES)
+def load(path: StrPath) -> LinkKind:
+    """Read a link file, but no more of it than `loads` needs to refuse one that is too long."""
+    with file_path("path", path).open("rb") as file:
+        text = file.read(MAX_BYTES + 1)
+        text += file.read(_size_limit(text) - MAX_BYTES)
+    return loads(text, os.fspath(path))
 
 
 def loads(text: str | bytes, source: str) -> LinkKind:
@@ -80,7 +89,7 @@ def _is_intact(document: dict[str, Any]) -> bool:
 
 
 def _parse(document: dict[str, Any]) -> LinkKind:
-    """The core checks all the fields that it runs on, as it does for the C API."""
+    """Build the link. The core first checks the fields that it runs on, as for the C API."""
     core_link.Link(document).check_runs()
     fields, code = Fields(document), document["code"]
     kind: LinkKind

@@ -1,4 +1,4 @@
-"""What every kind of link answers for itself. `real` and `complex` hold the kinds."""
+"""What every kind of link answers for itself. The kinds are `real`, `complex` and `wideband`."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ from cfma.channel import MatrixChannel, Seed
 from cfma.codes import Signalling
 from cfma.link.results import Counts, Trace
 
-Fields = dict[str, Any]
+FileFields = dict[str, Any]
 Lines = list[tuple[str, str]]
 Interference = Sequence[ArrayLike | None] | None
 
@@ -22,28 +22,28 @@ shown = functools.partial(listed, digits=5)
 
 
 class LinkKind(ABC):
-    """A link without its public face. Each kind is a frozen dataclass."""
+    """What a `Link` holds, and passes its calls on to. Each kind is a frozen dataclass."""
 
     name: ClassVar[str]
     instead: ClassVar[str]
-    """Where this kind's users find what only another kind has."""
+    """Advice for a caller who asks this kind for what only another kind has."""
     first_steps: ClassVar[tuple[str, ...]]
-    """What a profile times before the stages."""
+    """The steps that `Receiver.profile` times before the stages."""
     sent: Signalling
 
     @functools.cached_property
     def core(self) -> core_link.Link:
-        """What runs the link."""
+        """The link as the C++ core holds it."""
         return core_link.Link(self.header() | self.running_fields())
 
-    def __getstate__(self) -> Fields:
+    def __getstate__(self) -> FileFields:
         return {name: value for name, value in vars(self).items() if name != "core"}
 
-    def header(self) -> Fields:
-        """The lowest version that holds this link, so that older releases read all they can."""
+    def header(self) -> FileFields:
+        """A file's first fields. The version is the lowest that fits, for older releases' sake."""
         return {"version": self.sent.code.file_version, "snr_db": self.sent.snr_db}
 
-    def running_fields(self) -> Fields:
+    def running_fields(self) -> FileFields:
         """Those of `fields` that the core needs."""
         return self.fields()
 
@@ -68,16 +68,19 @@ class LinkKind(ABC):
         return [self]
 
     @abstractmethod
-    def identity(self) -> Fields:
+    def identity(self) -> FileFields:
         """The fields that do not depend on the power. Recordings and results hold their hash."""
 
     @abstractmethod
-    def fields(self) -> Fields:
-        """Those of the link's file, after its header."""
+    def fields(self) -> FileFields:
+        """The fields of the link's file, after its header."""
 
     @abstractmethod
     def describe(self) -> tuple[list[str], str, Lines]:
-        """For a summary: what kind of link this is, its gap, and its own lines."""
+        """For `summary`: the parts of the title, the text of the gap, and the kind's own lines.
+
+        ``{code}`` in the first and ``{gap}`` in the second are filled in there.
+        """
 
     @property
     @abstractmethod
@@ -120,7 +123,7 @@ class LinkKind(ABC):
 
     @abstractmethod
     def trace(self, arrays: list[AnyArray]) -> Trace:
-        """From what the core has traced."""
+        """Name the arrays that the core's receiver has traced."""
 
     @abstractmethod
     def wrong_sums(

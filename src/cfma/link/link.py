@@ -2,31 +2,21 @@
 
 import dataclasses
 import math
-import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfma._util import (
-    BadTypeError,
-    BadValueError,
-    Bits,
-    FloatArray,
-    StrPath,
-    atomic_write,
-    file_path,
-    integer,
-)
-from cfma.channel import MatrixChannel, RealChannel, Seed
+from cfma._util import BadTypeError, BadValueError, Bits, FloatArray, StrPath, integer
+from cfma.channel import MatrixChannel, Seed
 from cfma.lattices import Lattice
-from cfma.lattices.polar import MAX_SHORT_LIST
 from cfma.link import files, relay
 from cfma.link.complex import ComplexLink
-from cfma.link.kind import LinkKind, only, shown
+from cfma.link.kind import LinkKind, only
 from cfma.link.real import RealLink
 from cfma.link.receiver import Receiver, ReceiverSettings
+from cfma.link.summary import summary
 from cfma.link.transmitter import Transmitter
 from cfma.link.wideband import WidebandLink
 
@@ -79,7 +69,7 @@ class Link:
 
     @property
     def is_wideband(self) -> bool:
-        """Whether the link is complex, and each run of a frame's samples has its own gains."""
+        """Whether the gains change within a frame, as they do between OFDM subcarriers."""
         return isinstance(self._kind, WidebandLink)
 
     @property
@@ -114,12 +104,12 @@ class Link:
 
     @property
     def list_size(self) -> int:
-        """The paths of the receiver's longest list; 1 for none."""
+        """The candidates in the receiver's longest list; 1 for no list."""
         return self._kind.sent.code.list_size
 
     @property
     def shaping_list_size(self) -> int:
-        """The paths of the transmitters' list; 1 for none."""
+        """The candidates that a transmitter compares to lower its power; 1 for no list."""
         return self._kind.sent.code.shaping_list_size
 
     @property
@@ -165,7 +155,7 @@ class Link:
 
     @property
     def min_rate(self) -> float:
-        """On a complex link, the least rate that `at` takes. A list's check sets it."""
+        """On a complex link, the least rate that `at` takes: the bits must fill a list's check."""
         return only(ComplexLink, self._kind, "min_rate").min_rate
 
     @property
@@ -272,7 +262,7 @@ class Link:
         return self if moved is self._kind else Link(moved)
 
     def transmitter(self, user: int, threads: int = 1, backend: str | None = None) -> Transmitter:
-        """The transmitter of a user, counted from 0."""
+        """The transmitter of a user, counted from 0. The other arguments are as for `receiver`."""
         return Transmitter(self._kind, user, threads, backend)
 
     def receiver(
@@ -376,14 +366,12 @@ class Link:
 
     def save(self, path: StrPath) -> None:
         """Write a link file, atomically."""
-        with atomic_write(path) as file:
-            file.write(self.to_json().encode())
+        files.save(self._kind, path)
 
     @classmethod
     def load(cls, path: StrPath) -> "Link":
         """Read a link file. It holds the lattices and the taps, so nothing is designed again."""
-        with file_path("path", path).open("rb") as file:
-            return cls(files.loads(files.read(file), os.fspath(path)))
+        return cls(files.load(path))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Link) and self.to_json() == other.to_json()
@@ -392,42 +380,10 @@ class Link:
         return hash((self.snr_db, self.message_bits, self.seed))
 
     def __str__(self) -> str:
-        notes, gap, details = self._kind.describe()
-        code = f"{self.users} user{'s' * (self.users > 1)}, {self.lattice} lattices, n = {self.n}"
-        if self.list_size > 1:
-            code += f", list of {self.list_size}"
-        if self.shaping_list_size != min(self.list_size, MAX_SHORT_LIST):
-            code += f", shaping list of {self.shaping_list_size}"
-        scheme = {"cfma": "CFMA", "sic": "Successive cancellation", "mmse": "MMSE"}[self.scheme]
-        title = f"{'Relay' if self.is_relay else scheme} link: {', '.join(notes).format(code=code)}"
-        lines = [
-            ("rates", f"{shown(self.rates)} bits a sample ({shown(self.message_bits)} a frame)"),
-            ("snr_db", f"{self.snr_db:.2f} (10·log10 P, noise variance 1)"),
-            ("gap_db", gap.format(gap=f"{self.gap_db:.2f}")),
-            ("fer", f"{self.fer:.2e} predicted"),
-            ("beta", shown(self._kind.sent.beta)),
-            *details,
-        ]
-        return "\n".join([title, *(f"  {name:<13}{text}" for name, text in lines)])
+        return summary(self._kind, self.gap_db)
 
     __repr__ = __str__
 
 
 def _by_receiver(values: list[Any]) -> NDArray[Any]:
     return _frozen(values[0] if len(values) == 1 else np.array(values))
-
-
-def check_link(link: Link) -> None:
-    """Refuse anything but a link with one receiver."""
-    if not isinstance(link, Link):
-        raise BadTypeError(f"link is {link!r}; it must be a Link, from cfma.design or Link.load")
-    if len(link.receivers) > 1:
-        raise BadValueError(
-            f"the link has {len(link.receivers)} receivers, and this works on one: "
-            "use one of link.receivers"
-        )
-
-
-def channels_of(link: Link) -> tuple[RealChannel, ...]:
-    """Each receiver's channel, on a real-valued link."""
-    return tuple(own.channel for own in only(RealLink, link._kind, "one channel").designs)

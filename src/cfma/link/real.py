@@ -15,17 +15,10 @@ from cfma._util import AnyArray, frames, integer
 from cfma.channel import RealChannel, Seed
 from cfma.codes import Code, RealSignalling
 from cfma.link import arguments
-from cfma.link.kind import Fields, Interference, Lines, LinkKind, shown
-from cfma.link.receiver_design import (
-    ReceiverDesign,
-    error_rate,
-    matched_design,
-    mmse_filters,
-    rounded_design,
-    stage_noise,
-)
+from cfma.link.kind import FileFields, Interference, Lines, LinkKind, shown
+from cfma.link.receiver_design import ReceiverDesign, matched_design, mmse_filters, rounded_design
 from cfma.link.results import Counts, Trace
-from cfma.prediction import any_fails
+from cfma.prediction import any_fails, error_rate, stage_noise
 from cfma.theory import Filters, min_power
 
 _NEGLIGIBLE_FER = 1e-6
@@ -33,7 +26,7 @@ _NEGLIGIBLE_FER = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class RealLink(LinkKind):
-    """One design for each receiver."""
+    """A code, and a design for each of its receivers."""
 
     name = "real-valued"
     instead = "it has one plan, in link.coefficients, link.stage_noise and link.fer"
@@ -43,7 +36,7 @@ class RealLink(LinkKind):
     designs: tuple[ReceiverDesign, ...]
 
     @classmethod
-    def from_fields(cls, code: Code, fields: Fields) -> Self:
+    def from_fields(cls, code: Code, fields: FileFields) -> Self:
         """The inverse of `fields`, once the core has checked them."""
 
         def floats(values: list[float]) -> tuple[float, ...]:
@@ -66,7 +59,7 @@ class RealLink(LinkKind):
         sent = RealSignalling(code, fields["seed"], fields["scheme"], *numbers, is_relay)
         return cls(sent, designs)
 
-    def identity(self) -> Fields:
+    def identity(self) -> FileFields:
         sent = self.sent
         return {
             "scheme": sent.scheme,
@@ -82,7 +75,7 @@ class RealLink(LinkKind):
             "code": sent.code.to_dict(),
         }
 
-    def fields(self) -> Fields:
+    def fields(self) -> FileFields:
         whole = [{"gains": own.channel.gains, **vars(own)} for own in self.designs]
         for own in whole:
             del own["channel"]
@@ -130,7 +123,7 @@ class RealLink(LinkKind):
         return [own.channel.gains if name == "gains" else own.coefficients for own in self.designs]
 
     def filters(self) -> list[Filters]:
-        """Each receiver's, before they are rounded."""
+        """Each receiver's filters, before they are rounded."""
         return [mmse_filters(self.sent, own.channel, own.coefficients) for own in self.designs]
 
     def each(self) -> Sequence[Self]:
@@ -195,7 +188,7 @@ class RealLink(LinkKind):
 def _warn_of_uncancelled(
     sent: RealSignalling, design: ReceiverDesign, silent: tuple[int, ...]
 ) -> None:
-    """A silent user's interference stays on the air, and nobody subtracts it."""
+    """Warn if errors rise because nobody subtracts a silent user's interference."""
     sends = [k not in silent for k in range(sent.users)]
     if not any(sends):
         return

@@ -14,10 +14,9 @@ from cfma.codes import Signalling
 from cfma.link.complex import ComplexLink
 from cfma.link.kind import LinkKind, only
 from cfma.link.real import RealLink
-from cfma.link.receiver_design import Taps
 from cfma.link.results import Decoded, FramePlans, Trace
 from cfma.link.transmitter import Transmitter
-from cfma.prediction import fading
+from cfma.prediction import Taps, fading
 
 
 @dataclass(frozen=True)
@@ -134,15 +133,15 @@ class Receiver:
             packed: Return bytes, laid out as by `numpy.packbits`.
             h: On a complex link, the gains ``(..., antennas, users)``, which broadcast over the
                 frames. Fixed gains may be left out. A column of zeros is an absent user.
-                On a wideband link they are ``(..., antennas, users, runs)``, with any number of
-                runs that divides n.
+                On a wideband link they are ``(..., antennas, users, runs)``. A run is a stretch of
+                samples with the same gains, such as a subcarrier's. Their number must divide n.
             noise_var: On a complex link, the variance ``(...)`` of a complex sample's noise, on
                 the scale of ``y``. It broadcasts too, on a wideband link to
                 ``(..., antennas, runs)``.
             out: An earlier result for as many frames, packed or not alike, to overwrite and return.
                 After an error it may be overwritten in part.
             frame_numbers: ``(..., users)``, the number that each user gave each frame, in place of
-                ``first_frame``.
+                ``first_frame``. It selects the dither. A last axis of 1 serves all users.
 
         Examples:
             >>> import numpy as np, cfma

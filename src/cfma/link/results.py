@@ -17,7 +17,8 @@ class Decoded:
 
     Attributes:
         bits: For each user, its ``(..., bits)`` message. A relay gives each of its sums instead.
-        passed: ``(...)``, whether each frame passed its checks; None on a link without a list.
+        passed: ``(...)``, whether each frame passed its checks. It is None on a link without a
+            check: `cfma.design` adds one only with a ``list_size`` above 1.
         user_passed: The same for each entry of ``bits``. On a complex link a user passes if all
             the stages that it depends on do. On a real-valued link each is ``passed``.
     """
@@ -108,7 +109,7 @@ class FramePlans:
         stage_noise: ``(..., users)``, the variance N_l of each stage's complex error, with all
             rounding, on the scale of `Link.beta`. A wideband link has a further axis of runs.
         fer: ``(...)``, the predicted probability that the frame has a wrong bit.
-        user_fer: ``(..., users)``, the same for each user. It is 0 for one that is absent.
+        user_fer: ``(..., users)``, that probability for each user's bits; 0 for an absent user.
     """
 
     coefficients: ComplexArray

@@ -46,7 +46,8 @@ class Transmitter:
             packed: ``bits`` holds bytes, as from `numpy.packbits`.
             out: An earlier result of the same shape, to overwrite and return. After an error it
                 may be overwritten in part.
-            frame_numbers: ``(...)``, each frame's number, in place of ``first_frame``.
+            frame_numbers: ``(...)``, each frame's number, in place of ``first_frame``, for frames
+                that are not numbered in a row.
 
         Returns:
             ``(..., n)`` samples of power P: float32, or complex64 on a complex link.

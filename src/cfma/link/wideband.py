@@ -7,17 +7,18 @@ import numpy as np
 from cfma._core import link as core_link
 from cfma._util import AnyArray
 from cfma.link.complex import ComplexLink, traced_runs
-from cfma.link.kind import Fields
+from cfma.link.kind import FileFields
 from cfma.link.results import WidebandTrace
 
 
 @dataclass(frozen=True, eq=False)
 class WidebandLink(ComplexLink):
-    """Its samples are interleaved, and its receiver weighs each by its noise."""
+    """A complex link whose samples are interleaved, and each weighed by its own noise."""
 
     name = "wideband"
+    low_top = True
 
-    def header(self) -> Fields:
+    def header(self) -> FileFields:
         return super().header() | {"version": 3}
 
     def trace(self, arrays: list[AnyArray]) -> WidebandTrace:

@@ -27,7 +27,8 @@ class Forecast(NamedTuple):
 
     Attributes:
         noise: ``(..., stages)``, on I or on Q. A wideband link has a further axis of runs.
-        purity: ``(..., stages)``.
+        purity: ``(..., stages)``, the sum of the squared shares of the users' own signals in that
+            noise. Their tails are lighter than a Gaussian's, so they cause fewer errors.
         needs: ``(..., users)``, with a bit for each stage whose errors can reach that user.
     """
 
@@ -38,7 +39,7 @@ class Forecast(NamedTuple):
 
     @classmethod
     def of(cls, sent: ComplexSignalling, gains: Gains) -> "Forecast":
-        """For a row of frames' gains, in unit noise."""
+        """The forecast for each of these frames' gains, in unit noise."""
         code, amplitude = sent.code, math.sqrt(sent.power)
         numbers = sent.scales, sent.phases, amplitude, code.frac_bits, code.top
         return cls(*equalise.forecast(gains, *numbers, sent.scheme, code.n, backend()))
@@ -95,7 +96,7 @@ def errors_of(sent: ComplexSignalling, gains: Gains) -> FrameErrors:
 
 
 def draws(channel: MatrixChannel) -> int:
-    """As many gains as can be planned in about 0.05 s. They give an error rate to about 5%."""
+    """How many frames' gains to draw: about 0.05 s of planning, for an error rate within 5%."""
     users, antennas = channel.users, channel.antennas
     work = users**3 + users * antennas * (users + 3)
     if channel.is_wideband:
@@ -116,9 +117,8 @@ def ranked_gains(sent: ComplexSignalling, channel: MatrixChannel, count: int) ->
     """The channel's gains, by the noise of their worst stage at about this power."""
     scales = tuple(round(scale / max(sent.scales), 4) for scale in sent.scales)
     snr_db = _SCORE_STEP_DB * round(sent.snr_db / _SCORE_STEP_DB)
-    return _ranked_gains(
-        channel, count, snr_db, scales, sent.phases, sent.scheme, sent.code.n * channel.is_wideband
-    )
+    n = sent.code.n if channel.is_wideband else 0  # Flat links of all lengths share a ranking.
+    return _ranked_gains(channel, count, snr_db, scales, sent.phases, sent.scheme, n)
 
 
 @functools.lru_cache(maxsize=6)
@@ -152,7 +152,7 @@ def mean_error_rate(
 def mean_user_rates(
     sent: ComplexSignalling, channel: MatrixChannel, count: int | None = None
 ) -> tuple[float, ...]:
-    """Each user's error rate, likewise."""
+    """Each user's error rate, as a mean over the fading."""
     tail = ranked_gains(sent, channel, count or draws(channel))
     return tuple(tail.means(lambda gains: errors_of(sent, gains).user_fer).tolist())
 

@@ -47,14 +47,17 @@ def shortfall(log_sigma: FloatArray) -> FloatArray:
 
 @functools.lru_cache(maxsize=4)
 def _binned(levels: tuple[float, ...]) -> FloatArray:
-    """For each bin, its shortfall at each of these levels."""
+    """For each bin of variances, its `shortfall` at each of these levels."""
     middles = (2 * (_FIRST_BIN + np.arange(_BINS, dtype=np.int32)) + 1) << (_BIN_SHIFT - 1)
     log_sigma = np.log2(middles.view(np.float32), dtype=np.float64)[:, None] / 2
     return shortfall(log_sigma - levels)
 
 
 def even_noise(noise: FloatArray, levels: tuple[float, ...]) -> FloatArray:
-    """For ``(..., runs)`` variances on the grid, the log₂ σ of equal worth at each level."""
+    """At each level, the log₂ σ of the even noise that has the same capacity as an uneven one.
+
+    ``noise`` holds ``(..., runs)`` variances, in units of the lattice's grid.
+    """
     means = equalise.binned_means(noise, _binned(levels), _BIN_SHIFT, _FIRST_BIN)
     log_sigmas, logs = _shortfalls()
     return np.asarray(np.interp(np.log(means), logs, log_sigmas))

@@ -11,7 +11,7 @@ import numpy as np
 
 from cfma._util import FloatArray, InfeasibleError, listed
 from cfma.codes import Codebook
-from cfma.link import Link, RealLink, arguments, error_rate
+from cfma.link import Link, RealLink, arguments
 from cfma.planning.assemble import assemble, largest_sum
 from cfma.planning.ideal import IdealDesign, OperatingPoint
 from cfma.planning.polar.family import IntArray, PolarFamily
@@ -19,7 +19,7 @@ from cfma.planning.polar.harder import climb
 from cfma.planning.polar.search import MarginSearch
 from cfma.planning.request import MIN_FER, Request, offered_rates
 from cfma.planning.roots import rising_root
-from cfma.prediction import any_fails
+from cfma.prediction import any_fails, error_rate
 from cfma.theory import min_power
 
 _USUAL_FER = 1e-3
