@@ -20,7 +20,7 @@ import numpy as np
 import cfma
 from cfma.radio import Impairments, StreamReceiver
 from cfma.radio.impairments import impair
-from cfma.radio.uplink import Propagation, UplinkFormat
+from cfma.radio.uplink import UplinkAir, UplinkFormat
 
 FRAMES = 16384
 GAINS = [[1, 0.6j], [0.4 - 0.3j, -0.9]]
@@ -52,7 +52,7 @@ def random_files(link, frames):
 def recording(link, files, faults):
     """The samples of `cfma transmit` and `cfma channel`, without their files."""
     layout, chunk = UplinkFormat(link, 2), 1 << 16
-    air = Propagation(link, 2, faults, GAINS, 1, np.random.default_rng(0))
+    air = UplinkAir(link, 2, faults, GAINS, 1, np.random.default_rng(0))
     signals = [layout.modulate(k, io.BytesIO(data), len(data)) for k, data in enumerate(files)]
     count = air.sample_count([layout.sample_count(k, len(data)) for k, data in enumerate(files)])
     for number, piece in enumerate(air.received(signals, [1, 1], count, chunk)):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cfma._util import BadValueError, Bits
 from cfma.radio.payload import FrameFormat
 from cfma.radio.recordings import Samples, mirror
-from cfma.radio.report import History, Report, UserReport
+from cfma.radio.report import EstimateLog, Report, UserReport
 
 BLOCK_FRAMES = 64  # The receiver decodes this many at once.
 _PROOF_FRAMES = 256
@@ -79,7 +79,7 @@ class Burst(ABC):
         self._failed: list[list[range]] = [[] for _ in sizes]
         self._pieces: list[Piece] = []
         self._rehearsed: list[Sequence[Bits]] | None = None
-        self._history = History(len(sizes))
+        self._history = EstimateLog(len(sizes))
 
     @property
     def done(self) -> bool:
@@ -102,7 +102,7 @@ class Burst(ABC):
 
     @property
     def doubtful(self) -> tuple[int, int | None]:
-        """The samples where another burst may have begun, as they follow the last good frame."""
+        """The range of samples after the last good frame, in which another burst may have begun."""
         since = self._place(self._good) if self.proven else 0
         return since, None if self.done else self._place(self._frame) if self._frame else 0
 

@@ -67,14 +67,14 @@ class ChunkReader:
         return None if self._check is None else self._check.doubt()
 
     def watch(self, samples: Samples) -> None:
-        """See some of the samples in which no burst was found."""
+        """Note the range of samples in which no burst was found, for `cause`."""
         some = samples[:: len(samples) // _WATCHED | 1]
         some = np.where(np.isfinite(some), some, np.nan)
         self._highest = np.fmax.reduce(np.vstack([self._highest, some]))
         self._lowest = np.fmin.reduce(np.vstack([self._lowest, some]))
 
     def cause(self) -> str | None:
-        """Say what is plainly wrong with those."""
+        """Say what is plainly wrong with the samples that were watched, if anything is."""
         if self._only_squares:
             return (
                 f"every chunk was square, and was read as {_LAYOUTS[0]}: "

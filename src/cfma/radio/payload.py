@@ -23,7 +23,7 @@ SIZE_BYTES = 5
 MAX_SIZE = 2 ** (8 * SIZE_BYTES) - 1
 MIN_RATE = 0.25  # Bits in a real dimension.
 
-_SOLVED_BITS = 28  # A length that is found from 32-bit CRCs has up to so many.
+_SOLVED_BITS = 28  # The most bits of a length that is found from the frames' 32-bit CRCs.
 _BATCH_SAMPLES = 1 << 19
 
 
@@ -40,7 +40,7 @@ def check_clean(link: Link) -> None:
 def payload_sizes(link: Link, dimensions: int) -> tuple[int, ...]:
     """Give the bytes of each user's file in one frame, or say why the link cannot carry files.
 
-    A sample of the link has so many real ``dimensions``.
+    ``dimensions`` counts the real values in one of the link's samples.
     """
     check_clean(link)
     if link.is_relay:

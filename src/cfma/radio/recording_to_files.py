@@ -138,7 +138,7 @@ def receive(
 def _is_better_as_stored(
     reopen: Callable[..., AbstractContextManager[Recording]], start: Callable[[], StreamReceiver]
 ) -> bool:
-    """Time stamps may be off, so if bytes are lost with them, decode without them too."""
+    """Whether more bytes decode if the metadata's time stamps, which may be off, are ignored."""
     passed = []
     for retime in (True, False):
         stream, count = start(), 0

@@ -46,7 +46,7 @@ class UserReport:
         return self.size is not None and not self.failed_frames
 
 
-class History:
+class EstimateLog:
     """A burst's estimates over time, thinned out so that their memory stays flat. Internal.
 
     A row is a body's first sample, and then for each user its gain in dB, its
@@ -110,7 +110,7 @@ class Report:
     later_bursts: tuple["Report", ...] = ()
     lost_bursts: int = 0
     # For `cfma.plot.reception`. The spectrum is (channels, bins) of power.
-    _history: History | None = field(default=None, compare=False, repr=False)
+    _history: EstimateLog | None = field(default=None, compare=False, repr=False)
     _spectrum: FloatArray | None = field(default=None, compare=False, repr=False)
 
     @property

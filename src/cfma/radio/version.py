@@ -75,15 +75,15 @@ class ReceiveChain(ABC):
     def rehearse(
         self, lock: Any, held: Samples, origin: int, users: Sequence[int]
     ) -> dict[int, int]:
-        """The search's `Rehearsal`."""
+        """Try a burst's first frames, to find the lengths of users whose headers are damaged."""
         burst, samples = self.burst(lock, held, origin)
         return burst.rehearse(samples, users)
 
     def passed_over(self, samples: Samples, last: bool) -> None:  # noqa: B027
-        """See the next samples of a stream that has given no burst so far."""
+        """Watch the next samples of a stream that has given no burst so far, for `doubt`."""
 
     def doubt(self, raw: bool) -> str | None:
-        """Name a likely cause for that. ``raw`` samples do not say how many channels they have."""
+        """Say why no burst was found, if that is known. ``raw`` samples state no channel count."""
         return None
 
 
@@ -98,7 +98,7 @@ class Version:
         chain: Takes ``sps``, the gains, the threads and the back end.
         code_fields: The fields of a link's file that decide what its transmitters send.
         has_pulses: Whether its recordings state their ``sps``.
-        needs_every_user: Whether the simulated air does.
+        needs_every_user: Whether the simulated air needs a recording from every user.
     """
 
     number: int

@@ -58,11 +58,11 @@ class _Archive:
             self.sizes = {name: item.size for name, item in self._members.items()}
 
     def ending_in(self, suffix: str) -> list[str]:
-        """macOS adds a "._" file beside each one that it archives, and those do not count."""
+        """Name the files with this suffix, less the "._" ones that macOS adds to an archive."""
         return [n for n in self.sizes if n.endswith(suffix) and PurePosixPath(n).name[:2] != "._"]
 
     def open(self, name: str, apart: bool = False) -> IO[bytes]:
-        """A compressed tar cannot seek back quickly, so a second dataset is opened ``apart``."""
+        """Open a file. ``apart`` gives it its own reader, as a compressed tar seeks back slowly."""
         if name not in self.sizes:
             raise BadValueError(
                 f"{self._path} lacks its dataset {name}: it is truncated or incomplete"

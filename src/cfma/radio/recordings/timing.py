@@ -99,6 +99,6 @@ def _starts(parts: Sequence[Recording]) -> tuple[str, list[int]]:
 
 
 def _beyond_rounding(seconds: Fraction, stored: int, rate: float, tick: Fraction) -> int:
-    """Count the samples that a time spans beyond those stored, if its last digit cannot do that."""
+    """Count the samples that a time spans beyond those stored; 0 if its rounding explains them."""
     missing = seconds * Fraction(rate) - stored
     return round(missing) if abs(missing) >= tick * Fraction(rate) else 0

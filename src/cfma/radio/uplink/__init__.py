@@ -8,10 +8,10 @@ from cfma.link import Link
 from cfma.radio.uplink.front_end import UplinkChain
 from cfma.radio.uplink.header import VERSION
 from cfma.radio.uplink.layout import MAX_SHIFT, REACH, SPS_RANGE, UplinkFormat
-from cfma.radio.uplink.propagation import Propagation
+from cfma.radio.uplink.propagation import UplinkAir
 from cfma.radio.version import CODE_FIELDS, Modulator, Version
 
-__all__ = ["UPLINK", "Propagation", "UplinkFormat"]
+__all__ = ["UPLINK", "UplinkAir", "UplinkFormat"]
 
 
 def _samples_a_symbol(sps: object, stated: int | None) -> int:
@@ -33,7 +33,7 @@ UPLINK = Version(
     VERSION,
     _samples_a_symbol,
     _modulator,
-    Propagation,
+    UplinkAir,
     UplinkChain,
     (*CODE_FIELDS, "phases"),
     has_pulses=True,

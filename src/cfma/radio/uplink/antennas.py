@@ -18,11 +18,11 @@ from cfma.radio.uplink.ranging import SWEEP, Arrival, Sighting, Window
 # antenna is more than a sweep before that, or it would have been seen first.
 _SWEEPS = (0, 1, -1, 2)
 
-# An antenna is out of step beyond so many symbols, and so many deviations of the measurement.
+# An antenna is out of step if its delay exceeds both this many symbols and this many deviations.
 _LEAST_DELAY = 0.03
 _DEVIATIONS = 6
 _FRACTIONS = 256  # Of a sample. Such delays add without rounding, whatever the chunks.
-# The core's kinds of fault. Each has a place for when it lasted.
+# The core's kinds of fault, in its order. The braces take the time for which one lasted.
 _USELESS = ", so it was of no use{}"
 _FAULTS = (
     NOT_FINITE + _USELESS,

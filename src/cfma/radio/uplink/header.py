@@ -14,7 +14,7 @@ IDENTITY_BYTES = 4
 _DIGITS = 16
 _DIGIT_BITS = 6
 _BITS = _DIGITS * _DIGIT_BITS
-_SPARE_BITS = 12  # So many more must agree with a mended length than it takes to find it.
+_SPARE_BITS = 12  # Beyond the bits that determine a mended length, this many must confirm it.
 
 
 class Header(NamedTuple):

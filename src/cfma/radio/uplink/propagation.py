@@ -66,7 +66,7 @@ class _ClarkeGains:
             yield np.interp(times, knots, values).astype(np.complex64)
 
 
-class Propagation:
+class UplinkAir:
     """The `Air` of version 2, on the recorder's clock.
 
     Attributes:
