@@ -90,7 +90,7 @@ def sync(file: BinaryIO, folder: Path) -> None:
 
 
 def _can_sync(folder: Path) -> bool:
-    """An empty file has nothing to lose, so an error there is only a refusal."""
+    """Whether the disk syncs at all. An empty file has nothing to lose, so it is the test."""
     with tempfile.TemporaryFile(dir=folder) as empty, suppress(OSError):
         os.fsync(empty.fileno())
         return True

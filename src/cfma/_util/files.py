@@ -181,7 +181,7 @@ def atomic_write(path: StrPath, *, alone: bool = False) -> Iterator[BinaryIO]:
 
 
 def _inherit(draft: Path, target: Path, old: os.stat_result) -> None:
-    """Each step may fail: only root gives files away, and some disks have no permissions."""
+    """Give a draft the old file's owner and permissions, as far as the system allows."""
     if sys.platform != "win32":
         for owner in (-1, old.st_uid):
             with suppress(OSError):

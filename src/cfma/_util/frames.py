@@ -172,9 +172,9 @@ def refuse_frame_gains(h: ArrayLike | None, noise_var: ArrayLike) -> None:
         )
 
 
-def parts(frames: int, length: int, threads: int, whole: bool) -> Iterator[slice]:
-    """Runs of frames: all at once if ``whole``, and else few enough to convert in little memory."""
-    step = max(frames, 1) if whole else _BLOCK * max(threads, _PIECE_VALUES // (_BLOCK * length))
+def parts(frames: int, length: int) -> Iterator[slice]:
+    """Slices of the frames, each short enough to convert in little memory."""
+    step = _BLOCK * max(1, _PIECE_VALUES // (_BLOCK * length))
     for start in range(0, frames, step):
         yield slice(start, min(start + step, frames))
 
@@ -195,6 +195,6 @@ def in_pieces(function: Callable[..., Bits], arrays: Sequence[AnyArray], length:
     """Apply a function of whole frames, which gives ``length`` values each, in bounded memory."""
     count = frame_count(arrays[0])
     out = np.empty((count, length), np.uint8)
-    for part in parts(count, max(length, 1), 1, whole=False):
+    for part in parts(count, max(length, 1)):
         out[part] = function(*(rows(array, part) for array in arrays))
     return out.reshape(*arrays[0].shape[:-1], length)

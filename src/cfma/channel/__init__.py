@@ -19,10 +19,9 @@ from cfma.channel.real import RealChannel
 from cfma.channel.sampled import MAX_SAMPLED, FixedGains, SampledGains
 from cfma.channel.stored import channel_from_fields
 from cfma.channel.tail import Tail
-from cfma.channel.tdl import CORRELATIONS, TDL, TDL_MODELS
+from cfma.channel.tdl import TDL, TDL_MODELS
 
 __all__ = [
-    "CORRELATIONS",
     "MAX_ANTENNAS",
     "MAX_SAMPLED",
     "TDL",

@@ -72,7 +72,7 @@ class Grid:
 
     @property
     def data_symbols(self) -> tuple[int, ...]:
-        """The symbols that carry the frame."""
+        """The indices of the OFDM symbols that carry the frame, and no pilots."""
         return tuple(s for s in range(self.symbols) if s not in self.pilot_symbols)
 
     @property
@@ -105,7 +105,7 @@ class Grid:
 
     @property
     def duration_s(self) -> float:
-        """The length of the slot."""
+        """The length of the slot, in seconds."""
         return round(math.fsum(self.cyclic_prefixes_s) + self.symbols / self.spacing_hz, 15)
 
     def _to_dict(self) -> dict[str, Any]:

@@ -40,23 +40,31 @@ class MatrixChannel(ABC):
 
     @property
     def is_wideband(self) -> bool:
-        """Whether the gains change within a frame, and so have an axis of runs."""
+        """Whether the gains change within a frame. They then have a last axis of `runs`."""
         return False
 
     @property
     def grid(self) -> Grid | None:
-        """The subcarriers and symbols of a wideband channel, if it has them."""
+        """The OFDM subcarriers and symbols that a frame fills; None on a channel without them."""
         return None
 
     @property
     def runs(self) -> int:
-        """The runs of samples to which `sample` gives gains of their own; 1 on a flat channel."""
+        """How many sets of gains `sample` gives for each frame; 1 on a flat channel.
+
+        Each holds for a run: an equal stretch of the frame's samples, such as one subcarrier's.
+        """
         return 1
 
     @property
     def _frame_shape(self) -> tuple[int, ...]:
         """The shape of one frame's gains."""
         return (self.antennas, self.users, *[self.runs] * self.is_wideband)
+
+    @property
+    def _typical_shape(self) -> tuple[int, ...]:
+        """The shape of those that `Tail` judges a frame by: a few runs may stand for all."""
+        return self._frame_shape
 
     def sample(self, frames: int | Sequence[int], rng: Seed = None) -> Gains:
         """Draw each frame's gains. One seed gives the same on every machine.
@@ -142,12 +150,8 @@ class FadingModel(MatrixChannel):
     def _on_runs(self, white: Gains, out: Gains) -> None:
         """Write the gains that `sample` gives for this noise."""
 
-    @property
-    def _typical_runs(self) -> int:
-        """How many of the runs, evenly spread, may stand for all of them."""
-        return self.runs
-
     def _on_typical_runs(self, white: Gains, out: Gains) -> None:
+        """Write only the gains of `_typical_shape`."""
         self._on_runs(white, out)
 
     def _draw(self, count: int, rng: np.random.Generator) -> Gains:

@@ -20,7 +20,7 @@ _UNIT = np.ones((), np.float32)
 
 
 def _some_frames(array: AnyArray, shape: Shape, part: slice) -> AnyArray:
-    """A run of the frames, in C order, of an array whose leading axes are ``shape``."""
+    """Some of the frames, in C order, of an array whose leading axes are ``shape``."""
     if len(shape) <= 1 or array.flags.c_contiguous:
         return array.reshape(math.prod(shape), *array.shape[len(shape) :])[part]
     return np.asarray(array[np.unravel_index(np.arange(part.start, part.stop), shape)])

@@ -91,7 +91,7 @@ class RealChannel:
         flat = y.reshape(-1, n)
         for (name, gain, _), array in zip(terms, arrays, strict=True):
             frames.same_frames(name, array, "x[0]", arrays[0])
-            for part in frames.parts(len(flat), n, 1, whole=False):
+            for part in frames.parts(len(flat), n):
                 piece = frames.rows(array, part)
                 frames.check_finite(name, piece)
                 flat[part] += gain * piece

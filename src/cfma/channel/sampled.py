@@ -33,8 +33,8 @@ class SampledGains(MatrixChannel):
             makes the channel wideband: ``(samples, antennas, users, runs)``, usually with one run
             a subcarrier. At most 2²⁴ gains in all. They are kept in single precision, and the link
             file holds them.
-        grid: The grid of wideband gains, whose samples the runs must divide evenly. Without one,
-            `cfma.design` takes ``n``.
+        grid: The `Grid` that wideband gains lie on. The number of runs must divide its ``n``.
+            Without a grid, give the frame's length to `cfma.design` as ``n``.
 
     Examples:
         >>> import cfma

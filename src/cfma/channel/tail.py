@@ -34,7 +34,7 @@ class _Level(NamedTuple):
     probability: float
     states: AnyArray  # The white noise behind each draw, or its place among sampled gains.
     scores: FloatArray
-    worst: NDArray[np.bool_]  # Those that the next level stands for. None are, in the last.
+    worst: NDArray[np.bool_]  # The draws that the next level stands for; none in the last level.
     step: float  # Of the Markov chains.
 
 
@@ -58,7 +58,7 @@ class Tail:
         return self._mean(lambda level: self._apply(function, level.states))
 
     def means(self, function: Function) -> FloatArray:
-        """The same for each column of a function. One far under the others is less exact."""
+        """The mean of each column of a function. A column far under the others is less exact."""
         values = functools.cache(lambda depth: self._apply(function, self._made[depth].states))
 
         def column(index: int, floor: float) -> float:
@@ -68,7 +68,10 @@ class Tail:
         return np.array([column(i, largest / _SPLIT**3) for i in range(values(0).shape[1])])
 
     def strata(self, function: Function, share: float) -> tuple[FloatArray, FloatArray]:
-        """The function of draws that resolve this share of the gains, and their probabilities."""
+        """A function's values on some draws, and the probability that each draw stands for.
+
+        The draws reach deep enough to show the worst ``share`` of the gains.
+        """
         values, weights = [], []
         for level in self._levels():
             is_last = level.probability * _ENOUGH <= share
@@ -105,9 +108,7 @@ class Tail:
 
     def _apply(self, function: Function, states: AnyArray) -> FloatArray:
         """The function of the gains that these states stand for."""
-        channel, size = self._channel, self._channel._frame_shape
-        if isinstance(channel, FadingModel) and channel.is_wideband:
-            size = (*size[:2], channel._typical_runs)
+        channel, size = self._channel, self._channel._typical_shape
         values, step = [], max(_AT_ONCE // math.prod(size), 1)
         for start in range(0, len(states), step):
             part = states[start : start + step]
@@ -132,7 +133,7 @@ class Tail:
                 return
 
     def _drawn(self, channel: FadingModel, depth: int) -> _Level:
-        """Each of the last level's worst starts a Markov chain that stays among such gains."""
+        """Draw a level, by Markov chains that start at the last level's worst and stay as bad."""
         rng = np.random.Generator(np.random.PCG64(depth))
         if not depth:
             white = complex_gaussian(rng, (self._count, *channel._white_shape))
@@ -165,7 +166,7 @@ class Tail:
         return scores, np.argsort(-scores, kind="stable")
 
     def _picked(self, depth: int) -> _Level:
-        """Evenly spaced ranks among the worst of the samples, or all of those."""
+        """Pick a level of sampled gains: all of the worst, or as many as fit, evenly by rank."""
         scores, order = self._ranked
         size = len(scores) // _SPLIT**depth
         count = min(size, self._count)

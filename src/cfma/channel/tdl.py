@@ -17,7 +17,7 @@ from cfma.channel.profiles import Profile
 MAX_PATHS = 64
 TDL_MODELS = (*profiles.FIXED, *profiles.SCALED)
 # Between the receiver's outermost antennas, and between the first and last user (TS 38.104, G.2.3).
-CORRELATIONS = {"low": (0.0, 0.0), "medium": (0.9, 0.3), "high": (0.9, 0.9)}
+_CORRELATIONS = {"low": (0.0, 0.0), "medium": (0.9, 0.3), "high": (0.9, 0.9)}
 _MAX_DELAY_S = 1e-3
 _MAX_SPREAD_S = 1e-5
 _MAX_DOPPLER = 0.2  # Of the spacing. Well before it, the subcarriers would leak into each other.
@@ -37,11 +37,11 @@ class TDL(FadingModel):
     """A tapped delay line: a few paths, each with its own delay, that fade independently.
 
     Each frame draws new paths, whose mean powers add up to 1. `sample` gives the gains that they
-    cause on the grid: one run a subcarrier or, with Doppler, one a sample. Symbols and subcarriers
-    do not leak into each other, however long the delays or high the Doppler.
+    cause on the grid: one for each subcarrier or, with Doppler, one for each sample. Symbols and
+    subcarriers do not leak into each other, however long the delays or high the Doppler.
 
-    The models D and E have a line of sight, which turns at 0.7 of the Doppler. It reaches the
-    antennas as that of `Rician` does, with a random phase for each user and frame.
+    The models D and E have a line of sight, whose Doppler shift is 0.7 of the largest. It reaches
+    the antennas as that of `Rician` does, with a random phase for each user and frame.
 
     Args:
         model: ``"A30"``, ``"B100"``, ``"C300"``, ``"A10"``, ``"C60"``, ``"D10"`` or ``"D30"`` of
@@ -83,7 +83,7 @@ class TDL(FadingModel):
         super().__init__(users, antennas, path_gains_db)
         self._grid = checked_grid(grid)
         self._doppler_hz = real("doppler_hz", doppler_hz, 0, _MAX_DOPPLER * grid.spacing_hz) + 0.0
-        if not isinstance(correlation, str) or correlation not in CORRELATIONS:
+        if not isinstance(correlation, str) or correlation not in _CORRELATIONS:
             raise refuse("correlation", correlation, "it must be 'low', 'medium' or 'high'")
         self._correlation = str(correlation)
 
@@ -101,12 +101,12 @@ class TDL(FadingModel):
 
     @property
     def delays_s(self) -> tuple[float, ...]:
-        """Each path's delay."""
+        """Each path's delay, in seconds."""
         return self._profile.delays
 
     @property
     def powers_db(self) -> tuple[float, ...]:
-        """Each path's mean power, before they are scaled to add up to 1."""
+        """Each path's mean power in dB, before the powers are scaled to add up to 1."""
         return self._profile.powers_db
 
     @property
@@ -116,7 +116,7 @@ class TDL(FadingModel):
 
     @property
     def correlation(self) -> str:
-        """``"low"``, ``"medium"`` or ``"high"``."""
+        """How alike the antennas' gains are: ``"low"``, ``"medium"`` or ``"high"``."""
         return self._correlation
 
     def _sample_slots(self, frames: int | tuple[int, ...], rng: Seed = None) -> Gains:
@@ -152,7 +152,7 @@ class TDL(FadingModel):
     @functools.cached_property
     def _across_antennas(self) -> Gains:
         """What correlates the antennas, ``(antennas, sources)``."""
-        return _single(_line_root(self.antennas, CORRELATIONS[self._correlation][0]))
+        return _single(_line_root(self.antennas, _CORRELATIONS[self._correlation][0]))
 
     @functools.cached_property
     def _amplitudes(self) -> FloatArray:
@@ -161,7 +161,7 @@ class TDL(FadingModel):
     @functools.cached_property
     def _across_users(self) -> Gains:
         """What correlates the users and gives them their path gains, ``(users, sources)``."""
-        root = _line_root(self.users, CORRELATIONS[self._correlation][1])
+        root = _line_root(self.users, _CORRELATIONS[self._correlation][1])
         return _single(root * self._amplitudes[:, None])
 
     @functools.cached_property
@@ -191,9 +191,14 @@ class TDL(FadingModel):
 
     @property
     def _typical_runs(self) -> int:
+        """How many places of the grid, evenly spread, may stand for all its runs."""
         if self.runs <= _TYPICAL_RUNS or self._grid.subcarriers > _TYPICAL_RUNS:
             return min(self.runs, _TYPICAL_RUNS)
         return _TYPICAL_RUNS // self._grid.subcarriers * self._grid.subcarriers
+
+    @property
+    def _typical_shape(self) -> tuple[int, ...]:
+        return self.antennas, self.users, self._typical_runs
 
     @property
     def _white_shape(self) -> tuple[int, ...]:
@@ -202,7 +207,7 @@ class TDL(FadingModel):
         return (sources * weights + self._profile.direct * self.users,)
 
     def _weights(self, white: Gains) -> _Waves:
-        """For each frame, antenna and user in turn: each mode of each path, and the direct path."""
+        """The weights of the paths' modes and of the direct path, by frame, antenna and user."""
         count, users, pairs = len(white), self.users, self.antennas * self.users
         size = white.shape[1] - self._profile.direct * users
         weights = len(self._in_time.scattered) * len(self._in_frequency.scattered)
@@ -222,7 +227,10 @@ class TDL(FadingModel):
         return _Waves(scattered.reshape(count * pairs, weights), direct)
 
     def _mode_gains(self, white: Gains) -> tuple[Gains, Gains]:
-        """``(frames·antennas·users, modes, subcarriers)``, and their ``(modes, symbols)``."""
+        """Split the gains into a part over frequency and one over time, whose product they are.
+
+        They are ``(frames·antennas·users, modes, subcarriers)`` and ``(modes, symbols)``.
+        """
         weights, time, frequency = self._weights(white), self._in_time, self._in_frequency
         paths, subcarriers = frequency.scattered.shape
         gains = exact.product(weights.scattered.reshape(-1, paths), frequency.scattered)

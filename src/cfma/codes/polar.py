@@ -99,7 +99,7 @@ class Codebook:
         frac_bits: int,
         low_top: bool = False,
     ) -> Self:
-        """The codebook of so many bits over a fine lattice. The checked digits come first.
+        """Build a codebook of ``bits`` bits on a fine lattice. The checked digits come first.
 
         ``low_top`` keeps the shaping lattice's top level low. Errors from that level up do no harm,
         which counts where a few samples are far noisier than the others.
@@ -127,7 +127,7 @@ class Codebook:
 
     @property
     def digits(self) -> MessageDigits:
-        """A message that is stacked on another lies above the checked digits."""
+        """The message's digits. One that is stacked on another lies above the checked ones."""
         lowest = np.array_equal(self.low, self.fine)
         return MessageDigits(self.low, self.high, self.check if lowest else None)
 
@@ -155,9 +155,9 @@ class Lists:
     """The lists that search a code's lattices.
 
     Attributes:
-        size: The receiver's longest, or 1 for none.
-        cascade: Those that follow the plain decoder in turn, up to ``size``. If it is empty, a
-            single list follows.
+        size: The paths of the receiver's longest list, or 1 for none.
+        cascade: The sizes of the lists that follow the plain decoder in turn, up to ``size``. If
+            it is empty, a single list follows.
         shaping_size: The transmitters' list, unless that is ``size`` up to 32.
         hopeless_noise: On a complex link, a stage whose planned noise is above this tries no list.
     """
@@ -180,7 +180,7 @@ class Lists:
         return (*(size for size in self.cascade if size < cap), cap) if cap > 1 else ()
 
     def to_dict(self) -> dict[str, Any]:
-        """Those that differ from their defaults."""
+        """The link file's fields, without those that have their defaults."""
         fields = {
             "list_size": self.size > 1 and self.size,
             "cascade": self.cascade,
@@ -237,7 +237,7 @@ class PolarCode(Code):
         return 1 if check is None else max(int(check.covered.sum()) - len(check.parity), 1)
 
     def with_bits(self, sizes: Sequence[int], low_top: bool) -> Self:
-        """For users who share a fine lattice and check: the same with other lengths of messages."""
+        """This code with other message lengths. Its users must share a fine lattice and check."""
 
         @functools.cache
         def book(bits: int) -> Codebook:

@@ -21,7 +21,7 @@ class Signalling:
     """
 
     codewords: ClassVar[int]
-    """In a frame."""
+    """The codewords in one frame of a user."""
 
     code: Code
     seed: int

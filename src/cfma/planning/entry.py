@@ -62,9 +62,11 @@ def design(
         coefficients: The integer matrix A, in place of the planner's choice. With fewer rows
             than users the receiver is a relay, which returns those sums.
         interference: The powers Q_k, as received, of the interference that each user knows.
-        list_size: From 1 to 256: the paths of the receiver's longest list.
-        shaping_list_size: From 1 to 32: the paths of the transmitters' list. The default is
-            ``list_size``, up to 32. A shorter list encodes faster, and needs a little more power.
+        list_size: From 1 to 256: how many candidates the receiver may try for a sum that fails its
+            check. Above 1 the link has such a check, and needs less power.
+        shaping_list_size: From 1 to 32: how many candidates a transmitter compares to find a signal
+            of low power. The default is ``list_size``, up to 32. A shorter list encodes faster,
+            and needs a little more power.
         user_fer: On a complex link, in place of ``fer``: the error rate of the worst user.
         channel: Another name for ``gains``.
 

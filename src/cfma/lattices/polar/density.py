@@ -79,7 +79,7 @@ def _children(nodes: FloatArray, others: FloatArray | None = None) -> FloatArray
 
 
 def _even_nodes(n: int, sigma: float, errors: FloatArray) -> tuple[FloatArray, Starts, int]:
-    """The largest nodes whose LLRs are all alike, their first positions, and their size.
+    """Descend to the largest nodes whose LLRs are all alike. Give them, their starts and size.
 
     The last samples of a shortened lattice are known. So down to that size, each node has one
     distribution up to a boundary and a better one beyond it.

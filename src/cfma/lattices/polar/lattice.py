@@ -78,7 +78,9 @@ class PolarLattice(Lattice):
         self._list_size = integer("list_size", list_size, 1, MAX_LIST_SIZE)
         self._core = polar.Lattice(self._profile, [self._list_size] * (self._list_size > 1))
 
-    _check_length = staticmethod(polar_length)
+    @staticmethod
+    def _check_length(n: int) -> None:
+        polar_length(n)
 
     def __reduce__(self) -> tuple[type, tuple[Profile, int]]:
         return type(self), (self._profile, self._list_size)
@@ -136,11 +138,11 @@ class PolarLattice(Lattice):
 
 
 class ShortenedLattice(PolarLattice):
-    """The same for any length. G is then a corner of that of the next power of two."""
+    """A polar lattice of any length. Its G is a corner of the G of the next power of two."""
 
     @staticmethod
-    def _check_length(n: object, least: int = MIN_LENGTH) -> int:
-        return integer("n", n, least, MAX_LENGTH)
+    def _check_length(n: int) -> None:
+        integer("n", n, MIN_LENGTH, MAX_LENGTH)
 
 
 def polar_lattice(profile: Profile, list_size: int = 1) -> PolarLattice:

@@ -19,7 +19,7 @@ _ROUNDS = 12
 
 
 def with_best_phases(sent: ComplexSignalling, channel: FixedGains) -> ComplexSignalling:
-    """The same, with the phases that a seeded search finds best at its power."""
+    """This signalling, with the phases that a seeded search finds best at its power."""
     if sent.scheme != "cfma" or sent.users == 1:
         return sent
     # From here on the search is the same whatever phases the gains have.

@@ -64,7 +64,10 @@ class ComplexPlanner:
         return link
 
     def _thinned_if_better(self, sizes: Sizes, fer: float) -> Link | None:
-        """A very short message shortens everyone's check. A longer one, with zeros, does not."""
+        """The link of least power, with very short messages padded by zeros if that saves any.
+
+        Such a message would shorten the check that all users share.
+        """
         link = self._least_power(sizes, fer)
         filled = np.maximum(sizes, lists.cover(self._request.n))
         if self._family.lists.size == 1 or (filled == sizes).all():
@@ -93,7 +96,7 @@ class ComplexPlanner:
         return Link(self.kind(sent, self._channel, fading.mean_error_rate(sent, self._channel)))
 
     def _rank(self, sent: ComplexSignalling) -> float:
-        """The error rate of a codeword in the frames that fail, which mild fading makes small."""
+        """The codeword error rate to rank the chain for: a typical one in the frames that fail."""
         tail = fading.ranked_gains(sent, self._channel, self._rough)
         mean = tail.mean(lambda gains: fading.errors_of(sent, gains).fer)
         typical = tail.mean(lambda gains: fading.errors_of(sent, gains).fer ** 2) / max(
@@ -114,7 +117,7 @@ class ComplexPlanner:
         return None if isinstance(self._channel, FixedGains) and link.fer > _HOPELESS else link
 
     def _reached(self, link: Link) -> float:
-        """The error rate that the request speaks of."""
+        """The link's error rate of the kind that was asked for: a frame's, or the worst user's."""
         return max(link.user_fer) if self._request.per_user else link.fer
 
     def _spare(self, sent: ComplexSignalling, fer: float, count: int | None) -> float:
@@ -126,14 +129,14 @@ class ComplexPlanner:
         return math.log(math.log1p(-fer) / math.log1p(-min(max(reached, 1e-30), 1 - 1e-12))) - 1e-3
 
     def _alone_db(self, sizes: Sizes) -> float:
-        """No user beats its own capacity."""
+        """A lower bound on the power: no user beats the capacity that it would have alone."""
         alone = (np.exp2(2 * sizes / self._request.n) - 1) / self._channel.mean_gains.sum(axis=0)
         return 10 * math.log10(alone.max())
 
     def _power_for(
         self, sent: ComplexSignalling, fer: float, start: tuple[float, float], count: int | None
     ) -> float:
-        """The least at which this code meets the error rate, from a guess and a first step."""
+        """The least snr_db at which this code meets the error rate, from a guess and a step."""
         return root_near(
             lambda snr_db: self._spare(self._at(sent, snr_db), fer, count),
             start,

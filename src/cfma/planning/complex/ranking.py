@@ -48,7 +48,7 @@ class Draws(NamedTuple):
 
 
 class Ranked(NamedTuple):
-    """A lattice, the cost of each coordinate's lowest digit, and the shift of noise it takes."""
+    """A lattice, the cost of each coordinate's lowest digit, and the `Draws.at` that it bears."""
 
     profile: Profile
     costs: FloatArray
@@ -96,7 +96,7 @@ class Ranking:
         return Ranked(profile, costs[profile, np.arange(self.n)], shift)
 
     def _first_costs(self, draws: Draws, shift: float) -> FloatArray:
-        """Those in the mean of the frames at the edge of the outage."""
+        """The costs to start from: those in the mean noise of the frames that only just fail."""
         lacking = wideband.shortfall(draws.at(shift))
         totals = lacking.sum(axis=-1)
         worst = lacking[np.arange(len(totals)), totals.argmax(axis=1)]
@@ -111,6 +111,8 @@ class Ranking:
         return np.asarray(2 * stages)
 
     def _shift(self, curves: FloatArray, draws: Draws, guess: float, tolerance: float) -> float:
+        """The log₂ of the factor on all deviations at which a lattice just meets `fer`."""
+
         def excess(shift: float) -> float:
             errors = self._frame_errors(wideband.plain_errors(curves, draws.at(shift))).sum(axis=1)
             return float(np.log(max(-np.expm1(-errors) @ draws.weights, 1e-30) / self.fer))
@@ -139,7 +141,7 @@ class Ranking:
         return np.asarray(weights.reshape(wideband.LEVELS, -1), np.float64)
 
     def _frozen(self, costs: FloatArray, volume: int) -> Profile:
-        """The profile that freezes so many of the dearest digits."""
+        """The profile that freezes the ``volume`` dearest digits."""
         nested = np.minimum.accumulate(costs[: min(self.top, TOP)], axis=0).ravel()
         dearest = np.argsort(-nested, kind="stable")[:volume]
         return np.bincount(dearest % self.n, minlength=self.n).astype(np.uint8)

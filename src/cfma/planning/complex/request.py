@@ -70,7 +70,7 @@ def checked_complex_request(
 
 
 def _length(channel: MatrixChannel, n: object) -> int:
-    """That of the channel's grid. Without one, the default is about 1024 samples in whole runs."""
+    """The frame's length: its grid's, or else ``n``, or else about 1024 samples in whole runs."""
     grid, runs = channel.grid, channel.runs
     if grid is not None:
         if n is not None and integer("n", n, 1, MAX_LENGTH) != grid.n:

@@ -24,7 +24,7 @@ _FRAC_BITS = 6
 # samples can use. It is taken if it saves more than _WORTH_A_LEVEL bits of the noise's deviation.
 _VOLUMES = 0.85, 1.1, 1.35, 1.6, 1.85, 2.1
 _WORTH_A_LEVEL = 0.005
-# One that stops at the shaping lattices' top level suits no higher rates, so it must save more.
+# A fine lattice that stops at the shaping lattices' top suits no higher rates, so must save more.
 _WORTH_A_LOW_TOP = 0.02
 # The curve must go on falling beyond the design, so errors at this much more power count too.
 _STRONGER_DB, _CARE = 6, 0.1
@@ -64,7 +64,7 @@ class WidebandPlanner(ComplexPlanner):
         return self._first_rank(_USUAL_FER)
 
     def _excess(self, sent: ComplexSignalling, fer: float) -> float:
-        """About the log₂ of the deviation at the edge of the outage, over what a lattice takes."""
+        """Roughly the log₂ of how far the noise at the edge of the outage exceeds what decodes."""
         edge = fading.noisiest_gains(sent, self._channel, self._rough).quantile(fer)
         volume = float(sent.code.books[0].fine.mean())
         return math.log2(edge * math.sqrt(2 * math.pi * math.e * _LOSS)) - volume
