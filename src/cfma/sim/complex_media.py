@@ -30,6 +30,7 @@ class Estimator:
         pilots: Adds 1/(pilots·P) to it: least squares from so many orthogonal pilot symbols.
     """
 
+    # Its repr enters the hash that names a run in result files, so it must keep these names.
     error_db: float | None
     pilots: int | None
 

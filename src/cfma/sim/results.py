@@ -99,7 +99,7 @@ class Point:
         return low, high
 
     def _independent_counts(self, one_more_wrong: bool) -> tuple[float, float]:
-        """The independent wrong and right frames that would tell as much as these.
+        """How many independent wrong and right frames would tell as much as these reused ones.
 
         Clopper and Pearson add a right frame for the low end and a wrong one for the high end. We
         add a whole codeword, which covers a bad one that was too rare to be met. The counts are

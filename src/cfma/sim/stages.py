@@ -23,7 +23,7 @@ class _Lost(NamedTuple):
 
 
 class StageFinder:
-    """Gathers wrong frames from many batches: to trace one takes about as long as dozens."""
+    """Finds the stages for many batches at once, as tracing one frame costs as much as dozens."""
 
     def __init__(
         self, receivers: list[Receiver], message_bits: tuple[int, ...], batch: int

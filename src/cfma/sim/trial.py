@@ -124,7 +124,7 @@ class Trial:
         return [self.setup.receiver(self.link, i) for i in range(len(self._sides))]
 
     def bit_generator(self, number: int, crossing: int = 0) -> np.random.PCG64:
-        """The source of a batch's bits and first crossing, or of a later crossing."""
+        """The random source of a batch's bits and first channel draw, or of a reuse's draw."""
         seed = [self.setup.seed, self.key % 2**64, number, *[crossing] * (crossing > 0)]
         return np.random.PCG64(np.random.SeedSequence(np.array(seed, np.uint64).view(np.uint32)))
 

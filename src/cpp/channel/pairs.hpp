@@ -40,7 +40,7 @@ CFMA_INLINE void cover_with(std::size_t begin, std::size_t end, Body body) {
   body(end - kStep);
 }
 
-// Both: it calls body(V{}, first number).
+// Covers those numbers with the widest vectors V that fit, and calls body(V{}, first number).
 template <class Body>
 CFMA_INLINE void cover(std::size_t begin, std::size_t end, Body body) {
   with_widest(end - begin, [&]<class V>(V type) CFMA_HOT {

@@ -126,7 +126,7 @@ class ComplexDecoder::Worker {
     }
   }
 
-  // A user passes if every stage that it needs does. One that is absent unannounced never does.
+  // A user passes if every stage that it needs does. One with no gains fails, unless it is silent.
   void deliver(const Decoded& out, std::size_t frame, std::size_t slot) const {
     const Sums& sums = sums_[slot];
     const unsigned failed_stages = failed_[2 * slot] | failed_[2 * slot + 1];

@@ -26,8 +26,8 @@ void check_noise(double variance);
 // single precision can tell, and leaves that part in its lower half.
 void take_hermitian_part(ComplexMatrix& errors, std::size_t users);
 
-// The root of that lower half. Where rounding has left it a little indefinite, its diagonal is
-// raised first.
+// The Cholesky factor of a covariance, from its lower half. Where rounding has left it a little
+// indefinite, its diagonal is raised first.
 void loaded_cholesky(ComplexMatrix& errors, std::size_t users, ComplexMatrix& root);
 
 }  // namespace cfma

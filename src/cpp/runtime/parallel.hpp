@@ -39,7 +39,7 @@ struct Share {
   Upcoming of(const T* all, std::size_t frame_size) const {
     return {all + first * frame_size, count * frame_size * sizeof *all};
   }
-  // Nothing, unless the frames lie in place as values of T.
+  // The memory of these frames, to read ahead. It is empty unless they lie in place as T.
   template <class T>
   Upcoming of(const FrameArray& all) const {
     const T* const frames = count != 0 ? all.in_place<T>(first, count) : nullptr;
