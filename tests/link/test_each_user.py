@@ -111,6 +111,7 @@ def test_the_prediction_follows_the_rates(kind):
     assert np.multiply(link.user_fer, 2000) == pytest.approx(counts, rel=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "n"),
     [(cfma.Rayleigh(2, 2, [0, -6]), 64), (cfma.TDL("C300", 2, 2, WIDE.grid), None)],

@@ -10,8 +10,12 @@ import cfma
 GRID = cfma.Grid(subcarriers=24)
 
 
-@functools.cache
 def slot_link(users=2, antennas=2, grid=GRID, list_size=1, seed=5):
+    return _designed(users, antennas, grid, list_size, seed)
+
+
+@functools.cache
+def _designed(users, antennas, grid, list_size, seed):
     channel = cfma.TDL("C300", users, antennas, grid)
     return cfma.design(channel, rates=2, snr_db=20, list_size=list_size, seed=seed)
 
