@@ -92,3 +92,24 @@ def test_the_curve_goes_on_falling(model):
     assert (np.diff(np.log10(rates)) < -0.8).all() and rates[-1] < 1e-5
     louder = link.at(link.snr_db + 15)
     assert not wrong_frames(louder, link.channel_model.sample(5000, 2)).any()
+
+
+def test_many_dead_subcarriers_get_the_same_answer_from_the_rates_and_from_the_power():
+    h = cfma.TDL("B100", 2, 2, cfma.Grid(24)).sample(400, 1)
+    h[..., 8:12] = 0
+    channel = cfma.SampledGains(h)
+    link = cfma.design(channel, rates=2, fer=0.05)
+    assert link.gap_db < 9 and 0.025 < wrong_frames(link, h.repeat(3, 0)).any(axis=0).mean() < 0.075
+    assert cfma.design(channel, snr_db=link.snr_db, fer=0.05).rates[0] > 1.9
+
+
+@pytest.mark.parametrize("runs", [0, slice(None)], ids=["flat", "wideband"])
+def test_a_design_and_a_sweep_agree_on_sampled_gains_that_lack_a_user(runs):
+    h = cfma.TDL("B100", 2, 2, cfma.Grid(8)).sample(300, 1)[..., runs]
+    h[::5, :, 1] = 0
+    link = cfma.design(cfma.SampledGains(h), rates=2, snr_db=30, n=64)
+    point = cfma.simulate(link, 30, workers=1).points[0]
+    assert link.user_fer == pytest.approx([0, 0.2], abs=0.005)
+    assert point.outage <= link.fer == pytest.approx(point.fer, abs=0.04)
+    with pytest.raises(cfma.InfeasibleError, match="user 1 has no gain in 60 of the 300"):
+        cfma.design(cfma.SampledGains(h), rates=2, user_fer=0.1, n=64)

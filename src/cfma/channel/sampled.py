@@ -27,6 +27,7 @@ class SampledGains(MatrixChannel):
     """Each frame's gains are one of the given matrices, all equally likely.
 
     A predicted error rate is the mean over these, so a rate of p needs some 100/p of them.
+    Designs and sweeps let every user send, so a user whose gains are all zero loses that frame.
 
     Args:
         h: ``(samples, antennas, users)``: measured, or from another simulator. A fourth axis

@@ -91,8 +91,16 @@ def frame_errors(code: PolarCode, forecast: Forecast, cap: int | None = None) ->
 
 
 def errors_of(sent: ComplexSignalling, gains: Gains) -> FrameErrors:
-    """The errors at each of these frames' gains."""
-    return frame_errors(sent.code, Forecast.of(sent, gains))
+    """The errors at each of these frames' gains, where every user sends, as in a sweep."""
+    errors, lost = frame_errors(sent.code, Forecast.of(sent, gains)), unheard(gains)
+    return FrameErrors(np.maximum(errors.fer, lost.any(axis=1)), np.maximum(errors.user_fer, lost))
+
+
+def unheard(gains: Gains) -> NDArray[np.bool_]:
+    """``(frames, users)``: where a user's gains are all zero."""
+    runs = gains.reshape(*gains.shape[:3], -1)
+    first = np.asarray(runs[:, 0, :, 0] == 0)
+    return np.asarray(~runs.any(axis=(1, 3))) if first.any() else first
 
 
 def draws(channel: MatrixChannel) -> int:
@@ -134,7 +142,8 @@ def _ranked_gains(
     def worst_noise(gains: Gains) -> FloatArray:
         if channel.is_wideband:
             numbers = np.multiply(scales, 64).tolist(), phases, 10 ** (snr_db / 20), 8, 16
-            return _mean_deviation(equalise.forecast(gains, *numbers, scheme, n, backend())[1])
+            noise = equalise.forecast(gains, *numbers, scheme, n, backend())[1]
+            return np.where(unheard(gains).any(axis=1), np.inf, _mean_deviation(noise))
         received = gains * (np.array(phases) * 10 ** (snr_db / 20))
         return np.asarray(equalise.successive_noise(received, scales, scheme)[0].max(axis=-1))
 

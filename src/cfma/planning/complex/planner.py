@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfma._util import InfeasibleError, listed
-from cfma.channel import FixedGains
+from cfma.channel import FixedGains, SampledGains
 from cfma.codes import Codebook, ComplexSignalling, PolarCode
 from cfma.link import ComplexLink, Link, arguments
 from cfma.planning.complex.phases import with_best_phases
@@ -48,6 +48,7 @@ class ComplexPlanner:
 
     def plan(self) -> Link:
         request = self._request
+        self._check_heard()
         if request.rates is None:
             assert request.snr_db is not None and request.fer is not None
             link = self._highest_rates(np.ones(self._channel.users), request.snr_db, request.fer)
@@ -62,6 +63,21 @@ class ComplexPlanner:
         if link is None:
             raise self._unreachable(sizes)
         return link
+
+    def _check_heard(self) -> None:
+        """Refuse an error rate that the sampled gains which lack a user exceed by themselves."""
+        request, channel = self._request, self._channel
+        if request.fer is None or not isinstance(channel, SampledGains):
+            return
+        lost = fading.unheard(channel._gains)
+        share = lost.mean(axis=0).max() if request.per_user else lost.any(axis=1).mean()
+        if share > request.fer:
+            raise InfeasibleError(
+                f"user {lost.sum(axis=0).argmax()} has no gain in {lost.sum(axis=0).max()} of the "
+                f"{len(lost)} sampled gains. A design lets every user send, so at any power "
+                f"{'user_fer' if request.per_user else 'fer'} is at least {share:.3g}; leave out "
+                "the samples in which a user is absent. The receiver needs no design for them"
+            )
 
     def _thinned_if_better(self, sizes: Sizes, fer: float) -> Link | None:
         """The link of least power, with very short messages padded by zeros if that saves any.

@@ -30,6 +30,10 @@ _WORTH_A_LOW_TOP = 0.02
 _STRONGER_DB, _CARE = 6, 0.1
 _USUAL_FER = 1e-2
 _RANKED_FERS = 1e-7, 0.3
+# The search for the power ranks a lattice in each round. It starts at most so far from the outage
+# bound, and comes down in steps that are short enough not to fall far under it.
+_ROUNDS, _WIDEST_GAP_DB, _LONGEST_STEP_DB = 5, 15, 6
+_SETTLED = 0.1  # Bits a real sample between the rates that a lattice is ranked for and reaches.
 _LOSS = 1.5  # A first guess of the noise that a lattice takes, under its Poltyrev limit.
 
 
@@ -111,7 +115,7 @@ class WidebandPlanner(ComplexPlanner):
                 break
         enough = max(each[0] for each in found) - _WORTH_A_LEVEL
         spare, self._fine, self._check = next(each for each in found if each[0] >= enough)
-        return -20 * math.log10(2) * spare
+        return float(-20 * math.log10(2) * spare)
 
     def _fit(self, sizes: Sizes, fer: float) -> float:
         """Rank the lattice where it just meets this error rate. Returns about that power."""
@@ -122,8 +126,12 @@ class WidebandPlanner(ComplexPlanner):
             limits,
             0.3,
         )
-        for _ in range(3):
-            missing = self._rerank(sizes, snr_db, fer)
+        # Dead runs are as noisy at any power, which can put that guess far too high.
+        if snr_db > self._alone_db(sizes) + _WIDEST_GAP_DB:
+            bound = 10 * math.log10(fading.outage_power(self._channel, sent.rates, fer))
+            snr_db = min(snr_db, bound + _WIDEST_GAP_DB)
+        for _ in range(_ROUNDS):
+            missing = max(self._rerank(sizes, snr_db, fer), -_LONGEST_STEP_DB)
             snr_db = min(max(snr_db + missing, limits[0]), limits[1])
             if abs(missing) < 0.7 or snr_db in limits:
                 break
@@ -150,7 +158,7 @@ class WidebandPlanner(ComplexPlanner):
 
     def _highest_rates(self, shape: FloatArray, snr_db: float, fer: float) -> Link | None:
         n, shape = self._request.n, shape / shape.max()
-        sent = self._code(np.ceil(shape * n).astype(np.int64), fer, snr_db)
+        sent = self._code(_sizes(shape, n), fer, snr_db)
 
         def spare(less: float) -> float:
             scales = np.multiply(sent.scales, np.exp2(-less * shape))
@@ -158,7 +166,32 @@ class WidebandPlanner(ComplexPlanner):
 
         bits = n * (1 - root_near(spare, (0, 0.5), (-5, 1 - 1 / n), 0.05))
         for _ in range(2):
-            sizes = np.ceil(shape * bits).astype(np.int64)
-            missing = self._rerank(sizes, snr_db, self._frame_rate(fer))
+            missing = self._rerank(_sizes(shape, ranked := bits), snr_db, self._frame_rate(fer))
             bits = min(max(bits - n * missing / 6, 1), 6 * n)
-        return super()._highest_rates(shape, snr_db, fer)
+        link = super()._highest_rates(shape, snr_db, fer)
+        found = 0 if link is None else max(link.message_bits) // 2
+        is_settled = link is not None and abs(missing) < 1 and abs(found - ranked) < _SETTLED * n
+        if is_settled or found == 6 * n or ranked == bits == 1:
+            return link
+        return self._bisected(shape, snr_db, fer, found) or link
+
+    def _bisected(self, shape: FloatArray, snr_db: float, fer: float, low: int) -> Link | None:
+        """The link with the most bits over ``low``, if there is one.
+
+        With dead runs, a lattice suits only the rates that it is ranked for, and the power that is
+        missing says little about the rates. So each try ranks a lattice of its own.
+        """
+        n, best = self._request.n, None
+        high = 6 * n + 1
+        while high - low > max(n // 100, 1):
+            sizes = _sizes(shape, bits := (low + high) // 2)
+            self._rerank(sizes, snr_db, self._frame_rate(fer))
+            link = self._link(self._code(sizes, fer, snr_db))
+            low, high, best = (
+                (bits, high, link) if self._reached(link) <= fer else (low, bits, best)
+            )
+        return best
+
+
+def _sizes(shape: FloatArray, bits: float) -> Sizes:
+    return np.asarray(np.ceil(shape * bits), np.int64)
