@@ -29,6 +29,7 @@ def test_each_option_reaches_the_channel(tmp_path):
     [
         ("--fading tdl-x", "tdl-c300"),
         ("--fading tdl-a", "--delay-spread-s is missing"),
+        ("--fading TDLC300 --delay-spread-s 1e-7", "only --fading tdl-a to tdl-e take one"),
         ("--fading tdl-a --delay-spread-s 30", "--delay-spread-s is 30"),
         ("--fading tdl-a30 --symbols 7", "--pilot-symbols is"),
         ("--fading tdl-a30 --subcarriers 9000", "--subcarriers is 9000"),
@@ -41,6 +42,12 @@ def test_each_option_reaches_the_channel(tmp_path):
 def test_bad_options_are_named(options, words):
     result = run_cfma("design", *options.split())
     assert result.status == 2 and words in result.err
+
+
+def test_an_adc_on_a_wideband_link_is_not_sent_to_the_radio_commands():
+    options = "--fading tdl-a30 --subcarriers 6 --users 1 --rates 2 --fer 0.1 --adc-bits 8"
+    result = run_cfma("simulate", *options.split())
+    assert result.status == 2 and "cfma.sim.simulate_slots" in result.err
 
 
 @pytest.mark.parametrize("name", ["v1-relay", "v2-fixed", "v2-sampled"])

@@ -270,6 +270,12 @@ def test_gains_in_the_place_of_another_argument_are_sent_to_their_keyword():
     traffic = send(link, 5)
     with pytest.raises(TypeError, match=r"first_frame has shape.*h="):
         link.receiver().decode(traffic.y, traffic.h)
+    with pytest.raises(TypeError, match=r"packed is an array.*h= and noise_var="):
+        link.receiver().decode(traffic.y, traffic.h, np.ones(5))
+    with pytest.raises(ValueError, match=r"gains has shape.*cfma.SampledGains\(h\)"):
+        cfma.design(traffic.h, rates=1, fer=0.1)
+    with pytest.raises(ValueError, match=r"h holds .*nan.* at \(3, 0, 0\)"):
+        cfma.SampledGains(np.where(np.arange(5)[:, None, None] == 3, np.nan, traffic.h))
     with pytest.raises(TypeError, match=r"rng has shape.*h="):
         link.channel(traffic.x.swapaxes(0, 1), traffic.h)
 

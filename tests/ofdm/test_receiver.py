@@ -143,6 +143,9 @@ def test_bad_grids_and_numbers_are_named():
         (Y, {"frame_numbers": [1, 2, 3]}, r"frame_numbers has shape \(3,\).*\(3, 2\)"),
         (Y, {"frame_numbers": [[1, -2]]}, "frame_numbers holds -2"),
         (Y, {"frame_numbers": [[1, 2]], "first_frame": 4}, "give one"),
+        (Y, {"first_frame": Y}, "takes no gains"),
+        (Y, {"first_frame": np.arange(3)}, "as frame_numbers="),
+        (Y, {"first_frame": receiver.decode(Y)}, "as earlier="),
         (Y, {"earlier": True}, "come from SlotReceiver.decode"),
     ]:
         with pytest.raises((ValueError, TypeError), match=message):

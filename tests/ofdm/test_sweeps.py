@@ -80,7 +80,7 @@ def test_ctrl_c_keeps_the_counts(monkeypatch):
     monkeypatch.setattr(slots_trial.SlotTrial, "run", interrupted)
     with pytest.raises(KeyboardInterrupt) as stop:
         simulate_slots(slot_link(), [10, 20], slots=10, workers=1)
-    assert stop.value.points == simulate_slots(slot_link(), 10, slots=10)
+    assert stop.value.points == simulate_slots(slot_link(), 10, slots=1e1)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,8 @@ from cfma._util.errors import BadTypeError, BadValueError
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 
+_SHOWN = 6  # The entries of a list that reprlib shows.
+
 
 def refuse(name: str, value: object, rule: str) -> BadValueError:
     """The error for an argument that breaks ``rule``."""
@@ -74,6 +76,9 @@ def _finite(name: str, value: object, dtype: type, kinds: str, wanted: str) -> N
     if array.dtype.char in "gG":  # A long double may be finite, and still too large for a double.
         with np.errstate(over="ignore"):
             array = array.astype(dtype)
-    if not np.isfinite(array).all():
+    if not (finite := np.isfinite(array)).all():
+        if array.size > _SHOWN:
+            place = tuple(np.argwhere(~finite)[0].tolist())
+            raise BadValueError(f"{name} holds {array[place]} at {place}; it must be finite")
         raise BadValueError(f"{name} is {reprlib.repr(value)}; it must be finite")
     return array.astype(dtype)

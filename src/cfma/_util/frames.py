@@ -130,12 +130,13 @@ def frame_count(array: AnyArray) -> int:
     return math.prod(array.shape[:-1])
 
 
-def first_frame(value: object) -> int:
-    if len(shape := getattr(value, "shape", ())) > 1:
-        raise BadTypeError(
-            f"first_frame has shape {tuple(shape)}; it must be an integer. Gains go by keyword, "
-            "as h=, and a number for each frame as frame_numbers="
-        )
+def first_frame(value: object, instead: str = "Gains go to the receiver by keyword, as h=") -> int:
+    """``instead`` is the advice for an array that may be gains."""
+    if shape := tuple(getattr(value, "shape", ())):
+        hint = "A number for each frame goes by keyword, as frame_numbers="
+        if as_array("first_frame", value).dtype.kind not in "iu":
+            hint = instead
+        raise BadTypeError(f"first_frame has shape {shape}; it must be an integer. {hint}")
     return integer("first_frame", value, 0, MAX_FRAME)
 
 

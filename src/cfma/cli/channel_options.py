@@ -115,7 +115,7 @@ class ChannelOptions:
         if len(sources) > 1:
             both = " and ".join(map(flag, sources))
             raise BadValueError(f"{both} each set the channel; give one of them")
-        model = (self.fading or "").lower()
+        model = re.sub("^tdl[-_]?", "tdl-", (self.fading or "").lower())  # 3GPP writes TDLC300.
         if self.fading is not None and model not in ("rayleigh", "rician", *_TDL_NAMES):
             rule = f"it must be rayleigh or rician, or one of {', '.join(_TDL_NAMES)}"
             raise refuse("--fading", self.fading, rule)

@@ -34,10 +34,16 @@ _ADVICE = {
         "--believed-gains is for fixed gains. In fading, `cfma simulate` takes "
         "--estimation-error-db or --pilots"
     ),
-    "^radio is .*for real-valued links only.*": (
+    "^radio is .*for real-valued links only. On a wideband link.*": (
+        "radio is for real-valued links only. For a wideband link with a grid, the Python function "
+        "cfma.sim.simulate_slots has an ADC"
+    ),
+    "^radio is .*for real-valued links only. On a complex link.*": (
         "radio is for real-valued links only. For a flat complex link, put a recording through "
         "`cfma channel`, which has an ADC and a radio's faults, and `cfma receive`"
     ),
+    "only the models 'A' to 'E' take": "only --fading tdl-a to tdl-e take",
+    "the model '([A-E])' needs one": "the model TDL-\\1 needs one",
     "with an n above": "with --n above",
     "needs a datatype": "needs a datatype (--datatype)",
     "must have an sps of": "must have --sps",

@@ -153,11 +153,16 @@ class Receiver:
             >>> np.array_equal(out.bits, bits)
             True
         """
+        try:
+            packed = bool(packed)
+        except (ValueError, RuntimeError):  # NumPy's and PyTorch's errors for an array.
+            raise BadTypeError(
+                "packed is an array; it must be True or False. Gains and noise go by keyword, as "
+                "h= and noise_var="
+            ) from None
         if out is None:
-            return Decoded(
-                *self._decode(y, first_frame, frame_numbers, h, noise_var, bool(packed), None)
-            )
-        self._decode(y, first_frame, frame_numbers, h, noise_var, bool(packed), _checked_out(out))
+            return Decoded(*self._decode(y, first_frame, frame_numbers, h, noise_var, packed, None))
+        self._decode(y, first_frame, frame_numbers, h, noise_var, packed, _checked_out(out))
         return out
 
     def decode_estimates(

@@ -49,7 +49,8 @@ def numbers_of_users(
     first_frame: object, frame_numbers: ArrayLike | None, cells: tuple[int, ...], users: int
 ) -> Numbers:
     """Each user's frame number in each cell, as a new array ``(cells, users)``."""
-    first, shape = frames.first_frame(first_frame), (*cells, users)
+    first = frames.first_frame(first_frame, "The receiver takes no gains, since it estimates them")
+    shape = (*cells, users)
     if frame_numbers is None:
         each = np.uint64(first) + np.arange(math.prod(cells), dtype=np.uint64)
         return each[:, None].repeat(users, axis=1)

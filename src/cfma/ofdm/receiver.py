@@ -104,6 +104,8 @@ class SlotReceiver:
             "Y", Y, antennas=cell.antennas, symbols=grid.symbols, subcarriers=grid.subcarriers
         )
         shape = grids.shape[:-3]
+        if isinstance(first_frame, DecodedSlots):
+            raise BadTypeError("first_frame is a result of decode; give it by keyword, as earlier=")
         numbers = numbers_of_users(first_frame, frame_numbers, shape, cell.users)
         now, before = History.blank(cell, shape, self._link.message_bits, numbers), None
         if earlier is not None:

@@ -3,6 +3,7 @@
 import reprlib
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cfma._util import BadTypeError, BadValueError, as_array, integer, refuse
@@ -128,7 +129,8 @@ def _fixed_gains(gains: ArrayLike) -> FixedGains:
     try:
         return FixedGains(gains)
     except BadValueError as error:
-        raise BadValueError(f"gains{str(error).removeprefix('h')}") from None
+        hint = ". Many draws of the gains go in as cfma.SampledGains(h)" * (np.ndim(gains) > 2)
+        raise BadValueError(f"gains{str(error).removeprefix('h')}{hint}") from None
 
 
 def _family(n: int, list_size: int, shaping: int | None) -> "PolarFamily":

@@ -71,9 +71,11 @@ class ComplexMedium(Medium):
 
     def __init__(self, link: Link, model: MatrixChannel, given: Impairments) -> None:
         if given.radio is not None:
+            slots = "" if model.grid is None else ". cfma.sim.simulate_slots has an ADC too"
             raise BadValueError(
                 f"radio is '{given.radio}'; a sweep has an ADC and a front end for real-valued "
-                "links only. On a complex link, quantize in a channel function of your own"
+                f"links only. On a {'wideband' if model.is_wideband else 'complex'} link, quantize "
+                f"in a channel function of your own{slots}"
             )
         self._own, self._model, self._n, self._rates = given.channel, model, link.n, link.rates
         samples = link.n * max(link.antennas, link.users)

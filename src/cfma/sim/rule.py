@@ -58,10 +58,12 @@ class StoppingRule:
         return max(min(left, self.seconds - point.seconds), 0)
 
 
-def _count(name: str, value: int | float | None) -> int:
-    if value is None:
-        return MAX_COUNT
+def _count(name: str, value: int | None) -> int:
+    return MAX_COUNT if value is None else checked_count(name, value, MAX_COUNT)
+
+
+def checked_count(name: str, value: float, most: int) -> int:
     array = _util.as_array(name, value)
     if array.dtype.kind == "f" and not array.ndim and float(array).is_integer():  # Such as 1e7.
         value = int(array)
-    return _util.integer(name, value, 1, MAX_COUNT)
+    return _util.integer(name, value, 1, most)

@@ -13,6 +13,7 @@ from cfma import _util
 from cfma._util import MAX_POINTS, MAX_SEED, BadValueError
 from cfma.link import Link
 from cfma.ofdm import SlotReceiver, grid_of
+from cfma.sim.rule import checked_count
 from cfma.sim.slots_trial import COUNTED, SlotCounts, SlotTrial
 from cfma.sim.workers import Task, Workers, open_workers
 
@@ -127,7 +128,7 @@ def simulate_slots(
         raise BadValueError(
             f"snr_db has shape {snrs.shape}; it must be a number or a list of 1 to {MAX_POINTS}"
         )
-    slots = _util.integer("slots", slots, 1, MAX_SLOTS)
+    slots = checked_count("slots", slots, MAX_SLOTS)
     options = (
         _util.integer("transmissions", transmissions, 1, MAX_TRANSMISSIONS),
         None if adc_bits is None else _util.integer("adc_bits", adc_bits, 1, MAX_ADC_BITS),
