@@ -28,15 +28,21 @@ void threefry_gives_its_published_answers() {
   CHECK(x[2][0] == 0xf6c7446e && x[3][0] == 0xa16a6732);
 }
 
+float radius_of(std::uint32_t word, float fraction) {
+  F32 values[] = {top_bits(splat<U32>(word)) + fraction};
+  rayleigh(values);
+  return values[0][0];
+}
+
 void the_radius_is_right_to_the_end_of_the_tail() {
   for (int step = 8; step <= 63 * 16; ++step) {
     const double scaled = std::exp2(31 - step / 16.0);
     const auto whole = static_cast<std::uint32_t>(std::ceil(scaled) - 1);
-    const float radius = rayleigh(splat<U32>(2 * whole), splat<F32>(scaled - whole))[0];
+    const float radius = radius_of(2 * whole, static_cast<float>(scaled - whole));
     CHECK(std::abs(radius / std::sqrt(step / 8.0 * std::numbers::ln2) - 1) < 4e-7);
   }
-  CHECK(rayleigh(U32{}, splat<F32>(0x1p-32F))[0] > 9.3F);
-  CHECK(rayleigh(~U32{}, splat<F32>(0.5F))[0] == 0);
+  CHECK(radius_of(0, 0x1p-32F) > 9.3F);
+  CHECK(radius_of(~0U, 0.5F) == 0);
 }
 
 std::vector<float> run(Backend backend, const GaussianChannel& channel, std::size_t count) {

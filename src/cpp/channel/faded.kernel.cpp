@@ -61,19 +61,31 @@ void fade_runs(const FadedRow row, std::size_t begin, std::size_t end, const flo
   }
 }
 
-// The same where each sample is a run, and the noise is even.
+// The same where each sample is a run, and the noise is even. These gains fit no cache.
+template <std::size_t kUsers>
 void fade_samples(const FadedRow row, std::size_t begin, std::size_t end, const float* z) {
+  const std::size_t users = kUsers != 0 ? kUsers : row.users;
   const float deviation = *row.deviations;
+  const std::size_t next_row = 2 * users * row.runs * sizeof(float);
   cover(begin, end, [&]<class V>(V /*type*/, std::size_t i) CFMA_HOT {
     V sum = load<V>(z + 2 * (i - begin)) * kUnitDeviation * deviation;
-    for (std::size_t k = 0; k < row.users; ++k) {
-      const V gain = load<V>(row.gains + 2 * (k * row.runs + i));
+#pragma GCC unroll 4
+    for (std::size_t k = 0; k < users; ++k) {
+      const float* const gains = row.gains + 2 * (k * row.runs + i);
+      prefetch(gains, next_row);
+      const V gain = load<V>(gains);
       const V x = load<V>(row.signals[k] + row.frame_start + 2 * i);
       sum += x * shuffle(gain, gain, [](std::size_t j) { return j / 2 * 2; }) +
              times_j(x) * shuffle(gain, gain, [](std::size_t j) { return j | 1; });
     }
     store(row.out + 2 * i, sum);
   });
+}
+
+template <std::size_t kUsers>
+auto fader(const FadedChannel& channel) {
+  const bool by_sample = channel.runs == channel.n && channel.deviation_steps[2] == 0;
+  return by_sample ? fade_samples<kUsers> : fade_runs<kUsers>;
 }
 
 bool all_finite(const float* values, std::size_t count) {
@@ -93,10 +105,9 @@ bool all_finite(const float* values, std::size_t count) {
 bool faded_channel(const FadedChannel& channel, float* out) {
   const std::size_t n = channel.n;
   const std::size_t* steps = channel.deviation_steps;
-  const auto fade = channel.runs == n && steps[2] == 0 ? fade_samples
-                    : channel.users == 2               ? fade_runs<2>
-                    : channel.users == 4               ? fade_runs<4>
-                                                       : fade_runs<0>;
+  const auto fade = (channel.users == 2   ? fader<2>
+                     : channel.users == 4 ? fader<4>
+                                          : fader<0>)(channel);
   const std::size_t total = channel.frames * channel.antennas * n;
   const std::uint64_t start = channel.first_frame * channel.antennas * n;
   alignas(64) float z[2 * kFadedBlock];
@@ -104,6 +115,8 @@ bool faded_channel(const FadedChannel& channel, float* out) {
   for (std::size_t done = 0; done < total;) {
     const std::size_t skipped = (start + done) % (kNoiseGroup / 2);
     const std::size_t size = min(kFadedBlock - skipped, total - done);
+    // The output's memory arrives while the noise is drawn.
+    for (std::size_t b = 0; b < 2 * size * sizeof(float); b += 64) prefetch<1>(out + 2 * done, b);
     fill_normal(channel.key, (start + done) / (kNoiseGroup / 2),
                 (2 * (skipped + size) + kNoiseGroup - 1) / kNoiseGroup, z);
     for (std::size_t at = 0; at < size;) {

@@ -53,6 +53,46 @@ CFMA_INLINE void draw(const ThreefryKeys& keys, std::uint64_t first, std::size_t
   return (top_bits(words[0][word]) + 0.5F) * 0x1p-31F;
 }
 
+// Turns the words of some groups into their samples, kCount vectors of radii at a time.
+template <std::size_t kCount>
+void box_muller(const ThreefryKeys& keys, std::uint64_t first, std::size_t groups, float* z) {
+  constexpr std::size_t kPerGroup = 2 * kGroupVectors;
+  // Where vector i of the radii lies. Its angles are kCounters further on.
+  const auto place = [](std::size_t i) {
+    return i / kGroupVectors * 2 * kCounters + i % kGroupVectors * kWidth;
+  };
+  for (std::size_t from = 0; from < groups * kPerGroup; from += kCount) {
+    float* const at = z + place(from);
+    F32 values[kCount];
+    U32 least = ~U32{};
+    unrolled<kCount>([&](std::size_t i) {
+      const U32 word = load<U32>(at + place(i));
+      least = min(least, word);
+      values[i] = top_bits(word) + 0.5F;
+    });
+    if (any(as<I8>(least >> 16 == 0))) [[unlikely]] {
+      unrolled<kCount>([&](std::size_t i) {
+        const std::size_t own = from + i;
+        const F32 fraction =
+            finer_fraction(keys, first + own / kPerGroup, own % kGroupVectors * kWidth,
+                           own / kGroupVectors % 2 * 2);
+        const U32 word = load<U32>(at + place(i));
+        values[i] = top_bits(word) + (word >> 16 == 0 ? fraction : splat<F32>(0.5F));
+      });
+    }
+    rayleigh(values);
+    unrolled<kCount>([&](std::size_t i) { store(at + place(i), values[i]); });
+  }
+  for (float* at = z; at < z + groups * kNoiseGroup; at += place(kCount)) {
+    on_circle<kCount>([=](std::size_t i) { return load<F32>(at + place(i)); },
+                      [=](std::size_t i) { return load<U32>(at + place(i) + kCounters); },
+                      [=](std::size_t i, F32 a, F32 b) {
+                        store(at + place(i), a);
+                        store(at + place(i) + kCounters, b);
+                      });
+  }
+}
+
 // V is a vector, or a float for the last few samples.
 template <class V>
 CFMA_INLINE void mix(const GaussianChannel& channel, const float* z, std::size_t at, float* out) {
@@ -76,38 +116,11 @@ void fill_normal(const std::uint32_t* key, std::uint64_t first, std::size_t grou
       draw<kTogether>(keys, first, min(i, vectors - kTogether), z);
     }
   }
-  const auto each_radius = [&](auto body) CFMA_HOT {
-    for (std::size_t pair = 0; pair < 2 * groups; ++pair) {
-      for (std::size_t j = 0; j < kCounters; j += kWidth)
-        body(z + 2 * pair * kCounters + j, pair, j);
-    }
-  };
-  U32 least = ~U32{};
-  each_radius([&](float* at, std::size_t, std::size_t)
-                  CFMA_HOT { least = min(least, load<U32>(at)); });
-  if (any(as<I8>(least >> 16 == 0))) [[unlikely]] {
-    each_radius([&](float* at, std::size_t pair, std::size_t j) CFMA_HOT {
-      const U32 word = load<U32>(at);
-      const I32 far = word >> 16 == 0;
-      F32 fraction = splat<F32>(0.5F);
-      if (any(as<I8>(far))) {
-        fraction = far ? finer_fraction(keys, first + pair / 2, j, pair % 2 * 2) : fraction;
-      }
-      store(at, rayleigh(word, fraction));
-    });
-  } else {
-    each_radius([](float* at, std::size_t, std::size_t)
-                    CFMA_HOT { store(at, rayleigh(load<U32>(at), splat<F32>(0.5F))); });
-  }
-  for (float* pair = z; pair < z + groups * kNoiseGroup; pair += 2 * kCounters) {
-    for (float* at = pair; at < pair + kCounters; at += kWidth) {
-      F32 a;
-      F32 b;
-      on_circle(load<F32>(at), load<U32>(at + kCounters), a, b);
-      store(at, a);
-      store(at + kCounters, b);
-    }
-  }
+  constexpr std::size_t kGroupsAtOnce = kGroupVectors == 1 ? 2 : 1;
+  const std::size_t most = groups / kGroupsAtOnce * kGroupsAtOnce;
+  box_muller<4>(keys, first, most, z);
+  if constexpr (kGroupsAtOnce > 1)
+    box_muller<2>(keys, first + most, groups - most, z + most * kNoiseGroup);
 }
 
 void gaussian_channel(const GaussianChannel& channel, float* out, std::size_t count) {

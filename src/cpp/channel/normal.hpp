@@ -56,37 +56,64 @@ CFMA_INLINE void threefry(U32 (&counters)[kCount][4], const ThreefryKeys& keys) 
 // The top 31 bits of a word. Only signed integers convert in one instruction everywhere.
 CFMA_INLINE F32 top_bits(U32 word) { return __builtin_convertvector(as<I32>(word >> 1), F32); }
 
-// sqrt(-2 ln u) for u = (top_bits(word) + fraction) / 2^31, with 0 < fraction <= 1.
-CFMA_INLINE F32 rayleigh(U32 word, F32 fraction) {
-  // u = m·2^e with m from 1/√2 to √2, and ln m = 2 atanh s.
-  constexpr std::int32_t kRootHalf = 0x3F3504F3;
-  const I32 bits = as<I32>(top_bits(word) + fraction) - kRootHalf;
-  const F32 e = __builtin_convertvector((bits >> 23) - 31, F32);
-  const F32 m = as<F32>((bits & 0x7FFFFF) + kRootHalf);
-  const F32 s = (1.0F - m) / (1.0F + m);
-  const F32 s2 = s * s;
-  const F32 series = 4.0F + s2 * (4.0F / 3 + s2 * (4.0F / 5 + s2 * (4.0F / 7 + s2 * (4.0F / 9))));
-  const F32 square = s * series - e * (2 * std::numbers::ln2_v<float>);
-  F32 root{};
-  for (std::size_t i = 0; i < kLanesOf<F32>; ++i) root[i] = __builtin_sqrtf(square[i]);
-  return root;
+// out = c[0] + x·(c[1] + x·(...)). Each step waits for the last, so several take theirs in turn.
+template <std::size_t kCount, std::size_t kTerms>
+CFMA_INLINE void polynomial(const float (&c)[kTerms], const F32 (&x)[kCount], F32 (&out)[kCount]) {
+  unrolled<kCount>([&](std::size_t i) { out[i] = splat<F32>(c[kTerms - 1]); });
+  unrolled<kTerms - 1>([&](std::size_t t) {
+    unrolled<kCount>([&](std::size_t i) { out[i] = in_register(x[i] * out[i]); });
+    unrolled<kCount>([&](std::size_t i) { out[i] = in_register(c[kTerms - 2 - t] + out[i]); });
+  });
 }
 
-// A uniform point (a, b) on the circle of that radius. The word's top 24 bits give an angle within
-// ±π/4, where short series suffice; bit 0 negates its cosine and bit 1 swaps cosine and sine.
-CFMA_INLINE void on_circle(F32 radius, U32 word, F32& a, F32& b) {
-  const F32 steps = __builtin_convertvector(as<I32>(word) >> 7 | 1, F32);
-  const F32 t = steps * (std::numbers::pi_v<float> * 0x1p-26F);
-  const F32 t2 = t * t;
-  const F32 sine =
-      t + t * t2 * (-1.0F / 6 + t2 * (1.0F / 120 + t2 * (-1.0F / 5040 + t2 * (1.0F / 362880))));
-  const F32 cosine =
-      1.0F + t2 * (-0.5F + t2 * (1.0F / 24 + t2 * (-1.0F / 720 + t2 * (1.0F / 40320))));
-  const F32 along = as<F32>(as<U32>(radius * cosine) ^ word << 31);
-  const F32 across = radius * sine;
-  const I32 swap = as<I32>(word << 30) < 0;
-  a = swap ? across : along;
-  b = swap ? along : across;
+// Turns each value v, above 0 and at most 2^31, into sqrt(-2 ln(v / 2^31)).
+template <std::size_t kCount>
+CFMA_INLINE void rayleigh(F32 (&values)[kCount]) {
+  // v / 2^31 = m·2^e with m from 1/√2 to √2, and ln m = 2 atanh s.
+  constexpr std::int32_t kRootHalf = 0x3F3504F3;
+  F32 s[kCount];
+  F32 s2[kCount];
+  F32 series[kCount];
+  unrolled<kCount>([&](std::size_t i) {
+    const I32 bits = as<I32>(values[i]) - kRootHalf;
+    const F32 e = __builtin_convertvector((bits >> 23) - 31, F32);
+    const F32 m = as<F32>((bits & 0x7FFFFF) + kRootHalf);
+    s[i] = in_register((1.0F - m) / (1.0F + m));
+    values[i] = in_register(e * (2 * std::numbers::ln2_v<float>));
+  });
+  unrolled<kCount>([&](std::size_t i) { s2[i] = s[i] * s[i]; });
+  polynomial({4.0F, 4.0F / 3, 4.0F / 5, 4.0F / 7, 4.0F / 9}, s2, series);
+  unrolled<kCount>([&](std::size_t i) {
+    const F32 square = s[i] * series[i] - values[i];
+    F32 root{};
+    for (std::size_t j = 0; j < kLanesOf<F32>; ++j) root[j] = __builtin_sqrtf(square[j]);
+    values[i] = root;
+  });
+}
+
+// Calls put(i, a, b) with a uniform point on the circle of radius(i). The top 24 bits of word(i)
+// give an angle within ±π/4, where short series suffice; bit 0 negates its cosine and bit 1 swaps
+// cosine and sine.
+template <std::size_t kCount, class Radius, class Word, class Put>
+CFMA_INLINE void on_circle(Radius radius, Word word, Put put) {
+  F32 t[kCount];
+  F32 t2[kCount];
+  F32 sine[kCount];
+  F32 cosine[kCount];
+  unrolled<kCount>([&](std::size_t i) {
+    const F32 steps = __builtin_convertvector(as<I32>(word(i)) >> 7 | 1, F32);
+    t[i] = in_register(steps * (std::numbers::pi_v<float> * 0x1p-26F));
+  });
+  unrolled<kCount>([&](std::size_t i) { t2[i] = t[i] * t[i]; });
+  polynomial({-1.0F / 6, 1.0F / 120, -1.0F / 5040, 1.0F / 362880}, t2, sine);
+  unrolled<kCount>([&](std::size_t i) { sine[i] = in_register(t[i] + t[i] * t2[i] * sine[i]); });
+  polynomial({1.0F, -0.5F, 1.0F / 24, -1.0F / 720, 1.0F / 40320}, t2, cosine);
+  unrolled<kCount>([&](std::size_t i) {
+    const F32 along = as<F32>(as<U32>(radius(i) * cosine[i]) ^ word(i) << 31);
+    const F32 across = radius(i) * sine[i];
+    const I32 swap = as<I32>(word(i) << 30) < 0;
+    put(i, swap ? across : along, swap ? along : across);
+  });
 }
 
 }  // namespace cfma::CFMA_ISA
