@@ -13,7 +13,7 @@ class Encoder::Worker {
   Worker(const EncoderSpec& spec, Backend backend, std::size_t frames)
       : backend_(backend),
         n_(spec.format.samples()),
-        stride_(padded_length(spec.format.n)),
+        stride_(encoder_stride(spec.format.n)),
         parts_(spec.is_complex ? 2 : 1),
         bits_(message_bits(spec.labeling)),
         kernel_(CFMA_KERNEL(backend, make_encoder)(spec, parts_ * frames)),
@@ -35,14 +35,14 @@ class Encoder::Worker {
                        samples_.data(),
                        nullptr};
     if (job.interference != nullptr) {
-      offset_.resize(samples_.size());
+      offset_.resize(numbers_.size() * stride_);
       for (std::size_t f = 0; f < count; ++f) {
         job.precoding.apply(*job.interference, first + f, wide_, &offset_[f * stride_]);
       }
       block.offset = offset_.data();
     }
     if (job.points != nullptr) {
-      points_.resize(samples_.size());
+      points_.resize(numbers_.size() * stride_);
       block.points = points_.data();
     }
     kernel_->encode(block);
@@ -50,7 +50,7 @@ class Encoder::Worker {
     const auto to_floats = CFMA_KERNEL(backend_, counts_to_floats);
     for (std::size_t f = 0; f < count; f += parts_) {
       float* const to = job.samples + (first + f) * n_;
-      to_floats(&samples_[f * stride_], parts_ * n_, job.step, to);
+      to_floats(samples_.data() + f * stride_, parts_ * n_, job.step, to);
       if (turns) CFMA_KERNEL(backend_, turn_samples)(to, n_, job.phase[0], job.phase[1]);
     }
     if (job.points != nullptr) {
@@ -99,7 +99,7 @@ class Encoder::Worker {
   std::unique_ptr<BlockEncoder> kernel_;
   std::vector<std::uint64_t> numbers_;
   std::vector<std::uint8_t> message_;
-  std::vector<std::int16_t> samples_;
+  AlignedArray<std::int16_t> samples_;
   std::vector<std::int16_t> offset_;
   std::vector<std::int16_t> points_;
   std::vector<std::uint8_t> bytes_;

@@ -13,7 +13,7 @@ class Encoder final : public BlockEncoder {
  public:
   Encoder(const EncoderSpec& spec, std::size_t frames)
       : spec_(spec),
-        stride_(padded_length(spec.format.n)),
+        stride_(encoder_stride(spec.format.n)),
         message_stride_(message_stride(message_bits(spec.labeling))),
         scratch_(spec.format.n, frames),
         layout_(scratch_.layout()),

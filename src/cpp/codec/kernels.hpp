@@ -15,6 +15,10 @@ namespace cfma {
 
 constexpr std::size_t message_stride(std::size_t bits) { return (bits + 127) / 128 * 16; }
 
+// From one codeword's samples to the next in an EncoderBlock. A power of two would put a tile's
+// cache lines into the same few sets.
+constexpr std::size_t encoder_stride(std::size_t n) { return padded_length(n) + 32; }
+
 struct EncoderBlock {
   BlockSize size;                // In codewords.
   const std::uint64_t* numbers;  // Of its frames.

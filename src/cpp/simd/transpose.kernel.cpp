@@ -47,6 +47,31 @@ class TilePatch {
     }
   }
 
+  // to_tile for a whole tile, where a patch would not fit the registers, nor its frames' lines the
+  // L1 cache. Each group is read to its end, and a second pass moves the chunks in place.
+  static constexpr bool kTakesTwoPasses = kFrames / kParts > 32;
+  static void to_tile_in_two_passes(const BlockLayout& layout, const std::int16_t* frames,
+                                    std::size_t stride, std::int16_t* tile) {
+    for (std::size_t g = 0; g < kGroups; ++g) {
+      each(layout, stride, [=](std::size_t from, std::size_t to) CFMA_HOT {
+        V v[kCount];
+        unrolled<kCount>(
+            [&](std::size_t i) { v[i] = load<V>(frames + from + frame(g, i) * stride); });
+        interleave(v);
+        unrolled<kCount>([&](std::size_t i) { store(tile + to + place(i * kGroups, g), v[i]); });
+      });
+    }
+    each(layout, stride, [=](std::size_t /*from*/, std::size_t to) CFMA_HOT {
+      unrolled<kCount>([&](std::size_t i) {
+        V w[kChunks];
+        unrolled<kChunks>(
+            [&](std::size_t c) { w[c] = load<V>(tile + to + place(i * kGroups, c)); });
+        transpose_chunks(w);
+        unrolled<kChunks>([&](std::size_t c) { store(tile + to + place(i * kGroups, c), w[c]); });
+      });
+    });
+  }
+
   CFMA_INLINE static void from_tile(const std::int16_t* tile, std::int16_t* frames,
                                     std::size_t stride) {
     for (std::size_t g = 0; g < kGroups; ++g) {
@@ -80,9 +105,14 @@ void load_tile_as(const BlockLayout& layout, const std::int16_t* frames, std::si
                   Row16* rows) {
   auto* const tile = reinterpret_cast<std::int16_t*>(rows);
   with_frames<sizeof(Lane<V>) / 2>(layout.frames, [&]<std::size_t kFrames>() {
-    TilePatch<V, kFrames>::each(layout, stride, [=](std::size_t from, std::size_t to) {
-      TilePatch<V, kFrames>::to_tile(frames + from, stride, tile + to);
-    });
+    using Patch = TilePatch<V, kFrames>;
+    if constexpr (Patch::kTakesTwoPasses) {
+      Patch::to_tile_in_two_passes(layout, frames, stride, tile);
+    } else {
+      Patch::each(layout, stride, [=](std::size_t from, std::size_t to) {
+        Patch::to_tile(frames + from, stride, tile + to);
+      });
+    }
   });
 }
 

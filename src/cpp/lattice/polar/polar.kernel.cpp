@@ -13,7 +13,7 @@
 namespace cfma::CFMA_ISA {
 namespace {
 
-// Turns the window into the LLRs of a level that lies kDepth below the top (2 for any deeper one).
+// Turns the window into the LLRs of a level that lies kDepth below the top (1 for any deeper one).
 // They run from -32 to 31.
 template <int kDepth>
 class ChannelLlr {
@@ -37,7 +37,7 @@ class ChannelLlr {
   // There are no byte shifts on x86; the mask drops what a word shift moves between bytes.
   CFMA_INLINE I8 llr(I8 window) const {
     const U16 words = as<U16>(window);
-    const U16 scaled = kDepth == 0 ? words >> 1 : kDepth == 1 ? words : words * scale_;
+    const U16 scaled = kDepth == 0 ? words >> 1 : words * scale_;
     const I8 phase = as<I8>(scaled) & keep_;
     return max(phase + rising_, falling_ - phase);
   }
@@ -46,6 +46,33 @@ class ChannelLlr {
   I8 keep_;
   I8 rising_;
   I8 falling_;
+};
+
+// `sum`, plus 1 where q is below `middle`: bit_node's half step towards zero.
+CFMA_INLINE I8 raised_below(I8 sum, I8 q, int middle) {
+  if constexpr (kHasMasks) return q < splat<I8>(middle) ? sum + 1 : sum;
+  return sum - (q < splat<I8>(middle));
+}
+
+// The level just below the top with all its bits, in fewer steps. An LLR is the folded window
+// less 96.
+struct SecondLlr {
+  SecondLlr(int /*step_bit*/, int /*llr_bits*/) {}
+
+  CFMA_INLINE I8 folded(I8 window) const { return max(window & low_bits, ~window & low_bits); }
+
+  CFMA_INLINE I8 first(I8 a, I8 b) const {
+    const I8 p = folded(a);
+    const I8 q = folded(b);
+    return max(min(p, q), max(p, q) ^ 63) - 96;
+  }
+
+  CFMA_INLINE I8 second(I8 a, I8 b) const {
+    const I8 q = folded(b);
+    return raised_below(wrap_add(wrap_add(folded(a), q), splat<I8>(64)), q, 96);
+  }
+
+  I8 low_bits = in_register(splat<I8>(127));
 };
 
 // ChannelLlr<0> with all its bits, in fewer steps. An LLR is 32 plus half the folded window.
@@ -62,7 +89,7 @@ struct TopLlr {
 
   CFMA_INLINE static I8 second(I8 a, I8 b) {
     const I8 q = folded(b);
-    return halve_negative(folded(a)) + 64 + halve_negative(q) - (q < splat<I8>(-64));
+    return raised_below(halve_negative(folded(a)) + 64 + halve_negative(q), q, -64);
   }
 };
 
@@ -97,12 +124,13 @@ class PolarQuantizer final : public BlockQuantizer {
 
   void decode_levels() {
     const int last = lattice_.top() - 1;
-    for (int p = lattice_.bottom(); p + 1 < last; ++p) level<2>(p);
-    if (last > lattice_.bottom()) level<1>(last - 1);
+    for (int p = lattice_.bottom(); p + 1 < last; ++p) level<1>(p);
+    const bool all_bits = settings_.llr_bits == kLlrBits;
+    if (last > lattice_.bottom()) all_bits ? level<1, SecondLlr>(last - 1) : level<1>(last - 1);
     if (last < lattice_.bottom()) return;
     if (rounding_decodes(lattice_.code(last))) {
       owed_ = Owed::rounding;
-    } else if (settings_.llr_bits == kLlrBits) {
+    } else if (all_bits) {
       level<0, TopLlr>(last);
     } else {
       level<0>(last);

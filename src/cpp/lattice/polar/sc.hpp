@@ -52,8 +52,11 @@ CFMA_INLINE bool fill_node(const PolarCode::Kind* kind, std::size_t node, std::s
   }
   const std::size_t half = size / 2;
   ahead.each_row<kTile / 2, 4>(half, [=](std::size_t j) CFMA_HOT {
-    const I8 a = llr[j] = row(j);
-    const I8 b = llr[j + half] = row(j + half);
+    // A load waits for an earlier store whose address differs by a multiple of 4096.
+    const I8 a = row(j);
+    const I8 b = row(j + half);
+    llr[j] = a;
+    llr[j + half] = b;
     spare[j] = check_node(a, b);
   });
   return true;
