@@ -30,8 +30,17 @@ CFMA_INLINE void product_rows(const MatrixProduct& shape, const float* left, con
 
 void matrix_product(const MatrixProduct& shape, const float* left, const float* right, float* out) {
   const MatrixProduct own = shape;  // A store to `out` cannot change a copy.
+  constexpr std::size_t kLead = 8192;
+  const std::size_t row_bytes = 2 * own.columns * sizeof(float);
   std::size_t row = 0;
   for (; row + 4 <= own.rows; row += 4) {
+    // With Doppler the products are many and small, and lie one after another in no cache.
+    if (own.left_row_step < own.left_term_step) {
+      for (std::size_t t = 0; t < own.terms; ++t) {
+        prefetch(left + row * own.left_row_step + t * own.left_term_step, kLead);
+      }
+      for (std::size_t b = 0; b < 4 * row_bytes; b += 64) prefetch(out, row * row_bytes + kLead + b);
+    }
     product_rows<4>(own, left + row * own.left_row_step, right, out + 2 * row * own.columns);
   }
   for (; row < own.rows; ++row) {
