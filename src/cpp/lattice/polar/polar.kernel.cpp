@@ -192,26 +192,28 @@ class PolarQuantizer final : public BlockQuantizer {
     const int step_bit = 8 - lattice_.top() + p;
     const PolarCode& code = lattice_.code(p);
     const Llr llr(step_bit, settings_.llr_bits);
-    const LevelSums<kDepth == 0> sums{{splat<I8>(1 << step_bit), splat<U16>(128 >> step_bit)}};
+    using Sums = LevelSums<kDepth == 0>;
+    const Sums sums{{splat<I8>(1 << step_bit), splat<U16>(128 >> step_bit)}};
     const std::size_t half = layout_.rows / 2;
     I8* const w = window_;
     I8* const x = child_;
     settle([=](std::size_t j, I8 a, I8 b) { x[j] = llr.first(a, b); });
-    decode_child(code, 2, sums, false);
-    const bool begun =
-        fill_node(code.kind.data(), 3, half, x, x + half, ahead_, [=](std::size_t j) CFMA_HOT {
-          const I8 a = w[j] = sums.subtract_from(w[j], x[j]);
-          return llr.second(a, in_register(w[j + half]));
-        });
-    decode_child(code, 3, sums, begun);
+    const bool apart = decode_child(code, 2, sums, false);
+    const bool begun = fill_second<Sums>(code.kind.data(), 3, half, x, x + half, x, apart, ahead_,
+                                         [=](std::size_t j, I8 first) CFMA_HOT {
+                                           const I8 a = w[j] = sums.subtract_from(w[j], first);
+                                           return llr.second(a, in_register(w[j + half]));
+                                         });
+    join_sums<Sums>(decode_child(code, 3, sums, begun), half, x, x + half);
     owed_ = Owed::child;
   }
 
   template <class Sums>
-  void decode_child(const PolarCode& code, std::size_t node, const Sums& sums, bool begun) const {
+  bool decode_child(const PolarCode& code, std::size_t node, const Sums& sums, bool begun) const {
     const std::size_t half = layout_.rows / 2;
     const I8 watched = settings_.near_points ? used_ : I8{};
-    decode_node(code, node, sums, layout_, watched, ahead_, half, child_, child_ + half, begun);
+    return decode_apart(code, node, sums, layout_, watched, ahead_, half, child_, child_ + half,
+                        begun);
   }
 
   I8 used_{};  // The sign bits of the lanes in use.

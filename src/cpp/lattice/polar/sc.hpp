@@ -40,21 +40,58 @@ struct PartialSums {
   U16 to_sign = {};  // 128 / step.
 };
 
-// Writes the `size` rows of a node's LLRs, which row(j) gives. Where the node's first step would be
-// to write its first child's LLRs to `spare`, this takes it in the same pass, and returns true.
+// Whether a node's first step is to write its first child's LLRs to memory.
+CFMA_INLINE bool starts_in_memory(const PolarCode::Kind* kind, std::size_t node, std::size_t size) {
+  return size > kRegisters / 2 && kind[node] == PolarCode::mixed &&
+         kind[2 * node] != PolarCode::frozen;
+}
+
+// Writes the `size` rows of a node's LLRs, which row(j) gives. Where the node starts in memory,
+// this takes that step in the same pass, to `spare`, and returns true.
 template <class Row>
 CFMA_INLINE bool fill_node(const PolarCode::Kind* kind, std::size_t node, std::size_t size, I8* llr,
                            I8* spare, ReadAhead& ahead, Row row) {
-  if (size <= kRegisters / 2 || kind[node] != PolarCode::mixed ||
-      kind[2 * node] == PolarCode::frozen) {
+  if (!starts_in_memory(kind, node, size)) {
     ahead.each_row<kTile>(size, [=](std::size_t j) CFMA_HOT { llr[j] = row(j); });
     return false;
   }
   const std::size_t half = size / 2;
   ahead.each_row<kTile / 2, 4>(half, [=](std::size_t j) CFMA_HOT {
-    // A load waits for an earlier store whose address differs by a multiple of 4096.
     const I8 a = row(j);
     const I8 b = row(j + half);
+    llr[j] = a;
+    llr[j + half] = b;
+    spare[j] = check_node(a, b);
+  });
+  return true;
+}
+
+// A node's last step gives the first half of its sums: the first child's, which lie at `spare`,
+// plus the second half. A node that returns with them still `apart` leaves this step to its caller.
+template <class Sums>
+CFMA_INLINE void join_sums(bool apart, std::size_t size, I8* sums, const I8* spare) {
+  if (!apart) return;
+  const I8* const second = sums + size / 2;
+  each_row(size / 2, [=](std::size_t j) { sums[j] = Sums::add(spare[j], second[j]); });
+}
+
+// fill_node for a second child, whose LLRs are row(j, the first child's sum). It joins those sums,
+// which lie at `first` with their spare rows after them, in the same pass if it can.
+template <class Sums, class Row>
+CFMA_INLINE bool fill_second(const PolarCode::Kind* kind, std::size_t node, std::size_t size,
+                             I8* llr, I8* spare, I8* first, bool apart, ReadAhead& ahead, Row row) {
+  if (!apart || !starts_in_memory(kind, node, size)) {
+    join_sums<Sums>(apart, size, first, first + size);
+    return fill_node(kind, node, size, llr, spare, ahead,
+                     [=](std::size_t j) CFMA_HOT { return row(j, first[j]); });
+  }
+  const std::size_t half = size / 2;
+  ahead.each_row<kTile / 2, 4>(half, [=](std::size_t j) CFMA_HOT {
+    const I8 high = in_register(first[j + half]);
+    const I8 low = Sums::add(first[j + size], high);
+    const I8 a = row(j, low);
+    const I8 b = row(j + half, high);
+    first[j] = low;
     llr[j] = a;
     llr[j + half] = b;
     spare[j] = check_node(a, b);
@@ -78,12 +115,15 @@ class LevelDecoder {
         parity_(any(watched) ? PolarCode::parity : PolarCode::free) {}
 
   // Works in place on `size` rows, so that few lines of the cache are in use. It overwrites up to
-  // `size` rows at `spare`. `begun` is what fill_node returned.
-  CFMA_INLINE void decode(std::size_t node, std::size_t size, I8* llr, I8* spare,
+  // `size` rows at `spare`. `begun` is what fill_node returned. Returns whether the sums are apart.
+  CFMA_INLINE bool decode(std::size_t node, std::size_t size, I8* llr, I8* spare,
                           bool begun) const {
-    if (size == kLeaf) return decode_rows<kLeaf>(node, size, llr, spare, begun);
+    if (size == kLeaf) {
+      decode_rows<kLeaf>(node, size, llr, spare, begun);
+      return false;
+    }
     if (size == 2 * kLeaf) return decode_rows<2 * kLeaf>(node, size, llr, spare, begun);
-    decode_rows<0>(node, size, llr, spare, begun);
+    return decode_rows<0>(node, size, llr, spare, begun);
   }
 
  private:
@@ -91,17 +131,19 @@ class LevelDecoder {
 
   // Most nodes are small, and for those kSize is the size. It is 0 for the others.
   template <std::size_t kSize>
-  [[gnu::noinline]] void decode_rows(std::size_t node, std::size_t rows, I8* llr, I8* spare,
+  [[gnu::noinline]] bool decode_rows(std::size_t node, std::size_t rows, I8* llr, I8* spare,
                                      bool begun) const {
     const std::size_t size = kSize != 0 ? kSize : rows;
     if (kSize == 0 && size <= 2 * kLeaf) __builtin_unreachable();
     const Sums sums = sums_;
     if (kind_[node] != PolarCode::mixed) {
-      if (kind_[node] == PolarCode::frozen)
-        return each_row(size, [=](std::size_t j) { llr[j] = I8{}; });
+      if (kind_[node] == PolarCode::frozen) {
+        each_row(size, [=](std::size_t j) { llr[j] = I8{}; });
+        return false;
+      }
       if (is_decided<kLanes>(node, [=]() CFMA_HOT { return parity_of(llr, size); })) {
         if (!Sums::kInSigns) each_row(size, [=](std::size_t j) { llr[j] = sums.decide(llr[j]); });
-        return;
+        return false;
       }
     }
     if constexpr (kSize == kLeaf) {
@@ -109,8 +151,9 @@ class LevelDecoder {
       unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { v[j] = in_register(llr[j]); });
       split_registers(node, v, sums);
       unrolled<kLeaf>([&](std::size_t j) CFMA_HOT { llr[j] = v[j]; });
+      return false;
     } else {
-      split_memory(node, size / 2, llr, spare, sums, begun);
+      return split_memory(node, size / 2, llr, spare, sums, begun);
     }
   }
 
@@ -136,35 +179,37 @@ class LevelDecoder {
     return !any(parity & watched_);
   }
 
-  CFMA_INLINE void split_memory(std::size_t node, std::size_t half, I8* a, I8* x, Sums sums,
+  CFMA_INLINE bool split_memory(std::size_t node, std::size_t half, I8* a, I8* x, Sums sums,
                                 bool begun) const {
     I8* const b = a + half;
     if (kind_[2 * node] == PolarCode::frozen) {
       ahead_.each_row<kTile>(half,
                              [=](std::size_t j) { b[j] = bit_node(a[j], in_register(b[j])); });
-      decode(2 * node + 1, half, b, a, false);
+      join_sums<Sums>(decode(2 * node + 1, half, b, a, false), half, b, a);
       each_row(half, [=](std::size_t j) { a[j] = b[j]; });
-      return;
+      return false;
     }
     const auto first_llr = [=](std::size_t j) CFMA_HOT {
       return check_node(in_register(a[j]), in_register(b[j]));
     };
-    decode(2 * node, half, x, x + half,
-           !begun && fill_node(kind_, 2 * node, half, x, x + half, ahead_, first_llr));
+    const bool apart =
+        decode(2 * node, half, x, x + half,
+               !begun && fill_node(kind_, 2 * node, half, x, x + half, ahead_, first_llr));
+    const auto second_llr = [=](std::size_t j, I8 first)
+                                CFMA_HOT { return sums.second(a[j], in_register(b[j]), first); };
     if (kind_[2 * node + 1] == PolarCode::free) {
+      join_sums<Sums>(apart, half, x, x + half);
       ahead_.each_row<kTile>(half, [=](std::size_t j) {
         const I8 first = in_register(x[j]);
-        const I8 second = sums.decide(sums.second(a[j], in_register(b[j]), first));
+        const I8 second = sums.decide(second_llr(j, first));
         a[j] = sums.add(first, second);
         b[j] = second;
       });
-      return;
+      return false;
     }
-    const auto second_llr = [=](std::size_t j)
-                                CFMA_HOT { return sums.second(a[j], in_register(b[j]), x[j]); };
-    decode(2 * node + 1, half, b, a,
-           fill_node(kind_, 2 * node + 1, half, b, a, ahead_, second_llr));
-    each_row(half, [=](std::size_t j) { a[j] = sums.add(x[j], b[j]); });
+    begun = fill_second<Sums>(kind_, 2 * node + 1, half, b, a, x, apart, ahead_, second_llr);
+    join_sums<Sums>(decode(2 * node + 1, half, b, a, begun), half, b, a);
+    return true;
   }
 
   template <std::size_t kSize>
@@ -242,16 +287,25 @@ class LevelDecoder {
 
 // LevelDecoder::decode, in the layout of a block.
 template <class Sums>
+CFMA_INLINE bool decode_apart(const PolarCode& code, std::size_t node, Sums sums,
+                              const BlockLayout& layout, I8 watched, ReadAhead& ahead,
+                              std::size_t size, I8* llr, I8* spare, bool begun) {
+  if (layout.frames == kLanes) {
+    return LevelDecoder<Sums, false>(code, sums, kLanes, watched, ahead)
+        .decode(node, size, llr, spare, begun);
+  }
+  return LevelDecoder<Sums, true>(code, sums, layout.frames, watched, ahead)
+      .decode(node, size, llr, spare, begun);
+}
+
+// The same, with the sums joined.
+template <class Sums>
 CFMA_INLINE void decode_node(const PolarCode& code, std::size_t node, Sums sums,
                              const BlockLayout& layout, I8 watched, ReadAhead& ahead,
                              std::size_t size, I8* llr, I8* spare, bool begun) {
-  if (layout.frames == kLanes) {
-    LevelDecoder<Sums, false>(code, sums, kLanes, watched, ahead)
-        .decode(node, size, llr, spare, begun);
-  } else {
-    LevelDecoder<Sums, true>(code, sums, layout.frames, watched, ahead)
-        .decode(node, size, llr, spare, begun);
-  }
+  const bool apart =
+      decode_apart(code, node, sums, layout, watched, ahead, size, llr, spare, begun);
+  join_sums<Sums>(apart, size, llr, spare);
 }
 
 }  // namespace cfma::CFMA_ISA
