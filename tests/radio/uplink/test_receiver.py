@@ -147,6 +147,14 @@ def test_a_truncated_recording(link, sent, decode):
     assert "begins 4100 samples after" in decode(link, [y[4100:]])[1].notes[0]
 
 
+@pytest.mark.parametrize("dropped", [100, 637])
+def test_dropped_samples_are_not_blamed_on_a_user(link, send, decode, dropped):
+    y = send(link, (12000, 12000)).air()
+    _, report = decode(link, [np.delete(y, slice(16000, 16000 + dropped), axis=0)])
+    assert not report.ok and "out of step with" not in str(report.notes)
+    assert abs(report.users[1].frequency_shift) < 3e-5
+
+
 def test_a_mirrored_spectrum(link, sent, decode):
     files, report = decode(link, [sent.air(carrier=0.04, dc=0.5j).conj()])
     assert files == sent.data and report.mirrored and "mirrored" in report.notes[0]
@@ -201,8 +209,8 @@ def test_counts_of_very_unequal_scales(link, sent, decode):
     assert decode(link, [np.rint(y.view(float)).astype("<i2").reshape(-1, 2, 2)])[0] == sent.data
 
 
-def test_a_wideband_link_is_refused_with_the_reason(link, monkeypatch):
-    monkeypatch.setattr(type(link.channel_model), "is_wideband", True)
+def test_a_wideband_link_is_refused_with_the_reason():
+    link = cfma.Link.load(Path(__file__).parents[2] / "ofdm/version1/link.json")
     for call in (radio.StreamReceiver, radio.Loop().check, lambda own: radio.channel(own, [], "x")):
         with pytest.raises(ValueError, match="wideband, and the radio's signal has a single"):
             call(link)

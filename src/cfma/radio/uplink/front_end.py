@@ -221,13 +221,20 @@ class _UplinkBurst(Burst):
             self._good_place[1] if frame == self._good_place[0] else self._time(frame)
         )
 
+    @property
+    def _is_lost(self) -> bool:
+        """Whether frames passed and then ceased to, as after samples that a recorder dropped."""
+        since = self._core.bodies() - -(-self._good * self._chain.layout.link.n // BODY)
+        return self.proven and since >= _LASTING
+
     def _offsets(self, user: int) -> tuple[float, float]:
         """A user's delay and carrier against the first one's, in symbols and cycles a symbol."""
         number, first = next(iter(self._lock.senders.items()))
         sums, sps = _Sums(*self._core.sums(user)), self._chain.layout.sps
         # An antenna that slips pulls the users' timing with it, but leaves their preamble true.
+        # So does the noise that is tracked once the signal is lost.
         pulled = any(MISFIT in self._lasting_faults(a) for a in range(self._chain.antennas))
-        if sums.paired and self._bodies[number] and not pulled:
+        if sums.paired and self._bodies[number] and not (pulled or self._is_lost):
             return sums.delay_difference / sums.paired, sums.frequency_difference / sums.paired
         own = self._lock.senders[user]
         return (own.time - first.time) / sps, (own.frequency - first.frequency) * sps
@@ -273,7 +280,10 @@ class _UplinkBurst(Burst):
             return f"user {user} was heard, but too faintly to read its file's length"
         delay, frequency = self._offsets(user)
         turn = abs(frequency) * self._chain.layout.link.n
-        if not any(self._failed) or (abs(delay) <= _ALIGNED_DELAY and turn <= _ALIGNED_TURN):
+        # After a loss, only a failure before it can be a user's fault.
+        end = self._good if self._is_lost else self._total
+        suffers = any(runs[0].start < end for runs in self._failed if runs)
+        if not suffers or (abs(delay) <= _ALIGNED_DELAY and turn <= _ALIGNED_TURN):
             return None
         return (
             f"user {user} is out of step with user {min(self._lock.senders)}, which costs frames: "
