@@ -63,6 +63,8 @@ def changed(**fields):
     [
         (b"", "BAD", "it is empty"),
         (b" \n", "BAD", "it is empty"),
+        (b'{"link_file": {}}', "BAD", "printed with --json"),
+        (changed(version=1.0), "BAD", "version is 1.0; it must be an integer"),
         (TEXT.encode()[:200], "BAD", "not valid JSON"),
         (TEXT.encode() + b"\0", "BAD", "not valid JSON"),
         (TEXT.encode() + b"{}", "BAD", "not valid JSON"),
@@ -76,7 +78,7 @@ def changed(**fields):
         (changed(checksum=None), "BAD", "checksum is None"),
         (changed(scales=[1]), "BAD", "scales is .* list of 2"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_a_bad_file_is_refused_in_pythons_words(api, tmp_path, contents, status, words):
     path = tmp_path / "other.json"

@@ -67,6 +67,11 @@ def loads(text: str | bytes, source: str) -> LinkKind:
     except (ValueError, RecursionError) as error:
         reason = f"it is not valid JSON ({error})" if text.strip() else "it is empty"
         raise BadValueError(f"{source} is damaged or not a link file: {reason}") from None
+    if isinstance(document, dict) and "link_file" in document and "format" not in document:
+        raise BadValueError(
+            f"{source} is what a command printed with --json, and the link file is its field "
+            '"link_file"; `cfma design -o LINK.json` saves that alone'
+        )
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise BadValueError(f'{source} is not a link file: it lacks "format": "{FORMAT}"')
     version = document.get("version")

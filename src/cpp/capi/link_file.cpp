@@ -51,6 +51,11 @@ void check_format(const link::Value& document, std::string_view source) {
     const auto found = std::ranges::find(document.keys, key);
     return found == document.keys.end() ? nullptr : &document.items[found - document.keys.begin()];
   };
+  if (field("link_file") != nullptr && field("format") == nullptr) {
+    throw Failure(CFMA_BAD_LINK, source,
+                  " is what a command printed with --json, and the link file is its field "
+                  R"("link_file"; `cfma design -o LINK.json` saves that alone)");
+  }
   if (const auto* format = field("format"); format == nullptr || format->text != "cfma-link") {
     throw Failure(CFMA_BAD_LINK, source, R"( is not a link file: it lacks "format": "cfma-link")");
   }

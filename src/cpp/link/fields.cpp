@@ -18,8 +18,10 @@ std::string shown_value(const Value& value, int depth) {
       return value.number != 0 ? "True" : "False";
     case Kind::integer:
       return value.number < 0 ? text(value.number) : text(value.natural);
-    case Kind::real:
-      return text(value.number);
+    case Kind::real: {
+      const std::string number = text(value.number);
+      return number.find_first_not_of("-0123456789") == std::string::npos ? number + ".0" : number;
+    }
     case Kind::object:
       return value.items.empty() ? "{}" : "{...}";
     case Kind::text: {
