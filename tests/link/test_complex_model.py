@@ -116,7 +116,7 @@ def large_case(users, antennas, n, snr_db):
     return link, traffic, y, modelled(link, y, traffic.h)[2]
 
 
-@pytest.mark.parametrize("size", [(2, 2, 2048, 14), (8, 64, 128, -5)])
+@pytest.mark.parametrize("size", [(2, 2, 2048, 14), (8, 64, 128, -5), (7, 8, 64, 12)])
 def test_long_frames_and_many_antennas(backend, size):
     link, traffic, y, messages = large_case(*size)
     wrong = wrong_users(messages, traffic.bits).any(axis=0)

@@ -40,7 +40,7 @@ def modelled(n, list_size, levels):
 
 @pytest.mark.parametrize(
     ("n", "list_size", "levels"),
-    [(16, 8, 7), (16, 40, 7), (32, 70, 4), (512, 8, 2), (512, 65, 2)]
+    [(16, 8, 7), (16, 40, 7), (32, 70, 4), (512, 4, 2), (512, 8, 2), (512, 65, 2)]
     + [(64, size, 3) for size in (1, 2, 3, 4, 5, 8, 11, 16, 17, 31, 32, 33, 64, 129, 256)],
 )
 def test_matches_the_model(backend, n, list_size, levels):
@@ -48,6 +48,10 @@ def test_matches_the_model(backend, n, list_size, levels):
     got = polar.quantize(w, digit, [list_size], check, backend)
     np.testing.assert_array_equal(got[0], residuals)
     np.testing.assert_array_equal(got[1], passed)
+    for count in (1, 2, 3):  # So few frames share a row with other positions.
+        got = polar.quantize(w[1 : 1 + count], digit, [list_size], check, backend)
+        np.testing.assert_array_equal(got[0], residuals[1 : 1 + count])
+        np.testing.assert_array_equal(got[1], passed[1 : 1 + count])
 
 
 def test_a_cascade_returns_what_its_first_list_to_pass_does(backend):
