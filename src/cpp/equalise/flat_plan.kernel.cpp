@@ -26,6 +26,7 @@ CFMA_INLINE Numbers nearest_gaussian_integer(Numbers a) {
 struct ManyFrames {
   using Real = F64;
   using Number = Numbers;
+  static constexpr std::size_t kCount = kLanesOf<F64>;
 
   template <class Condition>
   CFMA_INLINE static bool any(Condition condition) {

@@ -12,6 +12,7 @@ namespace cfma {
 struct OneFrame {
   using Real = double;
   using Number = Complex;
+  static constexpr std::size_t kCount = 1;
   static bool any(int condition) { return condition != 0; }
   static double sqrt(double value) { return std::sqrt(value); }
 };
@@ -22,7 +23,6 @@ struct FrameLanes : Frames {
   using typename Frames::Real;
   using Row = std::array<Number, kMaxUsers>;
   using Matrix = std::array<Row, kMaxUsers>;
-  static constexpr std::size_t kCount = sizeof(Real) / sizeof(double);
 
   template <class Value>
   static Real all(Value value) {

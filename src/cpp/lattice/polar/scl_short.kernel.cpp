@@ -8,6 +8,13 @@
 // row are neighbouring positions. Only the leaves, and sums over positions, see a difference.
 #include "lattice/polar/scl_windows.hpp"
 
+// A debug build would take ten times as long to compile a leaf as one function.
+#if defined(__OPTIMIZE__)
+#define CFMA_NODE CFMA_INLINE
+#else
+#define CFMA_NODE
+#endif
+
 namespace cfma::CFMA_ISA {
 namespace {
 
@@ -87,7 +94,7 @@ class ShortList final : public ListQuantizer {
       return each([&](I8 w) { return level.llr(w); }, residual[j]);
     };
     const Halves from = root_.size() == 0
-                            ? decode_children(1, half, plain, x, x + half, x + 2 * half)
+                            ? decode_children<true>(1, half, plain, x, x + half, x + 2 * half)
                             : decode_stored(1, half, write_root(plain), x, x + half, x + 2 * half);
     const Row origin = follow(from.first, from.second);
     // Row j and its partner, less the children's sums.
@@ -232,7 +239,7 @@ class ShortList final : public ListQuantizer {
   // recursion's sums by even numbers, which the next level absorbs: whether this shortcut is
   // taken depends on the other frames of the row, but the residual does not.
   template <std::size_t kStep, class Llr>
-  CFMA_INLINE bool settle(std::size_t node, std::size_t size, Llr llr, Row* x, bool packed) {
+  CFMA_NODE bool settle(std::size_t node, std::size_t size, Llr llr, Row* x, bool packed) {
     if (tree_.all_frozen(node, level_)) {
       const std::size_t most = packed ? kPenaltyRows / kChunks : kPenaltyRows;
       for (std::size_t start = 0; start < size; start += most) {
@@ -270,7 +277,7 @@ class ShortList final : public ListQuantizer {
   // writes its part of u·G, summed over the integers, and gives the origins of its paths. The first
   // also overwrites the `half` rows after its own, and the second those at `spare`, which may be
   // the first half of the LLRs.
-  template <class Llr>
+  template <bool kIsRoot, class Llr>
   CFMA_INLINE Halves decode_children(std::size_t node, std::size_t half, Llr llr, Row* first,
                                      Row* second, Row* spare) {
     const auto decode = [&](std::size_t child, auto own, Row* x, Row* room) CFMA_HOT {
@@ -280,7 +287,7 @@ class ShortList final : public ListQuantizer {
     const Row moved = decode(
         2 * node, [=](std::size_t j) CFMA_HOT { return first_llr(llr(j), llr(half + j)); }, first,
         first + half);
-    if (tree_.all_frozen(2 * node, level_)) {
+    if (!kIsRoot && tree_.all_frozen(2 * node, level_)) {
       const auto given_zero = [=](std::size_t j) CFMA_HOT {
         return each([](I8 u, I8 v) { return llr_given_zero(u, v); }, llr(j), llr(half + j));
       };
@@ -294,7 +301,7 @@ class ShortList final : public ListQuantizer {
 
   [[gnu::noinline]] Halves decode_stored(std::size_t node, std::size_t half, const Row* llr,
                                          Row* first, Row* second, Row* spare) {
-    return decode_children(
+    return decode_children<false>(
         node, half, [=](std::size_t j) CFMA_HOT { return llr[j]; }, first, second, spare);
   }
 
@@ -329,7 +336,7 @@ class ShortList final : public ListQuantizer {
   }
 
   template <std::size_t kSize>
-  CFMA_INLINE Row split_registers(std::size_t node, Row (&v)[kSize]) {
+  CFMA_NODE Row split_registers(std::size_t node, Row (&v)[kSize]) {
     if constexpr (kSize == 1) {
       return paths_.fork(v[0], step_);
     } else {
