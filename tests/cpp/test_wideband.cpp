@@ -53,6 +53,18 @@ void back_ends_agree_on_full_range_samples() {
   }
 }
 
+// The plan is floating point, and a saved link must decode the same bits anywhere. The bits of a
+// wrong frame depend on every rounding.
+void bits_are_those_of_x86_64() {
+  std::uint64_t hash = 0;
+  for (const TestLink& link : kLinks) {
+    for (const Bytes& bits : decode_noise(link, 2, Backend::portable)) {
+      for (const std::uint8_t bit : bits) hash = hash * 65599 + bit;
+    }
+  }
+  CHECK(hash == 0x2126b46da904aa05);
+}
+
 void estimates_decode() {
   for (const std::size_t runs : {3, 21}) {
     const TestLink link{84, 3, 3, runs};
@@ -82,6 +94,6 @@ void bad_input_throws() {
 }  // namespace
 
 int main() {
-  return run(links_decode, back_ends_agree_on_full_range_samples, estimates_decode,
-             bad_input_throws);
+  return run(links_decode, back_ends_agree_on_full_range_samples, bits_are_those_of_x86_64,
+             estimates_decode, bad_input_throws);
 }

@@ -146,7 +146,7 @@ def test_a_complex_links_files_follow_from_its_input_and_its_plans(tmp_path, nam
     assert any(np.any(files[f"output{k}"] != files[f"user{k}_message"]) for k in range(link.users))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_vectors_still_hold(backend, version):
     folder = HERE / f"version{version}"
     manifest = json.loads((folder / "manifest.json").read_text())

@@ -11,6 +11,7 @@ import cfma
 from cfma.link.files import digest
 
 DATA = Path(__file__).parents[1] / "data"
+VERSION_3 = ["v3-wideband", "v3-wideband-list", "v3-shortened"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -45,14 +46,17 @@ def test_a_saved_complex_link_is_the_same_link(tmp_path, kind):
     assert_same(complex_links.send(loaded, 10).y, complex_links.send(link, 10).y)
 
 
-@pytest.mark.parametrize("name", ["fading", "fixed", "sampled"])
-def test_version_2_still_sends_and_decodes_the_same(backend, name):
-    link = cfma.Link.load(DATA / f"link-v2-{name}.json")
-    stored = np.load(DATA / f"link-v2-{name}.npz")
+@pytest.mark.parametrize("name", ["v2-fading", "v2-fixed", "v2-sampled", *VERSION_3])
+def test_complex_links_still_send_and_decode_the_same(backend, name):
+    link, stored = cfma.Link.load(DATA / f"link-{name}.json"), np.load(DATA / f"link-{name}.npz")
+    assert link.to_json() == (DATA / f"link-{name}.json").read_text()
     for k in range(link.users):
         assert_same(link.transmitter(k).encode(stored[f"bits{k}"], 3), stored["x"][:, k])
-    decoded = link.receiver().decode(stored["y"], 3, h=stored["h"]).bits
-    assert_same(np.hstack(decoded), stored["decoded"])
+    out = link.receiver().decode(
+        stored["y"], 3, h=stored["h"], noise_var=stored.get("noise_var", 1)
+    )
+    assert_same(np.hstack(out.bits), stored["decoded"])
+    np.testing.assert_array_equal(out.passed, stored.get("passed"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -83,10 +87,12 @@ def changed(link, path, value):
     return json.dumps(document)
 
 
-@pytest.mark.parametrize("kind", ["two users", "one sum", "fading", "fixed", "sampled"])
+@pytest.mark.parametrize(
+    "kind", ["two users", "one sum", "v2-fading", "v2-fixed", "v2-sampled", *VERSION_3[:2]]
+)
 @pytest.mark.parametrize("value", [..., None, -1, 3, 10**30, 0.5, float("nan"), "f" * 128, [], {}])
 def test_any_damaged_field_is_refused(kind, value):
-    link = small_link(kind) if kind in KINDS else cfma.Link.load(DATA / f"link-v2-{kind}.json")
+    link = small_link(kind) if kind in KINDS else cfma.Link.load(DATA / f"link-{kind}.json")
     for path in list(paths(json.loads(link.to_json())))[1:]:
         if text := changed(link, path, value):
             with pytest.raises(ValueError, match=r"link file|link format"):
@@ -144,6 +150,14 @@ def test_a_fault_of_ours_is_not_blamed_on_an_intact_file(monkeypatch):
     monkeypatch.setattr("cfma.link.files.PolarCode.from_dict", lambda: None)
     with pytest.raises(TypeError, match="positional argument"):
         cfma.Link.from_json(text)
+
+
+@pytest.mark.parametrize("name", VERSION_3)
+def test_these_links_need_version_3(name):
+    document = json.loads((DATA / f"link-{name}.json").read_text()) | {"version": 2}
+    del document["checksum"]
+    with pytest.raises(ValueError, match="version is 2"):
+        cfma.Link.from_json(json.dumps(document | {"checksum": digest(document)}))
 
 
 def test_only_a_single_sum_may_wrap():
