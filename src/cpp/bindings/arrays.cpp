@@ -156,7 +156,7 @@ void* OutputArrays::claim(const char* name, int index, py::handle given, const S
   if (found != shape || !array.dtype().equal(dtype)) {
     throw BadValue(own.label(), " has shape ", found.str(), " and dtype ",
                    std::string(py::str(array.dtype())), "; this call's result has shape ",
-                   shape.str(), " and dtype ", std::string(py::str(dtype)));
+                   shape.str(), " and dtype ", std::string(py::str(py::handle(dtype))));
   }
   const auto [low, high] = extent(array);
   if (!array.writeable() || (array.flags() & py::array::c_style) == 0 ||
