@@ -157,6 +157,16 @@ def test_more_users_than_antennas_need_no_noise_either(backend, noise_var):
         assert_right(link.receiver().decode(traffic.y, h=h, noise_var=noise_var), traffic)
 
 
+@pytest.mark.parametrize(("correlation", "snr_db"), [("high", 60), ("medium", 110)])
+def test_more_power_costs_no_frames_on_antennas_that_are_alike(correlation, snr_db):
+    """Many stages of feedback, and large sums, magnify the receiver's own rounding."""
+    channel = cfma.TDL("C300", 8, 8, cfma.Grid(12), correlation=correlation)
+    link = cfma.design(cfma.SampledGains(channel.sample(64, 0)), rates=0.5, fer=0.1, n=144)
+    traffic = send(link.at(snr_db), 600, h=channel.sample(600, 1))
+    decoded = link.at(snr_db).receiver().decode(traffic.y, h=traffic.h)
+    assert wrong_users(decoded.bits, traffic.bits).any(axis=0).sum() <= 2
+
+
 def test_a_user_40_db_under_another_errs_as_predicted():
     """The feedback from the strong user is then about 100, and magnifies its rounding."""
     gains = gaussian(np.random.default_rng(0), 64, 2, 2, 8) * [[100], [1]]

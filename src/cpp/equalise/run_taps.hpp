@@ -45,13 +45,18 @@ class RunTaps : RunAlgebra<kUsers> {
   void use_sums(const RunChannel& channel, const ComplexMatrix& rows,
                 const ComplexMatrix& inverse) {
     not_hermitian_ = indefinite_ = I32{};
+    float squares = 0;
     for (std::size_t i = 0; i < users(); ++i) {
       const float scale = channel.scales[i];
       for (std::size_t j = 0; j < users(); ++j) {
         mix_[i][j] = channel.has_gains ? Factor(inverse[i][j], 1 / scale)
                                        : Factor(rows[i][j], channel.scales[j]);
+        const Factor entry(rows[i][j], 1);
+        squares += entry.re * entry.re + entry.im * entry.im;
       }
     }
+    // The rounding of J reaches the estimates in proportion to the size of A.
+    blur_gain_ = 16 * max(squares, 4.0F);
     for (std::size_t i = 0; i < users() && channel.has_gains; ++i) {
       list_terms(channel, i);
       for (std::size_t j = 0; j <= i; ++j) {
@@ -130,10 +135,11 @@ class RunTaps : RunAlgebra<kUsers> {
     for (std::size_t v = 0; v < count; ++v) find_precision<kMatches>(channel, firsts[v], v);
     F32 blur[kVectors];
     Base::factor_precisions(factors_, count, users(), blur);
-    // With too few antennas and hardly any noise, J is singular to single precision. Such a run
-    // assumes more noise, which costs it far less than a filter that is wrong.
+    // With hardly any noise, and antennas that are too few or too alike, J is singular to single
+    // precision. Such a run assumes more noise, which costs it far less than a filter that is
+    // wrong.
     for (std::size_t v = 0; v < count; ++v) {
-      const I32 blurred = blur[v] > 0x1p-3F;
+      const I32 blurred = blur[v] * blur[v] * blur_gain_ > 1.0F;
       if (!any(as<I8>(blurred))) continue;
       mix_gains(channel, job, firsts[v], blurred ? splat<F32>(0x1p-18F) : rounding,
                 &inputs_[v * room_]);
@@ -312,6 +318,7 @@ class RunTaps : RunAlgebra<kUsers> {
   I32 indefinite_{};
   Triangle factors_[kVectors];
   Lanes matched_[kVectors][kMost];
+  float blur_gain_ = 0;  // One over the square of the most blur that a run may have.
   std::size_t users_;
   std::size_t room_;  // For the inputs of one vector.
   Buffer<Input> inputs_;

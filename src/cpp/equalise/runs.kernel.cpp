@@ -75,9 +75,9 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
   }
 
  private:
-  static constexpr float kLargeFeedback = 8;
-
   CFMA_INLINE std::size_t users() const { return taps_.users(); }
+  // Over many stages, smaller taps multiply up to as much.
+  CFMA_INLINE float large_feedback() const { return users() > 4 ? 2 : 8; }
 
   // A residual also holds the rounding to counts, which large feedback magnifies, as that from a
   // far stronger user does. In these lanes, the stages are factored again with that noise in them.
@@ -131,7 +131,7 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
         largest = max(largest, max(magnitude(plan(l, m).re), magnitude(plan(l, m).im)));
       });
     });
-    const I32 magnifies = largest > (channel.has_feedback ? kLargeFeedback : __FLT_MAX__);
+    const I32 magnifies = largest > (channel.has_feedback ? large_feedback() : __FLT_MAX__);
     if (any(as<I8>(magnifies | (largest > limit) | (noisiest > channel.trusted_noise)))) {
       if (any(as<I8>(magnifies))) allow_for_rounding(plan, magnifies, rounding);
       limit_feedback(plan, limit, channel.trusted_noise);
