@@ -49,9 +49,9 @@ class ChannelLlr {
 };
 
 // `sum`, plus 1 where q is below `middle`: bit_node's half step towards zero.
-CFMA_INLINE I8 raised_below(I8 sum, I8 q, int middle) {
-  if constexpr (kHasMasks) return q < splat<I8>(middle) ? sum + 1 : sum;
-  return sum - (q < splat<I8>(middle));
+CFMA_INLINE I8 raised_below(I8 sum, I8 q, I8 middle) {
+  if constexpr (kHasMasks) return q < middle ? sum + 1 : sum;
+  return sum - (q < middle);
 }
 
 // The level just below the top with all its bits, in fewer steps. An LLR is the folded window
@@ -69,10 +69,12 @@ struct SecondLlr {
 
   CFMA_INLINE I8 second(I8 a, I8 b) const {
     const I8 q = folded(b);
-    return raised_below(wrap_add(wrap_add(folded(a), q), splat<I8>(64)), q, 96);
+    return raised_below(wrap_add(wrap_add(folded(a), q), splat<I8>(64)), q, middle);
   }
 
+  // As constants, GCC would take more steps with these.
   I8 low_bits = in_register(splat<I8>(127));
+  I8 middle = in_register(splat<I8>(96));
 };
 
 // ChannelLlr<0> with all its bits, in fewer steps. An LLR is 32 plus half the folded window.
@@ -89,7 +91,7 @@ struct TopLlr {
 
   CFMA_INLINE static I8 second(I8 a, I8 b) {
     const I8 q = folded(b);
-    return raised_below(halve_negative(folded(a)) + 64 + halve_negative(q), q, -64);
+    return raised_below(halve_negative(folded(a)) + 64 + halve_negative(q), q, splat<I8>(-64));
   }
 };
 
