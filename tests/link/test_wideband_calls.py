@@ -167,6 +167,18 @@ def test_more_power_costs_no_frames_on_antennas_that_are_alike(correlation, snr_
     assert wrong_users(decoded.bits, traffic.bits).any(axis=0).sum() <= 2
 
 
+def test_a_chain_of_feedback_taps_does_not_magnify_the_rounding_unplanned(backend):
+    """Here taps under 8 multiply up to over 100, and some runs need double precision."""
+    h = cfma.TDL("C300", 4, 4, cfma.Grid(84), correlation="high").sample(300, 1)
+    link = cfma.design(cfma.SampledGains(h[:32]), rates=3, fer=0.1, n=1008).at(75)
+    y, receiver = send(link, 300, h=h).y, link.receiver()
+    trace, plan = receiver.trace(y, h=h), receiver.plan(h)
+    planned = by_sample(plan.stage_noise, link.n)[..., trace.order]
+    noise = np.square(trace.residual / 2**6).sum(axis=-1).swapaxes(0, 1)
+    assert (noise / (planned + 0.01)).mean(axis=-1).max() < 1.3
+    assert_same([trace.feedback], [link.receiver(backend="portable").trace(y, h=h).feedback])
+
+
 def test_a_user_40_db_under_another_errs_as_predicted():
     """The feedback from the strong user is then about 100, and magnifies its rounding."""
     gains = gaussian(np.random.default_rng(0), 64, 2, 2, 8) * [[100], [1]]

@@ -61,6 +61,12 @@ CFMA_INLINE void assign(Lanes& to, const Lanes& value) {
   to.im = value.im;
 }
 
+CFMA_INLINE Complex lane(const Lanes& a, std::size_t i) { return {a.re[i], a.im[i]}; }
+CFMA_INLINE void set_lane(Lanes& a, std::size_t i, Complex value, double scale) {
+  a.re[i] = static_cast<float>(value.re * scale);
+  a.im[i] = static_cast<float>(value.im * scale);
+}
+
 // kRunLanes complex values.
 CFMA_INLINE Lanes load_lanes(const float* pairs) {
 #if defined(CFMA_ISA_AVX2)  // Its shuffles are cheap only within a chunk.

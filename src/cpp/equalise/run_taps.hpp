@@ -7,6 +7,7 @@
 #pragma once
 
 #include "equalise/checks.hpp"
+#include "equalise/precise_run.hpp"
 #include "equalise/run_algebra.hpp"
 #include "runtime/buffer.hpp"
 
@@ -26,11 +27,14 @@ class RunTaps : RunAlgebra<kUsers> {
     Lanes filter[kMost];  // For each stage, from counts of the input to counts of the lattice.
     F32 step;             // The amplitude of one count.
     Lanes sample;         // Where a run is one sample: that, scaled for counts of the lattice.
+    F32 power;            // Of the samples.
     F32 weight;           // One over the noise.
   };
 
   RunTaps(std::size_t users, std::size_t inputs)
-      : users_(users), room_((inputs + kWays - 1) / kWays * kWays), inputs_(kVectors * room_) {}
+      : users_(users),
+        room_((inputs + kWays - 1) / kWays * kWays),
+        inputs_((kVectors + 1) * room_) {}
 
   CFMA_INLINE std::size_t users() const { return kUsers != 0 ? kUsers : users_; }
   Triangle& factors(std::size_t v) { return factors_[v]; }
@@ -56,7 +60,7 @@ class RunTaps : RunAlgebra<kUsers> {
       }
     }
     // The rounding of J reaches the estimates in proportion to the size of A.
-    blur_gain_ = 16 * max(squares, 4.0F);
+    blur_gain_ = 256 * max(squares, 4.0F);
     for (std::size_t i = 0; i < users() && channel.has_gains; ++i) {
       list_terms(channel, i);
       for (std::size_t j = 0; j <= i; ++j) {
@@ -79,6 +83,9 @@ class RunTaps : RunAlgebra<kUsers> {
     factor<false>(channel, nullptr, firsts, count);
     for (std::size_t v = 0; v < count && filters; ++v) find_filters(channel, v);
     for (std::size_t v = 0; v < count; ++v) Base::invert(factors_[v], users());
+    for (std::size_t v = 0; v < count; ++v) {
+      if (any(as<I8>(blurred(v)))) plan_precisely(channel, nullptr, firsts[v], v);
+    }
   }
 
   // The same for floating-point samples that each have gains of their own. A filter would serve
@@ -90,6 +97,9 @@ class RunTaps : RunAlgebra<kUsers> {
     U32 doubts{};
     for (std::size_t v = 0; v < count; ++v) doubts |= write_estimates(job.out, firsts[v], v);
     for (std::size_t v = 0; v < count; ++v) Base::invert(factors_[v], users());
+    for (std::size_t v = 0; v < count; ++v) {
+      if (any(as<I8>(blurred(v)))) plan_precisely(channel, &job, firsts[v], v);
+    }
     return any(as<I8>(doubts));
   }
 
@@ -129,22 +139,55 @@ class RunTaps : RunAlgebra<kUsers> {
   template <bool kMatches>
   void factor(const RunChannel& channel, const RunJob* job, const std::size_t* firsts,
               std::size_t count) {
-    const F32 rounding = splat<F32>(0x1p-24F);
-    for (std::size_t v = 0; v < count; ++v)
-      mix_gains(channel, job, firsts[v], rounding, &inputs_[v * room_]);
-    for (std::size_t v = 0; v < count; ++v) find_precision<kMatches>(channel, firsts[v], v);
-    F32 blur[kVectors];
-    Base::factor_precisions(factors_, count, users(), blur);
-    // With hardly any noise, and antennas that are too few or too alike, J is singular to single
-    // precision. Such a run assumes more noise, which costs it far less than a filter that is
-    // wrong.
     for (std::size_t v = 0; v < count; ++v) {
-      const I32 blurred = blur[v] * blur[v] * blur_gain_ > 1.0F;
-      if (!any(as<I8>(blurred))) continue;
-      mix_gains(channel, job, firsts[v], blurred ? splat<F32>(0x1p-18F) : rounding,
-                &inputs_[v * room_]);
-      find_precision<kMatches>(channel, firsts[v], v);
-      Base::factor_precisions(factors_ + v, 1, users(), blur + v);
+      mix_gains(channel, job, firsts[v], 0x1p-24F, &inputs_[v * room_]);
+    }
+    for (std::size_t v = 0; v < count; ++v) find_precision<kMatches>(channel, firsts[v], v);
+    Base::factor_precisions(factors_, count, users(), blur_);
+  }
+
+  // Set in the lanes where too much of J is rounding.
+  CFMA_INLINE I32 blurred(std::size_t v) const { return blur_[v] * blur_[v] * blur_gain_ > 1.0F; }
+
+  // Does the work of those lanes again. With a job, it writes their estimates.
+  [[gnu::noinline]] void plan_precisely(const RunChannel& channel, const RunJob* job,
+                                        std::size_t first, std::size_t v) {
+    Input* const mixed = &inputs_[kVectors * room_];
+    mix_gains(channel, job, first, 0x1p-32F, mixed);
+    PreciseRun run;
+    run.users = users();
+    run.inputs = channel.inputs;
+    for (std::size_t k = 0; k < run.users; ++k) {
+      run.weights[run.inputs + k] = 1;
+      for (std::size_t l = 0; l < run.users; ++l) {
+        run.rows[run.inputs + k][l] = {mix_[k][l].re, mix_[k][l].im};
+      }
+    }
+    const I32 wanted = blurred(v);
+    for (std::size_t i = 0; i < kRunLanes; ++i) {
+      if (wanted[i] == 0) continue;
+      run.counts_power = 0;
+      for (std::size_t m = 0; m < run.inputs; ++m) {
+        run.weights[m] = mixed[m].weight[i];
+        run.steps[m] = mixed[m].step[i];
+        run.counts_power += min(mixed[m].power[i] / (run.steps[m] * run.steps[m]), 0x1p31);
+        run.samples[m] = lane(mixed[m].sample, i);
+        for (std::size_t l = 0; l < run.users; ++l) run.rows[m][l] = lane(mixed[m].filter[l], i);
+      }
+      run.solve();
+      for (std::size_t l = 0; l < run.users; ++l) {
+        factors_[v].diagonal[l][i] = static_cast<float>(run.noise[l]);
+        for (std::size_t j = 0; j < l; ++j) set_lane(factors_[v](l, j), i, run.unit[l][j], 1);
+        for (std::size_t m = 0; m < run.inputs; ++m) {
+          Input& input = inputs_[v * room_ + m];
+          set_lane(input.filter[l], i, run.rows[m][l], input.step[i] * (kRoot2 * channel.unit));
+        }
+        if (job == nullptr) continue;
+        Lanes estimate{};
+        set_lane(estimate, i, run.estimates[l], 1);
+        store<std::uint32_t>(job->out.estimates + l * job->out.estimate_stride + 2 * (first + i),
+                             rounded_pairs(estimate)[i]);
+      }
     }
   }
 
@@ -169,7 +212,7 @@ class RunTaps : RunAlgebra<kUsers> {
 
   // Leaves the gains of z in each input's `filter`. With a job, it takes the samples too.
   [[gnu::noinline, gnu::flatten]] void mix_gains(const RunChannel& channel, const RunJob* job,
-                                                 std::size_t first, F32 rounding,
+                                                 std::size_t first, float rounding,
                                                  Input* inputs) const {
     const std::size_t ahead = upcoming(channel, first);
     for (std::size_t m = 0; m < channel.inputs; m += kWays, inputs += kWays) {
@@ -197,6 +240,7 @@ class RunTaps : RunAlgebra<kUsers> {
                               : splat<F32>(channel.even_noise);
         const F32 power = noise + heard * (channel.to_unit * channel.to_unit);
         const F32 step = channel.adc_step > 0 ? splat<F32>(channel.adc_step) : least_step(power);
+        inputs[i].power = power;
         inputs[i].step = step;
         // The rounding of the samples is noise, and so is that of single precision.
         inputs[i].weight = 1.0F / (noise + step * step * (1.0F / 6) + power * rounding);
@@ -317,11 +361,12 @@ class RunTaps : RunAlgebra<kUsers> {
   I32 not_hermitian_{};
   I32 indefinite_{};
   Triangle factors_[kVectors];
+  F32 blur_[kVectors];
   Lanes matched_[kVectors][kMost];
   float blur_gain_ = 0;  // One over the square of the most blur that a run may have.
   std::size_t users_;
-  std::size_t room_;  // For the inputs of one vector.
-  Buffer<Input> inputs_;
+  std::size_t room_;            // For the inputs of one vector.
+  Buffer<Input> inputs_;        // For each vector, and for one more.
   Factor mix_[kMost][kMost];    // From z to the users' unit signals; for covariances, the reverse.
   Factor prior_[kMost][kMost];  // The precision of z before any sample is seen.
   Term terms_[kMost][2 * kMost + 1];

@@ -76,13 +76,28 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
 
  private:
   CFMA_INLINE std::size_t users() const { return taps_.users(); }
-  // Over many stages, smaller taps multiply up to as much.
-  CFMA_INLINE float large_feedback() const { return users() > 4 ? 2 : 8; }
 
-  // A residual also holds the rounding to counts, which large feedback magnifies, as that from a
-  // far stronger user does. In these lanes, the stages are factored again with that noise in them.
+  CFMA_INLINE F32 largest_part(const Triangle& t) const {
+    F32 largest{};
+    each(users(), [&](std::size_t l) {
+      each(l, [&](std::size_t m) {
+        largest = max(largest, max(magnitude(t(l, m).re), magnitude(t(l, m).im)));
+      });
+    });
+    return largest;
+  }
+
+  // A residual also holds the rounding to counts. Large feedback magnifies that, as does a chain of
+  // smaller taps, which U⁻¹ shows. In those of these lanes where either does, the stages are
+  // factored again with that noise in them.
   [[gnu::noinline]] void allow_for_rounding(Triangle& plan, I32 lanes, float rounding) const {
+    constexpr float kLargeGain = 8;
     Triangle all;
+    each(users(),
+         [&](std::size_t l) { each(l, [&](std::size_t m) { assign(all(l, m), plan(l, m)); }); });
+    Base::invert(all, users());
+    lanes &= max(largest_part(plan), largest_part(all)) > kLargeGain;
+    if (!any(as<I8>(lanes))) return;
     Base::multiply_out(plan, users(), all);
     each(users(), [&](std::size_t l) { all.diagonal[l] += static_cast<float>(l + 1) * rounding; });
     Base::factor_covariance(all, users());
@@ -123,17 +138,16 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
     constexpr float kOne = 1 << kFeedbackBits;
     const float limit = channel.has_feedback ? INT16_MAX / kOne : 0;
     const float rounding = 1 / (12 * channel.unit * channel.unit);
-    F32 largest{};
+    // Taps under this cannot multiply up to much.
+    const float small = !channel.has_feedback ? __FLT_MAX__ : users() > 4 ? 1 : 2;
+    F32 largest = largest_part(plan);
+    if (const I32 large = largest > small; any(as<I8>(large))) {
+      allow_for_rounding(plan, large, rounding);
+      largest = largest_part(plan);
+    }
     F32 noisiest{};
-    each(users(), [&](std::size_t l) {
-      if (l + 1 < users()) noisiest = max(noisiest, plan.diagonal[l]);
-      each(l, [&](std::size_t m) {
-        largest = max(largest, max(magnitude(plan(l, m).re), magnitude(plan(l, m).im)));
-      });
-    });
-    const I32 magnifies = largest > (channel.has_feedback ? large_feedback() : __FLT_MAX__);
-    if (any(as<I8>(magnifies | (largest > limit) | (noisiest > channel.trusted_noise)))) {
-      if (any(as<I8>(magnifies))) allow_for_rounding(plan, magnifies, rounding);
+    each(users() - 1, [&](std::size_t l) { noisiest = max(noisiest, plan.diagonal[l]); });
+    if (any(as<I8>((largest > limit) | (noisiest > channel.trusted_noise)))) {
       limit_feedback(plan, limit, channel.trusted_noise);
     }
     Complex16* const tables = job.out.tables + first;

@@ -296,11 +296,10 @@ void WidebandEqualiser::filter(const ChannelState& channel, const FrameArray& sa
   } else {
     const double* const wide = samples.read(frame, 1, room_.doubles);
     room_.floats.resize(samples.frame_size());
-    std::transform(wide, wide + samples.frame_size(), room_.floats.begin(),
-                   [down = down_](double y) {
-                     return static_cast<float>(std::clamp(y * down, -1e38, 1e38) +
-                                               (y - y));  // NaN unless finite.
-                   });
+    std::transform(
+        wide, wide + samples.frame_size(), room_.floats.begin(), [down = down_](double y) {
+          return static_cast<float>(std::isfinite(y) ? std::clamp(y * down, -1e38, 1e38) : y);
+        });
     job.floats = room_.floats.data();
   }
   const RunFindings found = run(job, sums);

@@ -23,7 +23,7 @@ class DigitPicker {
       bool is_near = true;
       for (std::size_t lane = 0; lane < 16; ++lane) {
         const PolarLabeling::Place place = places[lane % 8];
-        const std::uint32_t distance = place.byte - places[0].byte;
+        const std::size_t distance = place.byte - places[0].byte;
         is_near = is_near && distance < 8;
         group.picks[16 * chunk + lane] = static_cast<std::int8_t>(2 * (distance % 8) + lane / 8);
         group.masks[16 * chunk + lane] = static_cast<std::int8_t>(place.mask);
