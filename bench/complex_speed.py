@@ -71,7 +71,7 @@ def main():
     add_timing_options(parser)
     options = parser.parse_args()
     print(
-        "| Back end | Users × antennas | Frames | Mbit/s | Over the real link | One frame, µs "
+        "| Back end | Users × antennas | Frames | Mbit/s | Over the real-valued link | One frame, µs "
         "| Plan | Filter | Dither | Stages | Messages |\n" + "|---" * 11 + "|"
     )
     real = link_of("real")

@@ -175,7 +175,7 @@ def test_a_chain_of_feedback_taps_does_not_magnify_the_rounding_unplanned(backen
     trace, plan = receiver.trace(y, h=h), receiver.plan(h)
     planned = by_sample(plan.stage_noise, link.n)[..., trace.order]
     noise = np.square(trace.residual / 2**6).sum(axis=-1).swapaxes(0, 1)
-    assert (noise / (planned + 0.01)).mean(axis=-1).max() < 1.3
+    assert (noise / planned).mean(axis=(0, 2)).max() < 1.15
     assert_same([trace.feedback], [link.receiver(backend="portable").trace(y, h=h).feedback])
 
 

@@ -27,6 +27,12 @@ class Gathering {
     }
   }
 
+  // Row j, where a row is one position and so needs no copy.
+  const Row16& row(const Row16* from, std::size_t j) const {
+    return *reinterpret_cast<const Row16*>(reinterpret_cast<const std::int16_t*>(from) +
+                                           offsets_[j]);
+  }
+
   // `count` rows, from row `first` on.
   void gather(const BlockLayout& layout, const void* from, std::size_t first, std::size_t count,
               Row16* to) const;

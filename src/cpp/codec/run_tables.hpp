@@ -30,8 +30,9 @@ class RunTables {
   void take_frame(const ComplexBlock& block, Row16* const* stages);
   // Frames that lie `stride` values apart, as a block of `rows` rows.
   void transpose(const void* frames, std::size_t stride, std::size_t rows, Row16* to) const;
-  // One tile of a table, by position. It may be written to `room`.
-  const Row16* tile_of(std::size_t table, std::size_t first, Row16* room) const;
+  // Calls use(j, row) for each row of one tile of a table, by position.
+  template <class Use>
+  void each_of_tile(std::size_t table, std::size_t first, Use use) const;
 
   const Format& format_;
   std::size_t users_;

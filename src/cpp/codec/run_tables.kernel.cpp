@@ -65,10 +65,17 @@ void RunTables::take_frame(const ComplexBlock& block, Row16* const* stages) {
                           2 * block.table_stride, block.runs, tables_in_use_, tables_, sent, spare);
 }
 
-const Row16* RunTables::tile_of(std::size_t table, std::size_t first, Row16* room) const {
-  if (layout_.frames == 2) return tables_[table] + first;
-  from_runs_.gather(layout_, tables_[table], first, layout_.tile, room);
-  return room;
+template <class Use>
+void RunTables::each_of_tile(std::size_t table, std::size_t first, Use use) const {
+  const Row16* const rows = tables_[table];
+  if (layout_.frames == kLanes) {
+    each_row<4>(layout_.tile, [&](std::size_t j) { use(j, from_runs_.row(rows, first + j)); });
+    return;
+  }
+  Row16 room[kTile];
+  if (layout_.frames != 2) from_runs_.gather(layout_, rows, first, layout_.tile, room);
+  const Row16* const tile = layout_.frames == 2 ? rows + first : room;
+  each_row<4>(layout_.tile, [&](std::size_t j) { use(j, tile[j]); });
 }
 
 const I8* RunTables::noise(std::size_t stage) {
@@ -80,22 +87,20 @@ const I8* RunTables::noise(std::size_t stage) {
     return as<I16>(own | own << 16);
   };
   for (std::size_t first = 0; first < sent; first += kTile) {
-    Row16 room[kTile];
-    const Row16* const tile = tile_of(table, first, room);
-    each_row(layout_.tile, [&, to = &noise_[first]](std::size_t j) {
-      to[j] = pack(in_both_parts(tile[j].half[0]), in_both_parts(tile[j].half[1]));
+    each_of_tile(table, first, [=, to = &noise_[first]](std::size_t j, const Row16& classes) {
+      to[j] = pack(in_both_parts(classes.half[0]), in_both_parts(classes.half[1]));
     });
   }
   return noise_.data();
 }
 
 void RunTables::feed(std::size_t pair, std::size_t first, const Row16* residuals, Row16* to) const {
-  Row16 room[kTile];
-  const Row16* const taps = tile_of(pair, first, room);
-  each_row(2 * layout_.tile, [&, w = vectors(residuals), r = vectors(to)](std::size_t i) {
-    PairSum product{};
-    product.add(Pairs(w[i]), vectors(taps)[i]);
-    r[i] = wrap_sub(r[i], product.rounded(16 - kFeedbackBits));
+  each_of_tile(pair, first, [=](std::size_t j, const Row16& taps) {
+    unrolled<2>([&](std::size_t h) {
+      PairSum product{};
+      product.add(Pairs(residuals[j].half[h]), taps.half[h]);
+      to[j].half[h] = wrap_sub(to[j].half[h], product.rounded(16 - kFeedbackBits));
+    });
   });
 }
 

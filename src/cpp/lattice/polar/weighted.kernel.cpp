@@ -27,24 +27,34 @@ class WeightedQuantizer final : public BlockQuantizer {
     I8* const below = below_.data();
     const I8 watched = first_lanes(min(request.lanes, layout.frames)) &
                        splat<I8>(settings_.near_points ? INT8_MIN : 0);
+    I8* const spare = scratch_.plane(2);
+    const std::size_t half = layout.rows / 2;
+    bool apart = false;
     for (int p = lattice_.bottom(); p < lattice_.top(); ++p) {
       if (p == lattice_.bottom()) {
-        write_llrs(request, p, [=, r = request.r](std::size_t j, I8& high, I8& low) {
-          split_window(r[j], headroom, high, low);
-          window[j] = high;
-          below[j] = low;
+        write_llrs(request, p, [=, r = request.r](std::size_t j, I8(&high)[2], I8(&low)[2]) {
+          unrolled<2>([&](std::size_t i) {
+            split_window(r[j + i * half], headroom, high[i], low[i]);
+            below[j + i * half] = low[i];
+          });
         });
       } else {
-        write_llrs(request, p, [=](std::size_t j, I8& high, I8& low) {
-          high = window[j] = wrap_sub(window[j], sums[j]);
-          low = below[j];
+        const I8* const first = apart ? spare : sums;
+        const I8 joins = splat<I8>(apart ? -1 : 0);
+        write_llrs(request, p, [=](std::size_t j, I8(&high)[2], I8(&low)[2]) {
+          const I8 second = in_register(sums[j + half]);
+          high[0] = wrap_sub(window[j], wrap_add(first[j], second & joins));
+          high[1] = wrap_sub(window[j + half], second);
+          unrolled<2>([&](std::size_t i) { low[i] = below[j + i * half]; });
         });
       }
       const int step_bit = 8 - lattice_.top() + p;
+      const PolarCode& code = lattice_.code(p);
       const WeightedSums level{{splat<I8>(1 << step_bit), splat<U16>(128 >> step_bit)}};
-      decode_node(lattice_.code(p), 1, level, layout, watched, scratch_.ahead(), layout.rows, sums,
-                  scratch_.plane(2), false);
+      apart = decode_apart(code, 1, level, layout, watched, scratch_.ahead(), layout.rows, sums,
+                           spare, starts_in_memory(code.kind.data(), 1, layout.rows));
     }
+    join_sums<WeightedSums>(apart, layout.rows, sums, spare);
     if (lattice_.bottom() == lattice_.top()) {
       Window{window, headroom}.fill(request.r, 0, layout.rows);
     } else {
@@ -54,18 +64,27 @@ class WeightedQuantizer final : public BlockQuantizer {
   }
 
  private:
-  // Level p's, where read(j, window, below) gives a row of what the levels under it have left.
+  // Level p's, and those of its root's first child. read(j, window, below) gives row j of each half
+  // of what the levels under it have left.
   template <class Read>
   void write_llrs(const Request& request, int p, Read read) const {
     const BlockLayout& layout = scratch_.layout();
     const WeightedLevel level(8 - lattice_.top() + p, p, settings_.llr_bits);
+    const std::size_t half = layout.rows / 2;
+    I8* const window = scratch_.plane(0);
     I8* const llr = scratch_.plane(1);
+    I8* const child = scratch_.plane(2);
     const auto write = [&](auto weigh) {
-      each_row<4>(layout.rows, [=](std::size_t j) CFMA_HOT {
-        I8 window;
-        I8 below;
-        read(j, window, below);
-        llr[j] = weigh(j, window, below);
+      each_row<2>(half, [=](std::size_t j) CFMA_HOT {
+        I8 high[2];
+        I8 low[2];
+        I8 own[2];
+        read(j, high, low);
+        unrolled<2>([&](std::size_t i) CFMA_HOT {
+          window[j + i * half] = high[i];
+          llr[j + i * half] = own[i] = weigh(j + i * half, high[i], low[i]);
+        });
+        child[j] = check_node(own[0], own[1]);
       });
     };
     if (const I8* const noise = request.noise) {
@@ -79,6 +98,9 @@ class WeightedQuantizer final : public BlockQuantizer {
     }
     const std::size_t sent = (lattice_.n() - lattice_.known()) * layout.frames;
     std::memset(reinterpret_cast<char*>(llr) + sent, kKnownLlr, layout.rows * kLanes - sent);
+    for (std::size_t j = sent / kLanes - half; j < half; ++j) {
+      child[j] = check_node(llr[j], llr[j + half]);
+    }
   }
 
   const PolarLattice& lattice_;
