@@ -71,8 +71,8 @@ def main():
     add_timing_options(parser)
     options = parser.parse_args()
     print(
-        "| Back end | Users × antennas | Frames | Mbit/s | Over the real-valued link | One frame, µs "
-        "| Plan | Filter | Dither | Stages | Messages |\n" + "|---" * 11 + "|"
+        "| Back end | Users × antennas | Frames | Mbit/s | Over the real-valued link "
+        "| One frame, µs | Plan | Filter | Dither | Stages | Messages |\n" + "|---" * 11 + "|"
     )
     real = link_of("real")
     for backend in options.backends:

@@ -12,7 +12,7 @@ import cfma
 from cfma.channel.noise import gaussian
 from cfma.sim.cores import local_cores
 
-FRAMES = 1 << 17
+FRAMES = 1 << 20
 
 
 @pytest.fixture(scope="module")
