@@ -1,7 +1,7 @@
 """The wideband receiver's speed, over that of any commit's plain receiver on a flat link.
 
-    python bench/wideband_speed.py 8a12cd7              message bits a second, and the ratio
-    python bench/wideband_speed.py 8a12cd7 --latency    the time of one slot, on 1 and 2 threads
+    python bench/wideband_speed.py 8a12cd7      message bits a second, and the ratio
+    python bench/wideband_speed.py --latency    the time of one slot, on 1 and 2 threads
 
 Every link has 3 bits a user and its power for a frame error rate of 1e-2. The wideband ones are on
 TDL-C300, with new gains in each frame. The time runs from complex64 gains and samples to packed
@@ -125,9 +125,8 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    against_commit.add_other_options(parser)
+    against_commit.add_other_options(parser).add_argument("--latency", action="store_true")
     against_commit.add_timing_options(parser)
-    parser.add_argument("--latency", action="store_true")
     options = parser.parse_args()
     (latencies if options.latency else speeds)(options)
 
