@@ -39,7 +39,8 @@ void matrix_product(const MatrixProduct& shape, const float* left, const float* 
       for (std::size_t t = 0; t < own.terms; ++t) {
         prefetch(left + row * own.left_row_step + t * own.left_term_step, kLead);
       }
-      for (std::size_t b = 0; b < 4 * row_bytes; b += 64) prefetch(out, row * row_bytes + kLead + b);
+      for (std::size_t b = 0; b < 4 * row_bytes; b += 64)
+        prefetch(out, row * row_bytes + kLead + b);
     }
     product_rows<4>(own, left + row * own.left_row_step, right, out + 2 * row * own.columns);
   }
