@@ -34,6 +34,7 @@ def test_the_prediction_holds_for_the_frame_and_for_each_user(model, list_size):
     assert abs(np.log(measured / [link.fer, *link.user_fer])).max() < np.log(1.5)
 
 
+@pytest.mark.slow
 def test_a_lattice_ranked_for_the_channel_beats_one_ranked_for_even_noise():
     channel = cfma.TDL("C300", 2, 2, cfma.Grid(84))
     h = channel.sample(1500, 1)
@@ -75,6 +76,7 @@ def test_on_a_flat_channel_it_needs_the_power_of_a_flat_link():
     assert abs(wideband - flat) < 0.15
 
 
+@pytest.mark.slow
 def test_other_lengths_need_little_more_than_the_powers_of_two_around_them():
     channel = cfma.Rayleigh(2, 2)
     powers = [
@@ -94,6 +96,7 @@ def test_the_curve_goes_on_falling(model):
     assert not wrong_frames(louder, link.channel_model.sample(5000, 2)).any()
 
 
+@pytest.mark.slow
 def test_many_dead_subcarriers_get_the_same_answer_from_the_rates_and_from_the_power():
     h = cfma.TDL("B100", 2, 2, cfma.Grid(24)).sample(400, 1)
     h[..., 8:12] = 0

@@ -250,7 +250,7 @@ struct RunAlgebra {
         });
       });
       Lanes row[kMost];
-      each(i + 1, [&](std::size_t j) { row[j] = Lanes{}; });
+      each(kMost, [&](std::size_t j) { row[j] = Lanes{}; });
       each(users, [&](std::size_t k) {
         if (a[i][k].re == 0 && a[i][k].im == 0) return;
         const Lanes factor{splat<F32>(a[i][k].re), splat<F32>(a[i][k].im)};
