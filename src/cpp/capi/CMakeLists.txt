@@ -20,7 +20,11 @@ set_target_properties(cfma PROPERTIES SOVERSION 0 VERSION ${PROJECT_VERSION})
 # The C++ library's templates are visible by default. Idle threads outlive a call, so the code must
 # also stay loaded after dlclose.
 if(APPLE)
-  target_link_options(cfma PRIVATE "LINKER:-exported_symbol,_cfma_*")
+  include(CheckLinkerFlag)  # Not every linker for macOS has Apple's flag.
+  check_linker_flag(CXX "LINKER:-exported_symbol,_main" CFMA_LINKER_PICKS_SYMBOLS)
+  if(CFMA_LINKER_PICKS_SYMBOLS)
+    target_link_options(cfma PRIVATE "LINKER:-exported_symbol,_cfma_*")
+  endif()
 elseif(NOT WIN32)
   file(CONFIGURE OUTPUT exports.map CONTENT "{ global: cfma_*; local: *; };\n")
   target_link_options(cfma PRIVATE LINKER:--version-script=${CMAKE_CURRENT_BINARY_DIR}/exports.map
