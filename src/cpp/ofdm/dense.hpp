@@ -19,7 +19,8 @@ CFMA_INLINE F32 real_twice(F32 v) {
 CFMA_INLINE F32 imag_twice(F32 v) {
   return shuffle(v, v, [](std::size_t i) { return i | 1; });
 }
-CFMA_INLINE F32 conjugate(F32 v) { return as<F32>(as<U64>(v) ^ std::uint64_t{1} << 63); }
+// It multiplies by (1, -1). Clang 14 can mistake a flip of every other sign bit for a negation.
+CFMA_INLINE F32 conjugate(F32 v) { return v * as<F32>(splat<U64>(0xBF8000003F800000)); }
 CFMA_INLINE F32 product(F32 a, F32 b) { return a * real_twice(b) + times_j(a) * imag_twice(b); }
 
 // The lanes of `a` and `b` in turn, as two vectors.

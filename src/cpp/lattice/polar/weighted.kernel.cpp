@@ -39,6 +39,7 @@ class WeightedQuantizer final : public BlockQuantizer {
           });
         });
       } else {
+        // The last level's sums may still be apart. Joining them here saves a pass.
         const I8* const first = apart ? spare : sums;
         const I8 joins = splat<I8>(apart ? -1 : 0);
         write_llrs(request, p, [=](std::size_t j, I8(&high)[2], I8(&low)[2]) {
