@@ -1,27 +1,19 @@
 // The flat planner with a frame in each lane of a vector of doubles.
 #include "equalise/flat_planner.hpp"
 #include "equalise/reducer.hpp"
-#include "simd/vec.hpp"
+#include "simd/complex.hpp"
 
 namespace cfma::CFMA_ISA {
-namespace flat_plan {
 
-// Each operation has the order of base/complex.hpp.
-struct Numbers {
-  F64 re, im;
-};
+using Numbers = ComplexLanes<F64>;
 
-CFMA_INLINE Numbers operator+(Numbers a, Numbers b) { return {a.re + b.re, a.im + b.im}; }
-CFMA_INLINE Numbers operator-(Numbers a, Numbers b) { return {a.re - b.re, a.im - b.im}; }
-CFMA_INLINE Numbers operator*(Numbers a, F64 b) { return {a.re * b, a.im * b}; }
-CFMA_INLINE Numbers operator*(Numbers a, Numbers b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-CFMA_INLINE Numbers conj(Numbers a) { return {a.re, -a.im}; }
+// The planner's templates find these in the namespace of their argument.
 CFMA_INLINE F64 norm(Numbers a) { return a.re * a.re + a.im * a.im; }
 CFMA_INLINE Numbers nearest_gaussian_integer(Numbers a) {
   return {(a.re + kRounder) - kRounder, (a.im + kRounder) - kRounder};
 }
+
+namespace flat_plan {
 
 struct ManyFrames {
   using Real = F64;

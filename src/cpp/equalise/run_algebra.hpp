@@ -4,23 +4,14 @@
 #pragma once
 
 #include "equalise/runs.hpp"
-#include "simd/vec.hpp"
+#include "simd/complex.hpp"
 
 namespace cfma::CFMA_ISA {
 
 inline constexpr std::size_t kRunLanes = kLanesOf<F32>;
 
-struct Lanes {
-  F32 re, im;
-};
+using Lanes = ComplexLanes<F32>;
 
-CFMA_INLINE Lanes operator+(Lanes a, Lanes b) { return {a.re + b.re, a.im + b.im}; }
-CFMA_INLINE Lanes operator-(Lanes a, Lanes b) { return {a.re - b.re, a.im - b.im}; }
-CFMA_INLINE Lanes operator*(Lanes a, F32 b) { return {a.re * b, a.im * b}; }
-CFMA_INLINE Lanes operator*(Lanes a, Lanes b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-CFMA_INLINE Lanes conj(Lanes a) { return {a.re, -a.im}; }
 // a·conj(b), and its real part.
 CFMA_INLINE F32 dot(Lanes a, Lanes b) { return a.re * b.re + a.im * b.im; }
 CFMA_INLINE Lanes times_conj(Lanes a, Lanes b) { return {dot(a, b), a.im * b.re - a.re * b.im}; }
@@ -90,11 +81,11 @@ CFMA_INLINE void prefetch_lanes(const T* pairs, std::size_t bytes) {
 }
 
 // Adding this leaves the nearest integer in the lowest bits of a float.
-inline constexpr float kRounder = 0x1.8p23F;
+inline constexpr float kFloatRounder = 0x1.8p23F;
 
-// The nearest int16 of each part, side by side. With kRounder / s, of s times each part, where s is
-// a power of two.
-CFMA_INLINE U32 rounded_pairs(const Lanes& a, F32 rounder = splat<F32>(kRounder)) {
+// The nearest int16 of each part, side by side. With kFloatRounder / s, of s times each part, where
+// s is a power of two.
+CFMA_INLINE U32 rounded_pairs(const Lanes& a, F32 rounder = splat<F32>(kFloatRounder)) {
   const U16 re = as<U16>(a.re + rounder);
   const U16 im = as<U16>(as<U32>(a.im + rounder) << 16);
   return as<U32>(shuffle(re, im, [](std::size_t i) { return i + i % 2 * kLanesOf<U16>; }));

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "equalise/run_taps.hpp"
+#include "simd/count_converter.hpp"
 #include "simd/pairs.hpp"
 
 namespace cfma::CFMA_ISA {
@@ -38,7 +39,7 @@ class RunFilter : RunAlgebra<kUsers> {
     each(users(), [&](std::size_t l) {
       // The sum stands for a tap that would round up to the next power of two.
       const I32 over = max(as<I32>((largest[l] + 0x200) >> 23) - 125, I32{});
-      rounders[l] = as<F32>(as<U32>(splat<F32>(kRounder * 0x1p-16F)) + (as<U32>(over) << 23));
+      rounders[l] = as<F32>(as<U32>(splat<F32>(kFloatRounder * 0x1p-16F)) + (as<U32>(over) << 23));
       store(start + (channel.inputs * (users() + 1) + l) * kRow, min(over, splat<I32>(16)));
     });
     const float scale = job.sample_scale;
@@ -61,8 +62,10 @@ class RunFilter : RunAlgebra<kUsers> {
       for (std::size_t j = 0; j < job.n; ++j) runs_[j] = j / length_;
     }
     if (job.counts != nullptr) return filter<Counts>(channel, job, job.counts, chunk, end);
-    if (job.trace == nullptr && !filter<UsualFloats>(channel, job, job.floats, chunk, end)) {
-      return false;
+    if constexpr (QuickCounts::kExists) {
+      if (job.trace == nullptr && !filter<UsualFloats>(channel, job, job.floats, chunk, end)) {
+        return false;
+      }
     }
     return filter<AnyFloats>(channel, job, job.floats, chunk, end);
   }
@@ -74,51 +77,40 @@ class RunFilter : RunAlgebra<kUsers> {
   static constexpr std::size_t kRow = kRunChunk + 2 * kRunLanes;
 
   // Three ways to read a vector of samples as counts. `gains` is their row, and `runs` each one's
-  // place in it. `doubts` gathers what is_doubtful judges.
+  // place in it.
   struct Counts {
     static constexpr bool kTraces = true;
     CFMA_INLINE static I16 read(const std::int16_t* from, const std::uint32_t* /*gains*/,
-                                U32 /*runs*/, I16& /*doubts*/) {
+                                U32 /*runs*/) {
       return max(load<I16>(from), splat<I16>(-INT16_MAX));
     }
-    CFMA_INLINE static bool is_doubtful(I16 /*doubts*/) { return false; }
+    CFMA_INLINE static bool is_doubtful() { return false; }
   };
 
   struct AnyFloats {
     static constexpr bool kTraces = true;
-    CFMA_INLINE static I16 read(const float* from, const std::uint32_t* gains, U32 runs,
-                                I16& doubts) {
+    CFMA_INLINE I16 read(const float* from, const std::uint32_t* gains, U32 runs) {
       const Lanes y = load_lanes(from);
       const F32 both = y.re + y.im;
-      doubts |= as<I16>(both - both);  // NOLINT(misc-redundant-expression): 0 if finite.
+      doubts |= as<I8>(both - both);  // NOLINT(misc-redundant-expression): 0 if finite.
       return as<I16>(rounded_pairs(within(y * as<F32>(pick_lanes(gains, runs)), INT16_MAX)));
     }
-    CFMA_INLINE static bool is_doubtful(I16 doubts) { return any(as<I8>(doubts)); }
+    CFMA_INLINE bool is_doubtful() const { return any(doubts); }
+
+    I8 doubts{};
   };
 
-#if defined(CFMA_ISA_AVX2) || defined(CFMA_ISA_AVX512)
-  // It is quicker, and gives the least int16 wherever it may be wrong.
   struct UsualFloats {
     static constexpr bool kTraces = false;
-    CFMA_INLINE static I16 read(const float* from, const std::uint32_t* gains, U32 runs,
-                                I16& doubts) {
+    CFMA_INLINE I16 read(const float* from, const std::uint32_t* gains, U32 runs) {
       const U32 low = shuffle(runs, runs, [](std::size_t i) { return i / 2; });
       const U32 high = shuffle(runs, runs, [](std::size_t i) { return (kRunLanes + i) / 2; });
-      const auto nearest = [&](const float* at, U32 own) {
-        return as<I32>(CFMA_MM(cvtps_epi32)(load<F32>(at) * as<F32>(pick_lanes(gains, own))));
-      };
-      const I64 both = as<I64>(pack(nearest(from, low), nearest(from + kRunLanes, high)));
-      doubts = min(doubts, as<I16>(both));
-      return as<I16>(
-          shuffle(both, both, [](std::size_t i) { return i % kChunks * 2 + i / kChunks; }));
+      return quick(from, as<F32>(pick_lanes(gains, low)), as<F32>(pick_lanes(gains, high)));
     }
-    CFMA_INLINE static bool is_doubtful(I16 doubts) {
-      return any(as<I8>(doubts == splat<I16>(INT16_MIN)));
-    }
+    CFMA_INLINE bool is_doubtful() const { return !quick.all_right(); }
+
+    QuickCounts quick;
   };
-#else
-  using UsualFloats = AnyFloats;
-#endif
 
   CFMA_INLINE std::size_t users() const { return kUsers != 0 ? kUsers : users_; }
 
@@ -132,7 +124,7 @@ class RunFilter : RunAlgebra<kUsers> {
     const std::uint32_t* const sample_runs = runs_.data();
     const std::uint32_t* const rounded = rounded_.data();
     const StageInput out = job.out;
-    I16 doubts{};
+    Reader reader;
     for (std::size_t next = chunk * length_; next < stop; next += kRunLanes) {
       const std::size_t j = min(next, n - kRunLanes);
       const U32 runs = load<U32>(sample_runs + j) - sample_runs[j];
@@ -142,7 +134,7 @@ class RunFilter : RunAlgebra<kUsers> {
       for (std::size_t m = 0; m < inputs; ++m, row += (users() + 1) * kRow) {
         const Sample* const from = samples + 2 * (m * n + j);
         prefetch_lanes(from, ahead);
-        const I16 counts = Reader::read(from, row + users() * kRow, runs, doubts);
+        const I16 counts = reader.read(from, row + users() * kRow, runs);
         if (Reader::kTraces && job.trace != nullptr) {
           store(job.trace->counts + 2 * (m * n + j), counts);
         }
@@ -155,7 +147,7 @@ class RunFilter : RunAlgebra<kUsers> {
               sums[l].rounded(pick_lanes(row + l * kRow, runs)));
       });
     }
-    return Reader::is_doubtful(doubts);
+    return reader.is_doubtful();
   }
 
   [[gnu::noinline]] void trace_filters(const RunChannel& channel, const FilterTrace& trace,

@@ -155,7 +155,7 @@ class Runs final : public RunPlanner, RunAlgebra<kUsers> {
     U32 classes{};
     each(users(), [&](std::size_t l) {
       each(l, [&](std::size_t m) {
-        const U32 tap = rounded_pairs(plan(l, m), splat<F32>(kRounder / kOne));
+        const U32 tap = rounded_pairs(plan(l, m), splat<F32>(kFloatRounder / kOne));
         fed_[pair_index(l, m)] |= tap;
         store(tables + pair_index(l, m) * stride, tap);
       });

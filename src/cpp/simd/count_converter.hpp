@@ -11,20 +11,25 @@ class QuickCounts {
 #if defined(CFMA_ISA_AVX2) || defined(CFMA_ISA_AVX512)
   static constexpr bool kExists = true;
 
-  CFMA_INLINE I16 operator()(const float* in, float gain) {
+  // Two vectors of samples, each with its own gains.
+  CFMA_INLINE I16 operator()(const float* in, F32 first_gains, F32 second_gains) {
     // The instruction turns whatever int32 cannot hold into its least value.
-    const auto nearest = [&](std::size_t at) {
-      return as<I32>(CFMA_MM(cvtps_epi32)(load<F32>(in + at) * gain));
+    const auto nearest = [&](std::size_t at, F32 gains) {
+      return as<I32>(CFMA_MM(cvtps_epi32)(load<F32>(in + at) * gains));
     };
-    const I64 both = as<I64>(pack(nearest(0), nearest(kLanesOf<F32>)));
+    const I64 both = as<I64>(pack(nearest(0, first_gains), nearest(kLanesOf<F32>, second_gains)));
     least_ = min(least_, as<I16>(both));
     return as<I16>(
         shuffle(both, both, [](std::size_t j) { return j % kChunks * 2 + j / kChunks; }));
   }
 #else
   static constexpr bool kExists = false;
-  I16 operator()(const float* in, float gain);
+  I16 operator()(const float* in, F32 first_gains, F32 second_gains);
 #endif
+
+  CFMA_INLINE I16 operator()(const float* in, float gain) {
+    return (*this)(in, splat<F32>(gain), splat<F32>(gain));
+  }
 
   // Whether all counts so far can be trusted.
   CFMA_INLINE bool all_right() const { return !any(as<I8>(least_ == splat<I16>(INT16_MIN))); }
